@@ -1,0 +1,40 @@
+"""Names for array types, and slicing that keeps temporary arrays small."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Size: TypeAlias = tuple[int, int]
+SparseArray: TypeAlias = Any  # SciPy ships no type information
+
+CHUNK_CELLS = 1 << 17
+
+
+def chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
+    """Cut ``count`` rows of ``width`` cells into runs of about ``cells`` cells."""
+    step = max(1, cells // max(1, width))
+    return (slice(start, min(count, start + step)) for start in range(0, count, step))
+
+
+def spread_sample(indices: Indices, width: int, cells: int) -> Indices:
+    """Evenly spaced ``indices``, as many as fit ``cells`` when each stands for ``width`` cells."""
+    wanted = max(2, cells // max(1, width))
+    if len(indices) <= wanted:
+        return indices
+    return indices[np.linspace(0, len(indices) - 1, wanted).astype(np.intp)]
+
+
+def indicator(indices: Indices, length: int) -> Mask:
+    mask = np.zeros(length, dtype=bool)
+    mask[indices] = True
+    return mask
+
+
+def is_sparse(matrix: object) -> bool:
+    """Recognize a SciPy sparse matrix without importing SciPy."""
+    return hasattr(matrix, "tocsr")

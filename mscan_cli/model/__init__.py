@@ -1,0 +1,1 @@
+"""Noise families, planted matrices, thresholds and the error measure."""

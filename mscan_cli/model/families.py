@@ -1,0 +1,88 @@
+"""One-parameter exponential families whose base law has mean 0 and variance 1."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mscan_cli.arrays import Array, chunks
+
+
+class Family(ABC):
+    """The laws with density exp(θx − log φ(θ)) against the noise, which is θ = 0."""
+
+    largest_theta = 1e6
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        """``count`` independent entries, as float32."""
+
+    @abstractmethod
+    def log_mgf(self, theta: float) -> float:
+        """log φ(θ)."""
+
+
+class Normal(Family):
+    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        # Box-Muller vectorizes, and is three times as fast as NumPy's ziggurat.
+        # Its 32-bit radius reaches 6.7 standard deviations, a tail of 2e-11.
+        pairs = np.empty((2, (count + 1) // 2), dtype=np.float32)
+        for part in chunks(pairs.shape[1], 8):
+            radius, angle = _random_words(rng, 2 * (part.stop - part.start), "<u4").astype(np.float32).reshape(2, -1)
+            radius = np.sqrt(-2 * np.log((radius + 0.5) * 2.0**-32))
+            angle *= 2 * math.pi * 2.0**-32
+            pairs[0, part] = radius * np.cos(angle) + theta
+            pairs[1, part] = radius * np.sin(angle) + theta
+        return pairs.ravel()[:count]
+
+    def log_mgf(self, theta: float) -> float:
+        return theta * theta / 2
+
+
+class Poisson(Family):
+    """Pois(e^θ) − 1."""
+
+    largest_theta = 16.0  # float32 holds the counts exactly up to here
+
+    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        if theta:
+            return (rng.poisson(math.exp(theta), count) - 1).astype(np.float32)
+        # The noise is most of the matrix, so it is drawn by inversion, a byte at a time. Only when a step of
+        # the distribution function falls inside the byte's interval are more random bits needed.
+        steps = 256 * np.cumsum([math.exp(-1) / math.factorial(k) for k in range(18)])
+        below = np.searchsorted(steps, np.arange(257), side="right")
+        table = np.where(below[:-1] == below[1:], below[:-1] - 1, np.nan).astype(np.float32)
+        values = np.empty(count, dtype=np.float32)
+        for part in chunks(count, 2):
+            first_byte = _random_words(rng, part.stop - part.start, "u1")
+            drawn = table.take(first_byte)
+            unsettled = np.flatnonzero(np.isnan(drawn))
+            drawn[unsettled] = np.searchsorted(steps, first_byte[unsettled] + rng.random(len(unsettled))) - 1
+            values[part] = drawn
+        return values
+
+    def log_mgf(self, theta: float) -> float:
+        return math.expm1(theta) - theta
+
+
+class Rademacher(Family):
+    """+1 with probability e^θ / (e^θ + e^−θ), else −1."""
+
+    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        if theta:
+            plus = (rng.random(count) < 1 / (1 + math.exp(-2 * theta))).view(np.int8)
+        else:
+            plus = np.unpackbits(_random_words(rng, (count + 7) // 8, "u1"), count=count).view(np.int8)
+        return (2 * plus - 1).astype(np.float32)
+
+    def log_mgf(self, theta: float) -> float:
+        return float(np.logaddexp(theta, -theta)) - math.log(2)
+
+
+def _random_words(rng: np.random.Generator, count: int, dtype: str) -> Array:
+    raw = rng.bit_generator.random_raw((count * np.dtype(dtype).itemsize + 7) // 8)
+    return np.asarray(raw, dtype="<u8").view(dtype)[:count]
+
+
+# A subclass above is all that a new family needs.
+FAMILIES: dict[str, Family] = {kind.__name__.lower(): kind() for kind in Family.__subclasses__()}  # type: ignore[abstract]

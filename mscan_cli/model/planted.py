@@ -1,0 +1,46 @@
+"""Matrices with one planted block, and the paper's measure of error against it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.model.families import FAMILIES
+
+
+class Design(NamedTuple):
+    """An m × n block in an M × N matrix."""
+
+    M: int
+    N: int
+    m: int
+    n: int
+
+    def __str__(self) -> str:
+        return f"{self.m} × {self.n} in {self.M} × {self.N}"
+
+
+@dataclass(frozen=True)
+class Truth:
+    rows: Indices
+    columns: Indices
+
+    def mismatches(self, rows: Indices, columns: Indices) -> int:
+        """Rows and columns that are in only one of the two blocks."""
+        return len(np.setxor1d(self.rows, rows)) + len(np.setxor1d(self.columns, columns))
+
+
+def err(mismatches: int) -> float:
+    """The paper's Err."""
+    return math.log1p(mismatches)
+
+
+def plant(design: Design, family: str, theta: float, rng: np.random.Generator) -> tuple[Array, Truth]:
+    """Draw a float32 matrix. The block lies at random positions, or ties broken by index would give it away."""
+    M, N, m, n = design
+    truth = Truth(np.sort(rng.choice(M, m, replace=False)), np.sort(rng.choice(N, n, replace=False)))
+    X = FAMILIES[family].draw(rng, 0.0, M * N).reshape(M, N)
+    X[np.ix_(truth.rows, truth.columns)] = FAMILIES[family].draw(rng, theta, m * n).reshape(m, n)
+    return X, truth
