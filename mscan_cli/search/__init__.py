@@ -1,0 +1,1 @@
+"""The score, the prepared matrix and the methods."""

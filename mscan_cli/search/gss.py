@@ -1,0 +1,54 @@
+"""Algorithm 3: golden section search over the block's size, with LAS standing in for the scan statistic."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from mscan_cli.arrays import Size
+from mscan_cli.search.las import climb_fixed
+from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.score import Found, Score
+
+_PHI = (math.sqrt(5) - 1) / 2
+_FINAL_WIDTH = 3
+
+
+def gss(matrix: Matrix, score: Score, rng: np.random.Generator, *, max_size: Size = (500, 500)) -> Found:
+    target = _Target(matrix, score)
+    frame = list(zip(score.min_size, score.clip(max_size), strict=True))  # step 1
+    while any(high - low > _FINAL_WIDTH for low, high in frame):  # step 5
+        probes = [_probes(*side) for side in frame]  # step 2
+        winner = target.best_of(list(product(probes[0], probes[1])))  # step 3
+        frame = [_shrink(*side) for side in zip(frame, probes, winner, strict=True)]  # step 4
+    ms, ns = (range(low, high + 1) for low, high in frame)
+    return target.blocks[target.best_of(list(product(ms, ns)))]  # step 6
+
+
+def _probes(low: int, high: int) -> tuple[int, int]:
+    return math.ceil(high - (high - low) * _PHI), math.floor(low + (high - low) * _PHI)
+
+
+def _shrink(side: tuple[int, int], probes: tuple[int, int], winner: int) -> tuple[int, int]:
+    low, high = side
+    if high - low <= _FINAL_WIDTH:
+        return side
+    return (low, probes[1]) if winner == probes[0] else (probes[0], high)
+
+
+class _Target:
+    """f(m, n), by one LAS run from the m rows with the largest sums. No size is computed twice."""
+
+    def __init__(self, matrix: Matrix, score: Score) -> None:
+        self._matrix, self._score = matrix, score
+        self._row_ranks = np.argsort(np.argsort(-matrix.row_sums, kind="stable"))
+        self._f: dict[Size, float] = {}
+        self.blocks: dict[Size, Found] = {}
+
+    def best_of(self, sizes: list[Size]) -> Size:
+        if new := [size for size in dict.fromkeys(sizes) if size not in self._f]:
+            ms, ns = np.array(new).T
+            summits = climb_fixed(self._matrix, self._row_ranks < ms[:, None], ns)
+            self._f.update(zip(new, self._score.of_sum(summits.objective, ms, ns), strict=True))
+            self.blocks.update({size: summits.block(i) for i, size in enumerate(new)})
+        return max(sizes, key=self._f.__getitem__)

@@ -1,0 +1,91 @@
+"""The table of methods, and the checks on their options."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mscan_cli import values
+from mscan_cli.arrays import Size
+from mscan_cli.errors import InputError, suggest
+from mscan_cli.search import exact
+from mscan_cli.search.adaptive import adaptive
+from mscan_cli.search.auto import auto
+from mscan_cli.search.gmg import gmg
+from mscan_cli.search.gss import gss
+from mscan_cli.search.las import las
+from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.score import Found, Score
+from mscan_cli.search.spectral import spectral
+
+_SCORE_DEFAULTS = {"penalty": Score.penalty, "delta": Score.delta, "min_size": Score.min_size}
+
+OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
+    "penalty": values.one_of(("exact", "approximate")),
+    "delta": values.non_negative,
+    "min_size": values.size,
+    "size": values.size,
+    "start_size": values.size,
+    "max_size": values.size,
+    "restarts": values.whole_number,
+    "choose_by": values.one_of(("score", "normalized_sum")),
+    "svd": values.one_of(("leading", "full")),
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """``search(matrix, score, rng, **options)``. Its keyword-only parameters are its options; a scan adds the score's."""
+
+    search: Callable[..., Found]
+    is_scan: bool = True
+    check_shape: Callable[[Size], None] = lambda shape: None
+
+    def defaults(self) -> dict[str, Any]:
+        parameters = inspect.signature(self.search).parameters.values()
+        own = {parameter.name: parameter.default for parameter in parameters if parameter.kind.name == "KEYWORD_ONLY"}
+        return own | _SCORE_DEFAULTS if self.is_scan else own
+
+
+METHODS = {
+    "auto": Method(auto),
+    "adaptive": Method(adaptive),
+    "gss": Method(gss),
+    "las": Method(las),
+    "exact": Method(exact.exact, check_shape=exact.check_shape),
+    "spectral": Method(spectral, is_scan=False),
+    "gmg": Method(gmg, is_scan=False),
+}
+
+
+def resolve_options(name: str, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
+    """Check a method's options against a matrix's shape, and fill in the defaults."""
+    options = METHODS[name].defaults()
+    METHODS[name].check_shape(shape)
+    for key, value in given.items():
+        if key not in options:
+            remedy = suggest(key, options) if options else "It takes none."
+            raise InputError(f"{key}: method {name!r} has no such option. {remedy}")
+        options[key] = values.named(key, OPTION_CHECKS[key], value) if key in OPTION_CHECKS else value
+    for key, value in options.items():
+        if value is inspect.Parameter.empty:
+            raise InputError(f"Method {name!r} needs the option {key!r}. Give it, or use method 'auto'.")
+    for key in ("size", "min_size"):
+        if key in options and np.greater(options[key], shape).any():
+            raise InputError(f"{key}: {list(options[key])} does not fit the matrix. The most is {list(shape)}.")
+    for key in ("size", "max_size"):
+        if key in options and np.less(options[key], options["min_size"]).any():
+            raise InputError(f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}.")
+    return options
+
+
+def score_for(shape: Size, options: Mapping[str, Any]) -> Score:
+    return Score(shape, **{key: options[key] for key in _SCORE_DEFAULTS if key in options})
+
+
+def run_method(name: str, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
+    """Run a method with options from ``resolve_options``."""
+    own = {key: value for key, value in options.items() if key not in _SCORE_DEFAULTS}
+    return METHODS[name].search(matrix, score_for(matrix.shape, options), rng, **own)

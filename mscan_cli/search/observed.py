@@ -1,0 +1,68 @@
+"""Which cells of a matrix count."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, indicator
+
+
+class Observed:
+    """The 0/1 matrix of the cells that count, never stored in full.
+
+    A cell is left out if it is one of the ``holes`` (a CSR matrix of ones at the missing cells) or lies in one
+    of the ``hidden`` blocks. Rows that lie in the same hidden blocks share one pattern of open columns.
+    """
+
+    def __init__(
+        self, shape: Size, holes: SparseArray | None = None, hidden: Sequence[tuple[Indices, Indices]] = ()
+    ) -> None:
+        self.shape, self.hidden = shape, tuple(hidden)
+        self.complete = holes is None and not hidden
+        self._group = np.zeros(shape[0], dtype=np.intp)
+        self._open = np.ones((1, shape[1]), dtype=bool)
+        for rows, columns in hidden:
+            kinds, self._group = np.unique(2 * self._group + indicator(rows, shape[0]), return_inverse=True)
+            self._open = self._open[kinds // 2] & ~np.outer(kinds % 2 == 1, indicator(columns, shape[1]))
+        self.holes = holes if holes is None or not hidden else self.without_hidden(holes)
+
+    @cached_property
+    def T(self) -> Observed:
+        holes = None if self.holes is None else self.holes.T.tocsr()
+        return Observed(self.shape[::-1], holes, [(columns, rows) for rows, columns in self.hidden])
+
+    @cached_property
+    def per_row(self) -> Array:
+        return self.times(np.ones(self.shape[1]))
+
+    @cached_property
+    def total(self) -> int:
+        return int(self.per_row.sum())
+
+    def times(self, weights: Array) -> Array:
+        """For each row, the sum of the column ``weights`` over its cells that count."""
+        sums: Array = (self._open @ weights)[self._group]
+        return sums if self.holes is None else sums - self.holes @ weights
+
+    def inside(self, rows: Indices, columns: Indices) -> int:
+        """How many of a block's cells count."""
+        if self.complete:
+            return len(rows) * len(columns)
+        return round(self.times(indicator(columns, self.shape[1]).astype(float))[rows].sum())
+
+    def mask(self, rows: Indices | slice) -> Mask:
+        counted: Mask = self._open[self._group[rows]]
+        if self.holes is not None:
+            counted[self.holes[rows].nonzero()] = False
+        return counted
+
+    def without_hidden(self, matrix: SparseArray) -> SparseArray:
+        """A copy of a CSR matrix that stores nothing in the hidden blocks."""
+        kept = matrix.copy()
+        if self.hidden:
+            kept.data *= self._open[np.repeat(self._group, np.diff(kept.indptr)), kept.indices]
+        kept.eliminate_zeros()
+        return kept

@@ -1,0 +1,52 @@
+"""The multiscale score: a block's normalized sum less a penalty for its size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Size
+from mscan_cli.model.counting import log_candidates
+from mscan_cli.search.matrix import Matrix
+
+
+class Found(NamedTuple):
+    """A method's answer: sorted positions and, from ``auto``, each row's and column's probability of membership."""
+
+    rows: Indices
+    columns: Indices
+    row_probabilities: Array | None = None
+    column_probabilities: Array | None = None
+
+
+@dataclass(frozen=True)
+class Score:
+    """Σ X / √(mn) − λ(m, n), with λ = √((2 + δ) log[MN C(M, m) C(N, n)]), over blocks of at least ``min_size``."""
+
+    shape: Size
+    penalty: str = "exact"
+    delta: float = 0.0
+    min_size: Size = (1, 1)
+
+    @property
+    def T(self) -> Score:
+        return replace(self, shape=self.shape[::-1], min_size=self.min_size[::-1])
+
+    def lam(self, m: int | Array, n: int | Array) -> Array:
+        return np.asarray(np.sqrt((2 + self.delta) * log_candidates(self.shape, m, n, self.penalty == "approximate")))
+
+    def of_sum(self, total: float | Array, m: int | Array, n: int | Array) -> Array:
+        return np.asarray(total / np.sqrt(m * n) - self.lam(m, n))
+
+    def of_block(self, matrix: Matrix, rows: Indices, columns: Indices) -> float:
+        """The score in float64. Only observed cells count towards mn."""
+        cells = max(1, matrix.observed.inside(rows, columns))
+        return matrix.block_sum(rows, columns) / math.sqrt(cells) - float(self.lam(len(rows), len(columns)))
+
+    def clip(self, size: Size) -> Size:
+        """The nearest size that the scan allows."""
+        m, n = np.clip(size, self.min_size, self.shape)
+        return int(m), int(n)

@@ -1,0 +1,35 @@
+"""The spectral method (Cai, Liang and Rakhlin 2017): 2-means on the leading singular vectors."""
+
+from itertools import product
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.errors import InputError
+from mscan_cli.search.matrix import DenseMatrix, Matrix
+from mscan_cli.search.score import Found, Score
+from mscan_cli.search.singular import leading_pair
+
+
+def spectral(matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str = "leading") -> Found:
+    if svd == "leading":
+        left, right = leading_pair(matrix.T.combine, matrix.combine, rng.standard_normal(matrix.shape[1]))
+    elif isinstance(matrix, DenseMatrix):
+        lefts, _, rights = np.linalg.svd(matrix.values.astype(np.float64), full_matrices=False)
+        left, right = lefts[:, 0], rights[0]
+    else:
+        raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
+    # The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
+    pairs = product(two_means(left), two_means(right))
+    return Found(*max(pairs, key=lambda pair: matrix.block_sum(*pair) / (len(pair[0]) * len(pair[1]))))
+
+
+def two_means(vector: Array) -> list[Indices]:
+    """The split with the least within-cluster sum of squares; one cluster if all entries are equal."""
+    ordered = np.sort(vector)
+    if ordered[-1] - ordered[0] <= 1e-6 * np.abs(ordered).max():
+        return [np.arange(len(vector))]
+    below = np.arange(1, len(vector))
+    between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (below * below[::-1])
+    cut = ordered[np.where(np.diff(ordered) > 0, between, -1).argmax()]
+    return [np.flatnonzero(vector > cut), np.flatnonzero(vector <= cut)]
