@@ -35,6 +35,12 @@ def non_negative(value: object) -> float:
     return float(value)
 
 
+def probability(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"expected a number between 0 and 1, got {brief(value)}.")
+    return float(value)
+
+
 def size(value: object) -> tuple[int, int]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"expected two whole numbers, as in [25, 25], got {brief(value)}.")

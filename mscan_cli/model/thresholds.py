@@ -47,3 +47,7 @@ def lower_bound(design: Design) -> float:
 
 
 THETA_UNITS = {"theta_crit": theta_crit, "theta_0": theta_0}
+
+
+def all_thresholds(design: Design) -> dict[str, float]:
+    return {threshold.__name__: threshold(design) for threshold in (lower_bound, theta_crit, theta_0, theta_1)}

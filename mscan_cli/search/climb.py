@@ -13,7 +13,7 @@ from mscan_cli.search.score import Found
 # It returns the best sets of the other side, and the objective there.
 Step: TypeAlias = Callable[[Array, Mask, Indices], tuple[Mask, Array]]
 
-_MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever
+MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever
 
 
 class Summits(NamedTuple):
@@ -28,7 +28,7 @@ class Summits(NamedTuple):
 
 
 def climb(
-    matrix: Matrix, rows: Mask, pick_columns: Step, pick_rows: Step, *, merge: bool, rounds: int = _MOST_ROUNDS
+    matrix: Matrix, rows: Mask, pick_columns: Step, pick_rows: Step, *, merge: bool, rounds: int = MOST_ROUNDS
 ) -> Summits:
     """Pick columns, then rows, until the objective stops strictly improving; ties could make a climb cycle.
 

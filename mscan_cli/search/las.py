@@ -3,7 +3,7 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.climb import Summits, climb, largest, random_rows, set_sizes
+from mscan_cli.search.climb import MOST_ROUNDS, Summits, climb, largest, random_rows, set_sizes
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found, Score
 
@@ -14,7 +14,7 @@ def las(matrix: Matrix, score: Score, rng: np.random.Generator, *, size: Size, r
     return summits.block(summits.objective.argmax())
 
 
-def climb_fixed(matrix: Matrix, rows: Mask, n: int | Indices) -> Summits:
+def climb_fixed(matrix: Matrix, rows: Mask, n: int | Indices, rounds: int = MOST_ROUNDS) -> Summits:
     """Run Algorithm 1 from each set of ``rows``, with one ``n`` for all or one each. The objective is the sum."""
     ms, ns = set_sizes(rows), np.broadcast_to(n, len(rows))
 
@@ -26,4 +26,4 @@ def climb_fixed(matrix: Matrix, rows: Mask, n: int | Indices) -> Summits:
         counts = ms[climbers]
         return chosen, np.add.reduceat(sums[chosen], counts.cumsum() - counts, dtype=np.float64)
 
-    return climb(matrix, rows, pick_columns, pick_rows, merge=isinstance(n, int))
+    return climb(matrix, rows, pick_columns, pick_rows, merge=isinstance(n, int), rounds=rounds)

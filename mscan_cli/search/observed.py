@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, indicator
+from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, chunks, indicator
 
 
 class Observed:
@@ -43,9 +43,9 @@ class Observed:
         return int(self.per_row.sum())
 
     def times(self, weights: Array) -> Array:
-        """For each row, the sum of the column ``weights`` over its cells that count."""
-        sums: Array = (self._open @ weights)[self._group]
-        return sums if self.holes is None else sums - self.holes @ weights
+        """For each row, the sum of the column ``weights`` (a vector, or a stack of them) over its cells that count."""
+        sums: Array = (weights @ self._open.T)[..., self._group]
+        return sums if self.holes is None else sums - (self.holes @ weights.T).T
 
     def inside(self, rows: Indices, columns: Indices) -> int:
         """How many of a block's cells count."""
@@ -58,6 +58,11 @@ class Observed:
         if self.holes is not None:
             counted[self.holes[rows].nonzero()] = False
         return counted
+
+    def clear(self, values: Array) -> None:
+        """Zero the cells that do not count."""
+        for part in () if self.complete else chunks(*self.shape):
+            values[part][~self.mask(part)] = 0
 
     def without_hidden(self, matrix: SparseArray) -> SparseArray:
         """A copy of a CSR matrix that stores nothing in the hidden blocks."""

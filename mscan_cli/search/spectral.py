@@ -6,7 +6,8 @@ import numpy as np
 
 from mscan_cli.arrays import Array, Indices
 from mscan_cli.errors import InputError
-from mscan_cli.search.matrix import DenseMatrix, Matrix
+from mscan_cli.search.dense import DenseMatrix
+from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found, Score
 from mscan_cli.search.singular import leading_pair
 

@@ -1,0 +1,1 @@
+"""From a user's matrix to a result: normalize, search, test, repeat."""

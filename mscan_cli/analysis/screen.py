@@ -1,0 +1,73 @@
+"""Set aside the rows and columns that can hold no evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Mask, SparseArray, chunks, is_sparse
+from mscan_cli.errors import InputError
+from mscan_cli.text import counted
+
+# A shorter line of yes/no answers or low counts is often constant by chance, and may belong to the block.
+_SHORT_LINE = 20
+
+
+class Kept(NamedTuple):
+    rows: Indices
+    columns: Indices
+    notes: list[str]
+
+
+def screen(values: Array | SparseArray) -> Kept:
+    ranges = _ranges(values)
+    filled = [~np.isnan(low) for low, _ in ranges]
+    if not filled[0].any():
+        raise InputError("Every cell of the matrix is missing. Check the input, and any value given as --missing.")
+    kept = [filled[axis] & ~_constant(values, axis, *ranges[axis], filled[1 - axis]) for axis in (0, 1)]
+    if not all(mask.all() for mask in kept) and not _varies(values, *kept):
+        kept = filled  # as with a noiseless block, where the constant lines are the background
+    notes = []
+    for noun, has_values, stays in zip(("row", "column"), filled, kept, strict=True):
+        for kind, left_out in (("empty", ~has_values), ("constant", has_values & ~stays)):
+            if left_out.any():
+                notes.append(f"Set aside {counted(int(left_out.sum()), f'{kind} {noun}')}.")
+    return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes)
+
+
+def _ranges(values: Array | SparseArray) -> list[tuple[Array, Array]]:
+    """The least and greatest value of each row, then of each column; NaN where there is none."""
+    if is_sparse(values):
+        return [_sparse_range(values, axis) for axis in (0, 1)]
+    return [(np.fmin.reduce(values, axis).astype(float), np.fmax.reduce(values, axis).astype(float)) for axis in (1, 0)]
+
+
+def _sparse_range(values: SparseArray, axis: int) -> tuple[Array, Array]:
+    lines = values.T.tocsr() if axis else values
+    stored = np.diff(lines.indptr)
+    bounds = []
+    for extreme in (np.fmin, np.fmax):
+        bound = np.where(stored < lines.shape[1], 0.0, np.nan)
+        bound[stored > 0] = extreme(bound[stored > 0], extreme.reduceat(lines.data, lines.indptr[:-1][stored > 0]))
+        bounds.append(bound)
+    return bounds[0], bounds[1]
+
+
+def _constant(values: Array | SparseArray, axis: int, low: Array, high: Array, across: Mask) -> Mask:
+    constant, length = low == high, int(across.sum())
+    if constant.any() and length < _SHORT_LINE and (low < high).any():
+        others = (values.T if axis else values)[np.flatnonzero(low < high)[:10_000]][:, np.flatnonzero(across)]
+        levels, counts = np.unique(others.toarray() if is_sparse(others) else others, return_counts=True)
+        constant &= ~np.isin(low, levels[(counts / counts.sum()) ** length * len(low) > 0.01])
+    return np.asarray(constant)
+
+
+def _varies(values: Array | SparseArray, rows: Mask, columns: Mask) -> bool:
+    """Whether those rows and columns hold two different values."""
+    low, high, positions = np.nan, np.nan, np.flatnonzero(rows)
+    for part in chunks(len(positions), len(columns)) if columns.any() else ():
+        strip = values[positions[part]]
+        strip = (strip.toarray() if is_sparse(strip) else strip)[:, columns].astype(float)
+        low, high = np.fmin(low, np.fmin.reduce(strip, None)), np.fmax(high, np.fmax.reduce(strip, None))
+        if low < high:
+            return True
+    return False

@@ -1,0 +1,99 @@
+"""A user's matrix, checked and labelled, whatever form it came in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mscan_cli.arrays import Array, SparseArray, chunks, is_sparse
+from mscan_cli.errors import InputError
+from mscan_cli.text import printable
+
+
+@dataclass(frozen=True)
+class Source:
+    """``values`` is a real array or a CSR matrix, with NaN at missing cells. It is never changed."""
+
+    values: Array | SparseArray
+    row_labels: list[str] | None = None
+    column_labels: list[str] | None = None
+
+
+def as_source(X: Any) -> Source:
+    if not isinstance(X, Source):
+        X = _from_frame(X) if hasattr(X, "iloc") and hasattr(X, "columns") else Source(X)
+    values = _sparse_values(X.values) if is_sparse(X.values) else _dense_values(X.values)
+    if 0 in values.shape:
+        raise InputError(f"The matrix is {values.shape[0]} × {values.shape[1]}. It needs a row and a column at least.")
+    _refuse_infinite(values)
+    return Source(values, X.row_labels, X.column_labels)
+
+
+def _from_frame(frame: Any) -> Source:
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf" and not _holds_numbers(frame[name]):
+            raise InputError(f"Column {printable(name, 40)!r} is not numeric. Drop it, or make it the index.")
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
+    one_type = plain and len(set(frame.dtypes)) == 1
+    values = frame.to_numpy() if one_type else frame.mask(frame.isna(), np.nan).astype(float).to_numpy()
+    return Source(values, axis_labels(frame.index), axis_labels(frame.columns))
+
+
+def _holds_numbers(column: Any) -> bool:
+    cells = np.asarray(column, dtype=object)[~np.asarray(column.isna())]
+    return all(isinstance(cell, int | float | np.integer | np.floating | np.bool_) for cell in cells)
+
+
+def axis_labels(index: Any) -> list[str] | None:
+    """The labels of a pandas axis; None if they are only its positions."""
+    if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+        return None
+    return [" | ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in index]
+
+
+def _dense_values(X: Any) -> Array:
+    try:
+        values = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+        if values.dtype == object:
+            values = values.astype(float)
+    except (ValueError, TypeError):
+        raise InputError("Expected a table of numbers with rows of equal length: an array or a DataFrame.") from None
+    if values.dtype.kind in "US" and not values.ndim:
+        raise InputError("Expected a matrix, not text. To read a file, run `mscan localize FILE`.")
+    _check_form(values)
+    return values
+
+
+def _sparse_values(X: SparseArray) -> SparseArray:
+    from scipy.sparse import csr_array
+
+    _check_form(X)
+    values = csr_array(X)
+    if not values.has_canonical_format:
+        values = values.copy()
+        values.sum_duplicates()
+    return values
+
+
+def _check_form(values: Any) -> None:
+    if values.ndim != 2:
+        raise InputError(f"Expected a matrix with 2 dimensions, and this has {values.ndim}. Reshape it.")
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"Expected real numbers, and the matrix holds {values.dtype}. Convert it.")
+
+
+def _refuse_infinite(values: Array | SparseArray) -> None:
+    place = None
+    if is_sparse(values):
+        for k in np.flatnonzero(np.isinf(values.data))[:1]:  # type: ignore[arg-type,unused-ignore]
+            place = np.searchsorted(values.indptr, k, side="right") - 1, values.indices[k]
+    elif values.dtype.kind == "f":
+        for part in chunks(*values.shape):
+            if np.isinf(values[part]).any():
+                place = tuple(np.argwhere(np.isinf(values[part]))[0] + (part.start, 0))
+                break
+    if place:
+        raise InputError(
+            f"The value at row {place[0] + 1}, column {place[1] + 1} (counting from 1) is infinite. "
+            "Replace it with a number, or with NaN to leave it out."
+        )

@@ -1,0 +1,1 @@
+"""Configs, one runner for all studies, and a file per study."""

@@ -1,0 +1,62 @@
+"""Finished tasks, saved as they arrive: a header line, then a line per task, each behind its checksum."""
+
+import json
+import os
+import time
+import zlib
+from pathlib import Path
+from typing import Any
+
+from mscan_cli.experiments.study import Row
+from mscan_cli.files.output import replacing
+
+FORMAT_VERSION = 1
+_SECONDS_BETWEEN_SYNCS = 2.0
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
+        self.path = folder / "checkpoint.jsonl"
+        self._header = _encode({"format_version": FORMAT_VERSION, **identity})
+        self._synced = time.monotonic()
+
+    def is_foreign(self) -> bool:
+        """Whether the folder holds the checkpoint of another config or format version."""
+        if not self.path.exists():
+            return False
+        with open(self.path, "rb") as file:
+            return file.readline() != self._header
+
+    def resume(self) -> dict[int, list[Row]]:
+        """The saved tasks by number. The file is rewritten without any torn or damaged record."""
+        lines = self.path.read_bytes().splitlines(keepends=True) if self.path.exists() else []
+        sound = [line for line in lines[1:] if _is_sound(line)] if lines[:1] == [self._header] else []
+        if lines != [self._header, *sound]:
+            with replacing(self.path) as file:
+                file.writelines([self._header, *sound])
+        return dict(json.loads(line)[1] for line in sound)
+
+    def add(self, number: int, rows: list[Row]) -> None:
+        try:
+            with open(self.path, "ab") as file:
+                file.write(_encode([number, rows]))
+                # Closing is enough against a killed process; syncing is for a power cut, and is slow.
+                if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced = time.monotonic()
+        except OSError as error:
+            error.filename = str(self.path)
+            raise
+
+
+def _encode(content: object) -> bytes:
+    return _with_checksum(json.dumps(content).encode())
+
+
+def _with_checksum(body: bytes) -> bytes:
+    return b'["%08x", %s]\n' % (zlib.crc32(body), body)
+
+
+def _is_sound(line: bytes) -> bool:
+    return line == _with_checksum(line[len('["00000000", ') : -len("]\n")])

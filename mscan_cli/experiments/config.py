@@ -1,0 +1,193 @@
+"""A study's settings, checked in full before any work starts."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from reprlib import repr as brief
+from typing import Any
+
+from mscan_cli import values
+from mscan_cli.errors import InputError, suggest
+from mscan_cli.experiments.entries import Entry, parse_entries
+from mscan_cli.experiments.shipped import locate
+from mscan_cli.files.settings import read_settings
+from mscan_cli.memory import require_cells
+from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.planted import Design
+from mscan_cli.model.thresholds import THETA_UNITS
+from mscan_cli.search.methods import OPTION_CHECKS
+
+MOST_TRIALS = 10_000_000
+MOST_THETAS = 10_000
+_COMMON_KEYS = ("name", "shape", "block", "designs", "families", "theta", "theta_unit", "reps", "seed")
+METHOD_KEYS = ("methods",)
+SURFACE_KEYS = ("max_size", "restarts", "penalty", "delta")
+
+
+@dataclass(frozen=True)
+class Surface:
+    """How ``unimodality`` maps f(m, n). ``bounds`` has the largest size for each design."""
+
+    bounds: tuple[tuple[int, int], ...]
+    restarts: int
+    penalty: str
+    delta: float
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    designs: tuple[Design, ...]
+    families: tuple[str, ...]
+    multiples: tuple[float, ...]
+    theta_unit: str = "theta_crit"
+    reps: int = 1
+    seed: int = 100
+    methods: dict[str, Entry] = field(default_factory=dict)
+    surface: Surface | None = None
+
+    def theta(self, design: Design, multiple: float) -> float:
+        return multiple * THETA_UNITS[self.theta_unit](design)
+
+    def resolved(self) -> dict[str, Any]:
+        """The settings with every default filled in, in the form of a config file."""
+        designs = [{"shape": design[:2], "block": design[2:]} for design in self.designs]
+        own: dict[str, Any] = {"methods": {label: entry.resolved() for label, entry in self.methods.items()}}
+        if self.surface:
+            own = asdict(self.surface)
+            designs = [{**design, "max_size": bound} for design, bound in zip(designs, own.pop("bounds"), strict=True)]
+        return {
+            "name": self.name,
+            **(designs[0] if len(designs) == 1 else {"designs": designs}),
+            "families": self.families,
+            "theta": self.multiples,
+            "theta_unit": self.theta_unit,
+            "reps": self.reps,
+            "seed": self.seed,
+            **own,
+        }
+
+
+def load_config(source: str, own_keys: Collection[str] | None, **overrides: object) -> Config:
+    """Read a file or a shipped config. ``own_keys`` are the study's; None takes whichever study the file is for."""
+    path = locate(source)
+    try:
+        settings = {"name": _name_from(path), **read_settings(path)}
+        return parse_config(settings | {key: value for key, value in overrides.items() if value is not None}, own_keys)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) -> Config:
+    if own_keys is None:
+        own_keys = METHOD_KEYS if "methods" in settings else SURFACE_KEYS
+    _check_keys(settings, (*_COMMON_KEYS, *own_keys))
+
+    def setting(key: str, check: Callable[[object], Any], default: object) -> Any:
+        return values.named(key, check, settings.get(key, default))
+
+    places = _places(settings, ("shape", "block", "max_size") if "max_size" in own_keys else ("shape", "block"))
+    designs = tuple(values.named(where, _design, place) if where else _design(place) for where, place in places)
+    _require_distinct(designs, "designs: ")
+    if "theta" not in settings:
+        raise InputError("theta: missing. Give multiples of theta_crit, as in [1.0, 2.0].")
+    methods, surface = {}, None
+    if "methods" in own_keys:
+        methods = setting("methods", lambda given: parse_entries(given, designs), None)
+    else:
+        surface = Surface(
+            tuple(_bound(settings | place, design) for (_, place), design in zip(places, designs, strict=True)),
+            setting("restarts", OPTION_CHECKS["restarts"], 100),
+            setting("penalty", OPTION_CHECKS["penalty"], "exact"),
+            setting("delta", OPTION_CHECKS["delta"], 0),
+        )
+    config = Config(
+        setting("name", _name, "simulated"),
+        designs,
+        setting("families", _families, ["normal"]),
+        setting("theta", _multiples, None),
+        setting("theta_unit", values.one_of(THETA_UNITS), "theta_crit"),
+        setting("reps", values.whole_number, 30 if methods else 1),
+        setting("seed", values.count, Config.seed),
+        methods,
+        surface,
+    )
+    _check_extent(config)
+    return config
+
+
+def _check_keys(settings: Mapping[Any, Any], known: Collection[str], where: str = "") -> None:
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{where}{brief(key)} is not a key here. {suggest(key, known)}")
+
+
+def _places(settings: Mapping[Any, Any], keys: Collection[str]) -> list[tuple[str, Any]]:
+    """The mappings that each describe a design, with their names for messages."""
+    if "designs" not in settings:
+        return [("", settings)]
+    listed = settings["designs"]
+    if "shape" in settings or "block" in settings:
+        raise InputError("designs: give either this list, or shape and block, but not both.")
+    if not isinstance(listed, list) or not listed or not all(isinstance(place, dict) for place in listed):
+        raise InputError("designs: expected a list such as [{shape: [300, 360], block: [40, 60]}].")
+    places = [(f"designs, item {number}", place) for number, place in enumerate(listed, 1)]
+    for where, place in places:
+        _check_keys(place, keys, f"{where}: ")
+    return places
+
+
+def _design(place: Any) -> Design:
+    shape, block = (values.named(key, values.size, place.get(key)) for key in ("shape", "block"))
+    if block[0] >= shape[0] or block[1] >= shape[1]:
+        raise InputError(f"block: {list(block)} must be smaller than the shape, {list(shape)}, on both sides.")
+    values.named("shape", lambda _: require_cells(shape, 12), None)
+    return Design(*shape, *block)
+
+
+def _bound(place: Mapping[Any, Any], design: Design) -> tuple[int, int]:
+    m, n = values.named("max_size", values.size, place.get("max_size", (2 * design.m, 2 * design.n)))
+    return min(m, design.M), min(n, design.N)
+
+
+def _name_from(path: Path) -> str:
+    return re.sub(r"[^\w.-]+", "_", path.stem).strip(".-")[:100] or "study"
+
+
+def _name(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not re.fullmatch(r"\w[\w .-]{0,99}", str(value)):
+        raise InputError(f"it names a folder, so use letters, digits, '.', '_' and '-'; got {brief(value)}.")
+    return str(value)
+
+
+def _families(value: object) -> tuple[str, ...]:
+    return _require_distinct(tuple(map(values.one_of(FAMILIES), value if isinstance(value, list) else [value])))
+
+
+def _multiples(value: object) -> tuple[float, ...]:
+    if not isinstance(value, dict):
+        return _require_distinct(tuple(map(values.non_negative, value if isinstance(value, list) else [value])))
+    keys = ("start", "stop", "step")
+    _check_keys(value, keys)
+    # Decimal steps give 1.3 and not 1.3000000000000003, so a grid and a list name the same trials.
+    start, stop, step = (Decimal(repr(values.named(key, values.non_negative, value.get(key)))) for key in keys)
+    if not step or stop < start or (stop - start) / step > MOST_THETAS:
+        raise InputError(f"needs start ≤ stop, and a step above 0 that gives at most {MOST_THETAS:,} values.")
+    return _require_distinct(tuple(float(start + k * step) for k in range(int((stop - start) / step) + 1)))
+
+
+def _require_distinct(items: tuple[Any, ...], where: str = "") -> tuple[Any, ...]:
+    if not items or len(set(items)) < len(items):
+        raise InputError(f"{where}expected at least one value, and none of them twice.")
+    return items
+
+
+def _check_extent(config: Config) -> None:
+    if len(config.designs) * len(config.families) * len(config.multiples) * config.reps > MOST_TRIALS:
+        raise InputError(f"reps: the study would draw more than {MOST_TRIALS:,} matrices. Use fewer.")
+    strongest = max(config.theta(design, max(config.multiples)) for design in config.designs)
+    for family in config.families:
+        if strongest > (limit := FAMILIES[family].largest_theta):
+            raise InputError(f"theta: θ = {strongest:.3g} is past {limit:g}, the most for {family}. Lower it.")

@@ -1,0 +1,145 @@
+"""A folder of results: its tables, the record of the run that made them, and the guard against mixing runs."""
+
+import csv
+import json
+import os
+import platform
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from mscan_cli import __version__
+from mscan_cli.errors import InputError
+from mscan_cli.experiments.study import Row, Study, design_name
+from mscan_cli.experiments.sweep import SWEEP
+from mscan_cli.experiments.timing import TIME
+from mscan_cli.experiments.unimodality import UNIMODALITY
+from mscan_cli.files.output import make_folder, write_csv, write_json
+from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.planted import Design
+from mscan_cli.model.thresholds import all_thresholds
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+STUDIES = {study.name: study for study in (SWEEP, TIME, UNIMODALITY)}
+# What a new run clears away: the figures of the old one, and the drafts of one that was killed.
+_LEFTOVERS = re.compile(
+    rf"((errors|surface)_(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)})(_theta[\d.e+-]+)?|recovery|mean_errors|timing)"
+    r"\.(png|pdf)|\..+\.\d+\.partial"
+)
+_TEXT_COLUMNS = ("design", "family", "method")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished study: its record, a row for each thing measured, and their summary."""
+
+    folder: Path
+    record: dict[str, Any]
+    rows: list[Row]
+    summary: list[Row]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return dict(self.record["config"])
+
+    @property
+    def designs(self) -> dict[str, Design]:
+        return {name: Design(*facts["shape"], *facts["block"]) for name, facts in self.record["designs"].items()}
+
+    def select(self, table: list[Row], **wanted: object) -> list[Row]:
+        """The rows with those values. A table without a design column has one design."""
+        return [row for row in table if all(row.get(key, value) == value for key, value in wanted.items())]
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system releases this lock however the process ends."""
+    make_folder(folder)
+    lock = FileLock(folder / ".mscan.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another run is using {folder}. Wait for it to end, or choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def holds_other_results(folder: Path, identity: dict[str, Any]) -> bool:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        return record["format_version"] != FORMAT_VERSION or any(record[key] != identity[key] for key in identity)
+    except FileNotFoundError:
+        return any((folder / name).exists() for study in STUDIES.values() for name in study.files)
+    except (ValueError, KeyError, TypeError):
+        return True
+
+
+def describe_run(identity: dict[str, Any], designs: tuple[Design, ...], facts: dict[str, Any]) -> dict[str, Any]:
+    import joblib
+
+    versions = {"mscan": __version__, "python": platform.python_version()}
+    machine = {"system": platform.system(), "processor": _processor(), "cores": os.cpu_count()}
+    return {
+        "format_version": FORMAT_VERSION,
+        **identity,
+        "designs": {design_name(d): {"shape": d[:2], "block": d[2:], **all_thresholds(d)} for d in designs},
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        **facts,
+        "versions": versions | {"numpy": np.__version__, "joblib": joblib.__version__},
+        "machine": machine,
+    }
+
+
+def _processor() -> str:
+    with suppress(OSError), open("/proc/cpuinfo") as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()
+
+
+def save_run(run: Run, study: Study) -> None:
+    """The record goes first and returns last, so it never vouches for another run's tables or figures."""
+    (run.folder / RECORD).unlink(missing_ok=True)
+    stale_tables = {name for other in STUDIES.values() for name in other.files} - set(study.files)
+    for path in run.folder.iterdir():
+        if path.name in stale_tables or _LEFTOVERS.fullmatch(path.name):
+            path.unlink()
+    for name, table in zip(study.files, (run.rows, run.summary), strict=True):
+        write_csv(run.folder / name, table, list(table[0]))
+    write_json(run.folder / RECORD, run.record)
+
+
+def load_run(folder: Path) -> Run:
+    if not (folder / RECORD).is_file():
+        raise InputError(f"{folder} holds no finished run: there is no {RECORD}. Give the --out folder of a study.")
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} was written by a newer mscan. Upgrade to read it.")
+        rows, summary = (_read_table(folder / name) for name in STUDIES[record["study"]].files)
+        if len(rows) != record["rows"] or not summary:
+            raise ValueError(f"{len(rows)} rows where the run wrote {record['rows']}")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, FileNotFoundError, csv.Error) as error:
+        raise InputError(f"The results in {folder} are damaged ({error}). Run the study again.") from None
+    return Run(folder, record, rows, summary)
+
+
+def _read_table(path: Path) -> list[Row]:
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        return [
+            {key: cell if key in _TEXT_COLUMNS else json.loads(cell) if cell != "" else None for key, cell in row.items()}
+            for row in csv.DictReader(file)
+        ]

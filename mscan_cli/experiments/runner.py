@@ -1,0 +1,86 @@
+"""The one runner of all studies."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from joblib import cpu_count
+
+from mscan_cli.errors import InputError
+from mscan_cli.experiments.checkpoint import Checkpoint
+from mscan_cli.experiments.cluster import run_on_cluster
+from mscan_cli.experiments.config import Config
+from mscan_cli.experiments.folder import Run, describe_run, holds_other_results, save_run
+from mscan_cli.experiments.study import Study
+from mscan_cli.experiments.workers import run_locally
+from mscan_cli.memory import require_memory
+
+_BYTES_PER_CELL = 12  # the matrix, its transpose, and the draw's scratch space
+
+
+@dataclass(frozen=True)
+class Resources:
+    """``jobs`` counts back from all cores when negative, as in joblib."""
+
+    jobs: int = -1
+    scheduler: str | None = None
+
+
+def run_study(
+    study: Study,
+    config: Config,
+    folder: Path,
+    resources: Resources,
+    *,
+    overwrite: bool = False,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Run:
+    """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock."""
+    identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
+    checkpoint = Checkpoint(folder, identity)
+    if not overwrite:
+        _refuse_other_work(folder, checkpoint, identity)
+    jobs = 1 if study.one_at_a_time else max(1, resources.jobs + (cpu_count() + 1) * (resources.jobs < 0))
+    if not resources.scheduler:
+        cells = max(design.M * design.N for design in config.designs)
+        require_memory(jobs * cells * _BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
+
+    started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.resume()
+    resumed = len(finished)
+    waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
+    work = partial(study.work, config)
+    report(resumed, len(tasks))
+    scheduler = resources.scheduler
+    try:
+        with closing(run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)) as done:
+            for number, rows in done:
+                checkpoint.add(number, rows)
+                finished[number] = rows
+                report(len(finished), len(tasks))
+    finally:
+        if not finished:  # an empty checkpoint would only stand in the way of a corrected config
+            checkpoint.path.unlink(missing_ok=True)
+
+    rows, summary = study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
+    facts = {
+        "rows": len(rows),
+        "seconds": round(time.monotonic() - started, 1),
+        "jobs": "dask" if scheduler else jobs,
+        "tasks_resumed": resumed,
+    }
+    run = Run(folder, describe_run(identity, config.designs, facts), rows, summary)
+    save_run(run, study)
+    checkpoint.path.unlink()  # so that running again computes again
+    return run
+
+
+def _refuse_other_work(folder: Path, checkpoint: Checkpoint, identity: dict[str, object]) -> None:
+    remedy = "Choose another --out, or add --overwrite to replace"
+    if checkpoint.is_foreign():
+        raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")
+    if not checkpoint.path.exists() and holds_other_results(folder, identity):
+        raise InputError(f"{folder} holds the results of a different config. {remedy} them.")

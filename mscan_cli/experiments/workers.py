@@ -1,0 +1,76 @@
+"""Run tasks in this process or in joblib's worker processes."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import BrokenExecutor
+from functools import cache
+from typing import Any, TypeAlias
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from mscan_cli.errors import RunError
+from mscan_cli.experiments.study import Row
+
+Work: TypeAlias = Callable[[Any], list[Row]]
+Finished: TypeAlias = Generator[tuple[int, list[Row]], None, None]
+
+_MOST_FRUITLESS_RESTARTS = 3
+
+
+def perform(work: Work, number: int, task: Any) -> tuple[int, list[Row]]:
+    # The number of BLAS threads changes the order of additions, and so the last digits, so it is always one.
+    _thread_pools().limit(limits=1)
+    return number, work(task)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def run_locally(work: Work, tasks: Mapping[int, Any], jobs: int) -> Finished:
+    """Yield each task's number and rows as it finishes. If a worker dies, the rest start again."""
+    waiting, fruitless = dict(tasks), 0
+    while waiting:
+        parallel = Parallel(
+            min(jobs, len(waiting)),
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_serve_only,
+            initargs=(os.getpid(),),
+        )
+        results = parallel([delayed(perform)(work, number, task) for number, task in waiting.items()])
+        try:
+            for number, rows in results:
+                del waiting[number]
+                fruitless = 0
+                yield number, rows
+        except BrokenExecutor:
+            fruitless += 1
+            if fruitless > _MOST_FRUITLESS_RESTARTS:
+                raise RunError("Workers keep dying, perhaps for lack of memory. Try fewer --jobs.") from None
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it cancels
+                results.close()
+
+
+def _serve_only(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
+
+    def watch() -> None:
+        import psutil
+
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

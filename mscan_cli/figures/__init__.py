@@ -1,0 +1,1 @@
+"""Draw tables and results. Nothing is computed here."""

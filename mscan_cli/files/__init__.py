@@ -1,0 +1,1 @@
+"""Read matrices and settings, and write results."""

@@ -1,0 +1,39 @@
+"""Refuse work that would not fit, instead of being killed halfway."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from mscan_cli.errors import InputError
+
+MOST_CELLS = 1 << 34
+_NEVER_REFUSED = 1 << 26
+_CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")  # cgroup versions 2 and 1
+
+
+def available_bytes() -> int:
+    import psutil
+
+    available: int = psutil.virtual_memory().available
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            # The container's own count of use includes file cache, which the system gives back on demand.
+            room = int(Path("/sys/fs/cgroup", limit).read_text()) - psutil.Process().memory_info().rss
+            available = min(available, room)
+    return available
+
+
+def require_memory(needed: float, purpose: str, remedy: str = "Use a smaller matrix or a larger machine.") -> None:
+    if needed > _NEVER_REFUSED and needed > (available := available_bytes()):
+        raise InputError(
+            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free. {remedy}"
+        )
+
+
+def require_cells(shape: tuple[int, ...], bytes_per_cell: float) -> None:
+    """Check a dense matrix against the limit on cells and against free memory."""
+    cells, name = 1, "a " + " × ".join(f"{side:,}" for side in shape) + " matrix"
+    for side in shape:
+        cells *= int(side)
+    if cells > MOST_CELLS:
+        raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells. Use a smaller or a sparse one.")
+    require_memory(cells * bytes_per_cell, name)
