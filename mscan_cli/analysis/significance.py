@@ -1,111 +1,65 @@
 """P-values that allow for the search, in natural logs so that they never underflow.
 
-If cells are exchangeable, Chernoff's bound holds for one block's sum with the cells' own distribution (Hoeffding
-1963 covers drawing without replacement), and a union bound over sizes and places covers every block:
-
-    p ≤ MN C(M, m) C(N, n) exp(−mn I(mean)).
+If cells are exchangeable, a block's cells are draws without replacement from the matrix's own values. A union bound
+over all sizes and places gives p ≤ MN C(M, m) C(N, n) P(the draws sum to at least the block's sum).
 """
-
-import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, chunks, indicator, spread_sample
+from mscan_cli.analysis.tail import log_tail_bound
+from mscan_cli.arrays import Array, Indices, indicator, spread_sample
 from mscan_cli.model.counting import log_candidates
 from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.noise import Noise
 from mscan_cli.search.score import Found
 
-_SAMPLE_CELLS = 1 << 22  # past this, evenly spaced rows stand for the others
-_MOST_STEPS = 40
-
-
-class _Lines(NamedTuple):
-    """Rows of the matrix, each less its greatest value so that exponentials cannot overflow."""
-
-    gaps: Array
-    tops: Array
-    counted: Mask | None
-    counts: Array
-
-    @classmethod
-    def of(cls, matrix: Matrix, rows: Indices) -> "_Lines":
-        rows = rows[matrix.observed.per_row[rows] > 0]
-        values, counted = matrix.take(rows), None if matrix.observed.complete else matrix.observed.mask(rows)
-        tops = values.max(axis=1, initial=-np.inf, where=True if counted is None else counted)
-        values -= tops[:, None]
-        return cls(np.minimum(values, 0, out=values), tops.astype(np.float64), counted, matrix.observed.per_row[rows])
-
-    def tilted(self, tilt: float) -> tuple[Array, Array, Array]:
-        """For each row, log E exp(tilt × value), and the tilted mean and variance."""
-        sums = np.empty((3, len(self.gaps)))
-        for part in chunks(*self.gaps.shape, 1 << 15):
-            gaps = self.gaps[part].astype(np.float64)
-            weights = np.exp(np.maximum(tilt * gaps, -60))
-            if self.counted is not None:
-                weights *= self.counted[part]
-            sums[0, part] = weights.sum(axis=1)
-            weights *= gaps
-            sums[1, part], sums[2, part] = weights.sum(axis=1), np.einsum("ij,ij->i", weights, gaps)
-        mean, square = sums[1:] / sums[0]
-        return np.log(sums[0] / self.counts) + tilt * self.tops, mean + self.tops, square - mean * mean
+# Past these, evenly spaced rows stand for the others.
+_POOLED_CELLS, _ROW_CELLS = 1 << 23, 1 << 21
+_RUNS = 2000
 
 
 def log_p_bound(matrix: Matrix, block: Found) -> float:
     """The bound above, which may exceed 0. After centring, it must hold within rows and within columns alike."""
-    if matrix.rows_centred or matrix.columns_centred:
-        exponent = min(_exponent_within_rows(matrix, *block[:2]), _exponent_within_rows(matrix.T, *block[1::-1]))
+    rows, columns = block.rows, block.columns
+    if not matrix.observed.inside(rows, columns):
+        tail = 0.0
+    elif matrix.rows_centred or matrix.columns_centred:
+        tail = max(_tail_within_rows(matrix, rows, columns), _tail_within_rows(matrix.T, columns, rows))
     else:
-        exponent = _pooled_exponent(matrix, block.rows, block.columns)
-    return float(log_candidates(matrix.shape, len(block.rows), len(block.columns))) - exponent
+        tail = _pooled_tail(matrix, rows, columns)
+    return float(log_candidates(matrix.shape, len(rows), len(columns))) + tail
 
 
-def _pooled_exponent(matrix: Matrix, rows: Indices, columns: Indices) -> float:
+def _pooled_tail(matrix: Matrix, rows: Indices, columns: Indices) -> float:
     M, N = matrix.shape
+    observed, urn = matrix.observed, []
     # The block's rows are sampled apart from the rest, since they hold the extreme values that matter most.
-    groups = [group[matrix.observed.per_row[group] > 0] for group in (rows, np.setdiff1d(np.arange(M), rows))]
-    samples = [spread_sample(group, N, _SAMPLE_CELLS) for group in groups]
-    lines = _Lines.of(matrix, np.concatenate(samples))
-    shares = lines.counts * np.repeat([len(g) / max(1, len(s)) for g, s in zip(groups, samples, strict=True)], [len(s) for s in samples])
-    cells = matrix.observed.inside(rows, columns)
-
-    def cumulants(tilt: float) -> Array:
-        logs, means, variances = lines.tilted(tilt)
-        weights = shares * np.exp(logs - logs.max()) / shares.sum()
-        mean = np.average(means, weights=weights)
-        variance = np.average(variances + (means - mean) ** 2, weights=weights)
-        return cells * np.array([logs.max() + math.log(weights.sum()), mean, variance])
-
-    return _legendre(cumulants, matrix.block_sum(rows, columns), matrix, cells)
+    for group in (rows, np.setdiff1d(np.arange(M), rows)):
+        sample = spread_sample(group[observed.per_row[group] > 0], N, _POOLED_CELLS)
+        if len(sample):
+            cells = matrix.take(sample).ravel() if observed.complete else matrix.take(sample)[observed.mask(sample)]
+            values, copies = _condensed(cells)
+            urn.append(np.array([values, copies * observed.per_row[group].sum() / len(cells)]))
+    values, copies = np.hstack(urn)[:, None]
+    return log_tail_bound(values, copies, np.array([observed.inside(rows, columns)]), matrix.block_sum(rows, columns))
 
 
-def _exponent_within_rows(matrix: Matrix, rows: Indices, columns: Indices) -> float:
+def _condensed(cells: Array) -> tuple[Array, Array]:
+    """Few values with their copies. Each run of sorted cells moves out to its two ends, keeping its sum.
+
+    Spreading values out can only raise the bound. The greatest cells stay as they are.
+    """
+    cells.sort()
+    length = max(1, (len(cells) - _RUNS) // _RUNS)
+    split = max(0, len(cells) - _RUNS) // length * length
+    runs, greatest = cells[:split].reshape(-1, length), cells[split:]
+    low, high = runs[:, 0].astype(np.float64), runs[:, -1].astype(np.float64)
+    at_high = (runs.sum(axis=1, dtype=np.float64) - length * low) / np.where(high > low, high - low, np.inf)
+    return np.concatenate([low, high, greatest]), np.concatenate([length - at_high, at_high, np.ones(len(greatest))])
+
+
+def _tail_within_rows(matrix: Matrix, rows: Indices, columns: Indices) -> float:
     draws = matrix.observed.times(indicator(columns, matrix.shape[1]).astype(float))
     rows = rows[draws[rows] > 0]
-    sample = spread_sample(rows, matrix.shape[1], _SAMPLE_CELLS)
-    lines, weights = _Lines.of(matrix, sample), draws[sample] * draws[rows].sum() / max(1, draws[sample].sum())
-    total = matrix.block_sum(rows, columns)
-    return _legendre(lambda tilt: np.array(lines.tilted(tilt)) @ weights, total, matrix, round(draws[rows].sum()))
-
-
-def _legendre(cumulants: Callable[[float], Array], total: float, matrix: Matrix, cells: int) -> float:
-    """sup over t ≥ 0 of t × total − K(t), by Newton's method in a bracket. Any t gives a valid bound."""
-    noise = Noise.of(matrix)
-    if not cells or not noise.variance or total <= cells * noise.mean:
-        return 0.0
-    low, high, best = 0.0, math.inf, 0.0
-    tilt = min((total / cells - noise.mean) / noise.variance, noise.variance**-0.5)
-    for _ in range(_MOST_STEPS):
-        K, slope, curvature = map(float, cumulants(tilt))
-        best = max(best, tilt * total - K)
-        if (total - slope) ** 2 <= 2e-3 * curvature or abs(total - slope) < 1e-6 * cells * noise.variance**0.5:
-            break
-        low, high = (tilt, high) if slope < total else (low, tilt)
-        tilt += (total - slope) / max(curvature, 1e-300)
-        if not low < tilt < min(high, 4 * low or high):
-            tilt = 4 * low if high == math.inf else (low + high) / 2 if low else high / 8
-        if tilt * noise.variance**0.5 > 1e4:  # the block holds nothing but the greatest values
-            break
-    return best
+    sample = spread_sample(rows, matrix.shape[1], _ROW_CELLS)
+    values, copies = matrix.take(sample).astype(np.float64), matrix.observed.mask(sample).astype(np.float64)
+    return log_tail_bound(values, copies, draws[sample], values[:, columns].sum()) * len(rows) / len(sample)
