@@ -1,4 +1,4 @@
-# The paper's balanced design.
+# The paper's balanced design (mscan sweep).
 name: balanced
 shape: [1000, 1200]
 block: [170, 140]

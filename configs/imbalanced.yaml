@@ -1,4 +1,4 @@
-# The paper's imbalanced design.
+# The paper's imbalanced design (mscan sweep).
 name: imbalanced
 shape: [4000, 500]
 block: [70, 250]

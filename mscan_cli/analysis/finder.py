@@ -71,7 +71,9 @@ class Finder:
             del matrix  # before its successor is made
         return self._best(normalized(self.preparation, self.how, self.hidden), self.method, self.options)
 
-    def _best(self, matrix: Matrix, method: str, options: dict[str, Any], sign: int = 1) -> tuple[Matrix, Found, int, float]:
+    def _best(
+        self, matrix: Matrix, method: str, options: dict[str, Any], sign: int = 1
+    ) -> tuple[Matrix, Found, int, float]:
         """Search in each direction. ``sign`` says which way up the matrix is on arrival."""
         candidates = []
         for wanted in SIGNS[self.direction]:

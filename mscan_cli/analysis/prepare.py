@@ -96,7 +96,9 @@ class Preparation:
         if not self.log:
             return values
         if (values < 0).any():
-            raise InputError(f"--log needs values of at least 0, and the matrix holds {np.nanmin(values):g}. Drop --log.")
+            raise InputError(
+                f"--log needs values of at least 0, and the matrix holds {np.nanmin(values):g}. Drop --log."
+            )
         return np.asarray(np.log1p(values, out=values))
 
 

@@ -140,6 +140,9 @@ def load_run(folder: Path) -> Run:
 def _read_table(path: Path) -> list[Row]:
     with open(path, newline="", encoding="utf-8-sig") as file:
         return [
-            {key: cell if key in _TEXT_COLUMNS else json.loads(cell) if cell != "" else None for key, cell in row.items()}
+            {
+                key: cell if key in _TEXT_COLUMNS else json.loads(cell) if cell != "" else None
+                for key, cell in row.items()
+            }
             for row in csv.DictReader(file)
         ]

@@ -56,7 +56,9 @@ def run_study(
     report(resumed, len(tasks))
     scheduler = resources.scheduler
     try:
-        with closing(run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)) as done:
+        with closing(
+            run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)
+        ) as done:
             for number, rows in done:
                 checkpoint.add(number, rows)
                 finished[number] = rows

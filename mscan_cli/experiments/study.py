@@ -48,7 +48,9 @@ def design_name(design: Design) -> str:
 
 
 def trials(config: Config) -> list[Trial]:
-    return [Trial(*identity) for identity in product(config.designs, config.families, config.multiples, range(config.reps))]
+    return [
+        Trial(*identity) for identity in product(config.designs, config.families, config.multiples, range(config.reps))
+    ]
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,9 @@ class _Side:
         return np.asarray(terms.sum(axis=1, keepdims=True))
 
 
-def pass_messages(matrix: Matrix, noise: Noise, u: Array, v: Array, theta: Array, *, flat: bool = False, rounds: int = MOST_ROUNDS) -> list[Posterior]:
+def pass_messages(
+    matrix: Matrix, noise: Noise, u: Array, v: Array, theta: Array, *, flat: bool = False, rounds: int = MOST_ROUNDS
+) -> list[Posterior]:
     """Run a chain from each line of the beliefs ``u`` and ``v``, with its first guess at θ."""
     rows, columns = (_Side(side, b.astype(matrix.dtype), _density(b)) for side, b in ((matrix, u), (matrix.T, v)))
     theta = theta[:, None]
@@ -82,14 +84,18 @@ def pass_messages(matrix: Matrix, noise: Noise, u: Array, v: Array, theta: Array
             theta = np.clip(signal / np.maximum(weight, 1e-12), 1e-6 * noise.variance**0.5, most)
             variance = np.maximum(noise.variance - theta**2 * share, _LEAST_NOISE_SHARE * noise.variance)
 
-        moves = np.maximum(np.abs(rows.beliefs - before[0]).max(axis=1), np.abs(columns.beliefs - before[1]).max(axis=1))
+        moves = np.maximum(
+            np.abs(rows.beliefs - before[0]).max(axis=1), np.abs(columns.beliefs - before[1]).max(axis=1)
+        )
         done = (moves < _SETTLED) & (round_ > 3 * _WARM_UP * flat) | (round_ == rounds - 1)
         if round_ % 4 == 3:
             done |= _follows_another(rows.beliefs) & _follows_another(columns.beliefs)
         if done.any():
             evidence = _evidence(rows, columns, noise, theta)[:, 0]
             posteriors += [
-                Posterior(rows.beliefs[k].astype(float), columns.beliefs[k].astype(float), evidence[k], moves[k] < _CONVERGED)
+                Posterior(
+                    rows.beliefs[k].astype(float), columns.beliefs[k].astype(float), evidence[k], moves[k] < _CONVERGED
+                )
                 for k in np.flatnonzero(done)
             ]
             if done.all():

@@ -77,7 +77,9 @@ def resolve_options(name: str, given: Mapping[str, object], shape: Size) -> dict
             raise InputError(f"{key}: {list(options[key])} does not fit the matrix. The most is {list(shape)}.")
     for key in ("size", "max_size"):
         if key in options and np.less(options[key], options["min_size"]).any():
-            raise InputError(f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}.")
+            raise InputError(
+                f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}."
+            )
     return options
 
 

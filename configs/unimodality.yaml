@@ -1,0 +1,11 @@
+# The paper's two surfaces of the best score at each size (mscan unimodality).
+name: unimodality
+designs:
+  - {shape: [300, 360], block: [40, 60], max_size: [100, 120]}
+  - {shape: [500, 50], block: [10, 25], max_size: [100, 50]}
+families: [normal]
+theta: 2.0
+reps: 1
+seed: 100
+restarts: 100
+penalty: approximate

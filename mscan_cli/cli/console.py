@@ -1,0 +1,64 @@
+"""Results go to standard output; notes and progress go to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from mscan_cli.text import printable
+
+_SECONDS_BETWEEN_LINES = 15
+
+
+def say(line: str = "") -> None:
+    print(printable(line))
+
+
+def note(line: str) -> None:
+    sys.stdout.flush()
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def say_table(rows: Sequence[Mapping[str, object]]) -> None:
+    lines = [
+        list(rows[0]),
+        *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values()] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to call with the tasks done and their total. In a log, the bar is an occasional line."""
+    if not sys.stderr.isatty():
+        yield _LoggedProgress(title)
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(*Progress.get_default_columns(), "left", MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+
+        def update(done: int, total: int) -> None:
+            if not bar.task_ids:
+                bar.add_task(title, total=total, completed=done)
+            bar.update(bar.task_ids[0], completed=done)
+
+        yield update
+
+
+class _LoggedProgress:
+    def __init__(self, title: str) -> None:
+        self._title, self._done_before = title, -1
+        self._started = self._shown = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._done_before < 0:
+            self._done_before = done
+        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+            self._shown = now
+            left = (now - self._started) * (total - done) / (done - self._done_before)
+            note(f"{self._title}: {done} of {total} done, {timedelta(seconds=round(left))} left")

@@ -1,0 +1,68 @@
+"""``mscan simulate``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mscan_cli.cli.console import note, say, say_table
+from mscan_cli.errors import InputError
+
+_DEFAULT_MULTIPLE = 2.5
+_MEANINGS = {
+    "lower_bound": "below it, no method recovers the block exactly",
+    "theta_crit": "the unit of the paper's experiments",
+    "theta_0": "sharp for exact recovery when the size is known",
+    "theta_1": "proved to suffice for the multiscale scan",
+}
+
+
+def simulate(
+    config: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="Take the settings from a config.")] = None,
+    shape: Annotated[tuple[int, int] | None, typer.Option(metavar="M N", help="The matrix's size.")] = None,
+    block: Annotated[tuple[int, int] | None, typer.Option(metavar="m n", help="The block's size.")] = None,
+    family: Annotated[
+        str | None, typer.Option(metavar="F", help="normal (the default), poisson or rademacher.")
+    ] = None,
+    theta: Annotated[
+        float | None,
+        typer.Option(metavar="MULTIPLE", help="Signal in units of θ_crit.  [default: 2.5, or the config's middle one]"),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", min=0, help="[default: 100]")] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .npy file.")] = Path("matrix.csv"),
+) -> None:
+    """Write a matrix with a planted block, and its truth."""
+    from mscan_cli.experiments.config import load_config, parse_config
+    from mscan_cli.experiments.study import Trial
+    from mscan_cli.files.simulated import truth_path, write_simulation
+    from mscan_cli.model.thresholds import all_thresholds
+
+    if out.suffix.lower() not in (".csv", ".npy"):
+        raise InputError(f"--out {out} must end in .csv or .npy.")
+    if config is None and not (shape and block):
+        raise InputError("Give a config, or both --shape M N and --block m n.")
+    if out.is_file() and not truth_path(out).exists():
+        raise InputError(f"{out} is already there, and mscan did not simulate it. Choose another --out.")
+    settings: dict[str, Any] = {"theta": _DEFAULT_MULTIPLE}
+    if config is not None:
+        base = load_config(config, None)
+        settings = {"shape": base.designs[0][:2], "block": base.designs[0][2:], "families": base.families[0]}
+        settings |= {
+            "theta": base.multiples[len(base.multiples) // 2],
+            "theta_unit": base.theta_unit,
+            "seed": base.seed,
+        }
+    flags = {"shape": shape, "block": block, "families": family, "theta": theta, "seed": seed}
+    chosen = parse_config(settings | {key: value for key, value in flags.items() if value is not None}, None)
+
+    trial = Trial(chosen.designs[0], chosen.families[0], chosen.multiples[0], rep=0)
+    facts = trial.describe(chosen) | {"theta_unit": chosen.theta_unit, "seed": chosen.seed}
+    write_simulation(out, *trial.draw(chosen), facts)
+    say(f"Planted {trial.design}, {trial.family} entries, θ = {facts['theta']:.4g}.")
+    say_table(
+        [
+            {"threshold": name, "value": value, "θ / value": facts["theta"] / value, "meaning": _MEANINGS[name]}
+            for name, value in all_thresholds(trial.design).items()
+        ]
+    )
+    note(f"Wrote {out} and {truth_path(out)}.")

@@ -1,0 +1,114 @@
+"""``mscan sweep``, ``time`` and ``unimodality``, which differ only in their study."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mscan_cli.cli.console import note, progress, say, say_table
+from mscan_cli.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from mscan_cli.experiments.folder import Run
+
+Source = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or a name from `mscan configs`.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results.  [default: results/<name>]")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes.  [default: one per core]")]
+Reps = Annotated[int | None, typer.Option(metavar="R", min=1, help="Matrices per setting, in place of the config's.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="Seed, in place of the config's.")]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write the tables only.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of a different config.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+
+
+def sweep(
+    config: Source,
+    out: Out = None,
+    jobs: Jobs = None,
+    reps: Reps = None,
+    seed: Seed = None,
+    no_figures: NoFigures = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare the methods' errors over a range of signals."""
+    _run("sweep", config, out, jobs, scheduler, no_figures, overwrite, reps=reps, seed=seed)
+
+
+def time(
+    config: Source,
+    out: Out = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Has no effect: timed runs go one at a time.")] = None,
+    reps: Reps = None,
+    seed: Seed = None,
+    no_figures: NoFigures = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Time each method, alone and on one thread."""
+    if jobs not in (None, 1):
+        note("Timed runs go one at a time, so that they do not disturb each other; --jobs has no effect.")
+    _run("time", config, out, jobs, None, no_figures, overwrite, reps=reps, seed=seed)
+
+
+def unimodality(
+    config: Source,
+    out: Out = None,
+    jobs: Jobs = None,
+    reps: Reps = None,
+    seed: Seed = None,
+    no_figures: NoFigures = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Map the best score at every block size, and count its peaks."""
+    _run("unimodality", config, out, jobs, scheduler, no_figures, overwrite, reps=reps, seed=seed)
+
+
+def _run(
+    name: str,
+    source: str,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    no_figures: bool,
+    overwrite: bool,
+    **overrides: int | None,
+) -> None:
+    from mscan_cli.experiments.config import load_config
+    from mscan_cli.experiments.folder import STUDIES, locked
+    from mscan_cli.experiments.runner import Resources, run_study
+
+    if jobs == 0:
+        raise InputError("--jobs 0 would do no work. Give a number of workers, or -1 for one per core.")
+    config = load_config(source, STUDIES[name].keys, **overrides)
+    folder = out or Path("results", config.name)
+    carry_on = "Finished work is saved; the same command carries on."
+    with locked(folder):
+        try:
+            with progress(config.name) as report:
+                resources = Resources(jobs or -1, scheduler)
+                run = run_study(STUDIES[name], config, folder, resources, overwrite=overwrite, report=report)
+        except KeyboardInterrupt:
+            note(f"Interrupted. {carry_on}")
+            raise typer.Exit(130) from None
+        except RunError as error:
+            raise RunError(f"{error} {carry_on}") from None
+        if run.record["tasks_resumed"]:
+            note(f"Resumed: {run.record['tasks_resumed']} finished tasks came from the checkpoint.")
+        if not no_figures:
+            from mscan_cli.figures.studies import draw_run
+
+            draw_run(run)
+    _show(run)
+    note(f"Wrote {', '.join(STUDIES[name].files)}, run.json{'' if no_figures else ' and the figures'} to {folder}.")
+
+
+def _show(run: "Run") -> None:
+    if run.record["study"] != "sweep":
+        say_table(run.summary)
+        return
+    from mscan_cli.experiments.study import grouped
+
+    say(f"Mean mismatches over {run.config['reps']} matrices:")
+    settings = grouped(run.summary, ("design", "family", "theta_multiple"))
+    say_table([shared | {row["method"]: f"{row['mean_mismatches']:.1f}" for row in rows} for shared, rows in settings])

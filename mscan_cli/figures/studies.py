@@ -1,0 +1,22 @@
+"""The figures of a finished study, drawn from its tables."""
+
+from pathlib import Path
+
+from mscan_cli.experiments.folder import Run
+from mscan_cli.figures.style import house_style, save
+from mscan_cli.figures.surface import surface_figures
+from mscan_cli.figures.sweep import sweep_figures
+from mscan_cli.figures.timing import timing_figures
+
+_DRAWERS = {"sweep": sweep_figures, "time": timing_figures, "unimodality": surface_figures}
+
+
+def draw_run(run: Run) -> list[Path]:
+    """Write each figure as PNG and PDF, and return the PNGs."""
+    drawn = []
+    with house_style():
+        for name, figure in _DRAWERS[run.record["study"]](run):
+            for kind in ("pdf", "png"):
+                save(figure, run.folder / f"{name}.{kind}")
+            drawn.append(run.folder / f"{name}.png")
+    return drawn

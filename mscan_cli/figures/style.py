@@ -1,0 +1,51 @@
+"""What all figures share. They are made without pyplot, so no window or global state is involved."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from mscan_cli.files.output import replacing
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. Each has its own marker as well.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#56B4E9", "#999999")
+_MARKERS = "os^Dv*PX"
+_USUAL_ORDER = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle")
+_SETTINGS = {
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 130,
+}
+UNIT_SYMBOLS = {"theta_crit": "θ_crit", "theta_0": "θ₀"}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def looks(methods: list[str]) -> dict[str, dict[str, Any]]:
+    """A colour and marker for each method. The usual methods keep theirs from figure to figure."""
+    places = {method: _USUAL_ORDER.index(method) for method in methods if method in _USUAL_ORDER}
+    spare = (place for place in range(len(methods) + len(_USUAL_ORDER)) if place not in set(places.values()))
+    places = {method: places[method] if method in places else next(spare) for method in methods}
+    count = len(_COLOURS)
+    return {m: {"color": _COLOURS[k % count], "marker": _MARKERS[(k + k // count) % count]} for m, k in places.items()}
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = path.suffix[1:].lower()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, metadata=undated)

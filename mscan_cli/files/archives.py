@@ -1,0 +1,98 @@
+"""Get at a file's bytes, through any compression, within limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from typing import IO
+
+from mscan_cli.errors import InputError, suggest
+from mscan_cli.memory import available_bytes
+
+MOST_UNPACKED_BYTES = 16 << 30
+MOST_RATIO = 500  # a table of nothing but zeros packs tighter, so small files are exempt
+_ALWAYS_UNPACKED = 256 << 20
+_MOST_LAYERS = 3
+_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+
+
+def peek(file: IO[bytes], count: int = 16) -> bytes:
+    file.seek(0)
+    start = file.read(count)
+    file.seek(0)
+    return start
+
+
+def size_of(file: IO[bytes]) -> int:
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    return size
+
+
+def unpacked(file: IO[bytes], member: str | None) -> IO[bytes]:
+    """Peel off compression. A workbook or an .npz is a zip file too, and is left whole."""
+    packed_size = size_of(file)
+    for _ in range(_MOST_LAYERS + 1):
+        start = peek(file)
+        opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+        if opener and not (start.startswith(b"BZh") and start[4:6] not in (b"1A", b"\x17r")):
+            file = buffered(opener(file), packed_size)  # type: ignore[operator]
+        elif start.startswith(b"PK") and start[2:4] in (b"\x03\x04", b"\x05\x06") and zip_kind(file) == "zip":
+            archive = zipfile.ZipFile(file)
+            file = buffered(archive.open(pick(_members(archive), member, "file")), packed_size)
+        else:
+            return file
+    raise InputError("it is an archive nested too deeply. Unpack it first.")
+
+
+def zip_kind(file: IO[bytes]) -> str:
+    archive = zipfile.ZipFile(file)
+    names = _members(archive)
+    _check_size(sum(entry.file_size for entry in archive.infolist()), size_of(file))
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise InputError("it is an office document that mscan cannot read. Save the table as .xlsx or CSV.")
+    return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"
+
+
+def _members(archive: zipfile.ZipFile) -> list[str]:
+    """The files in it, without the ones that macOS adds."""
+    names = (entry.filename for entry in archive.infolist() if not entry.is_dir())
+    return [name for name in names if not name.startswith("__MACOSX/") and not PurePosixPath(name).name.startswith(".")]
+
+
+def pick(names: Sequence[str], wanted: str | None, noun: str) -> str:
+    """The part that ``--sheet`` names, or the only one."""
+    if not names:
+        raise InputError(f"it holds no {noun}. Check that it is the right file.")
+    if wanted in names:
+        return str(wanted)
+    if len(names) == 1 and (wanted is None or noun == "file"):  # inside a zip file, the name may be a sheet's
+        return names[0]
+    cause = f"it holds more than one {noun}" if wanted is None else f"it has no {noun} named {wanted!r}"
+    raise InputError(f"{cause}. Name one with --sheet. {suggest(wanted or '', names[:30])}")
+
+
+def buffered(stream: IO[bytes], packed_size: int | None = None) -> IO[bytes]:
+    """All of a stream, in memory."""
+    buffer = io.BytesIO()
+    while piece := stream.read(1 << 24):
+        buffer.write(piece)
+        _check_size(buffer.tell(), packed_size)
+    buffer.seek(0)
+    return buffer
+
+
+def _check_size(size: int, packed_size: int | None) -> None:
+    if size <= _ALWAYS_UNPACKED:
+        return
+    if packed_size and size > MOST_RATIO * packed_size:
+        raise InputError(
+            f"it unpacks to over {MOST_RATIO} times its size, which is the limit. Unpack it yourself first."
+        )
+    if size > min(MOST_UNPACKED_BYTES, available_bytes() / 2):
+        raise InputError("it unpacks to more than 16 GiB or than fits in memory. Use a smaller or a sparse matrix.")
