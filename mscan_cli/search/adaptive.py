@@ -3,7 +3,7 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.climb import Step, Summits, climb, largest, random_rows, set_sizes
+from mscan_cli.search.climb import Step, Summits, Terrain, climb, largest, random_rows, set_sizes
 from mscan_cli.search.las import climb_fixed
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found, Score
@@ -29,9 +29,10 @@ def adaptive(
 
 def climb_adaptive(matrix: Matrix, score: Score, rows: Mask, n: int) -> Summits:
     """Run Algorithm 2 from each set of ``rows``."""
-    start = climb_fixed(matrix, rows, n)  # step 1
+    terrain = Terrain(matrix)
+    start = climb_fixed(terrain, rows, n)  # step 1
     rows = start.rows[np.isfinite(start.objective)]
-    return climb(matrix, rows, best_prefix(score.T), best_prefix(score), merge=True)  # steps 2 to 6
+    return climb(terrain, rows, best_prefix(score.T), best_prefix(score), merge=True)  # steps 2 to 6
 
 
 def best_prefix(score: Score) -> Step:

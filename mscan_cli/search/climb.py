@@ -8,12 +8,20 @@ import numpy as np
 from mscan_cli.arrays import Array, Indices, Mask
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found
+from mscan_cli.search.sums import RunningSums
 
 # A step takes the sums over one side's sets, those sets, and each climber's number.
 # It returns the best sets of the other side, and the objective there.
 Step: TypeAlias = Callable[[Array, Mask, Indices], tuple[Mask, Array]]
 
 MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever
+
+
+class Terrain:
+    """What the climbs of one search share."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.over_rows, self.over_columns = RunningSums(matrix), RunningSums(matrix.T)
 
 
 class Summits(NamedTuple):
@@ -28,7 +36,7 @@ class Summits(NamedTuple):
 
 
 def climb(
-    matrix: Matrix, rows: Mask, pick_columns: Step, pick_rows: Step, *, merge: bool, rounds: int = MOST_ROUNDS
+    terrain: Terrain, rows: Mask, pick_columns: Step, pick_rows: Step, *, merge: bool, rounds: int = MOST_ROUNDS
 ) -> Summits:
     """Pick columns, then rows, until the objective stops strictly improving; ties could make a climb cycle.
 
@@ -36,17 +44,17 @@ def climb(
     are the same from there on. Its objective is −∞.
     """
     count = len(rows)
-    M, N = matrix.shape
+    (M, N), dtype = terrain.over_rows.shape, terrain.over_rows.matrix.dtype
     summits = Summits(rows.copy(), np.zeros((count, N), dtype=bool), np.full(count, -np.inf))
     climbers, best = np.arange(count), summits.objective.copy()
     summed_rows, columns = np.zeros_like(rows), summits.columns.copy()
-    column_sums, row_sums = np.zeros((count, N), matrix.dtype), np.zeros((count, M), matrix.dtype)
+    column_sums, row_sums = np.zeros((count, N), dtype), np.zeros((count, M), dtype)
     visitors: dict[bytes, int] = {}
     for remaining in reversed(range(rounds)):
-        matrix.add_rows(column_sums, summed_rows, rows)
+        terrain.over_rows.update(column_sums, summed_rows, rows)
         summed_rows, summed_columns = rows, columns
         columns, _ = pick_columns(column_sums, rows, climbers)
-        matrix.T.add_rows(row_sums, summed_columns, columns)
+        terrain.over_columns.update(row_sums, summed_columns, columns)
         rows, objective = pick_rows(row_sums, columns, climbers)
 
         going = (objective > best) & (rows != summed_rows).any(axis=1) & (remaining > 0)
@@ -73,24 +81,27 @@ def largest(sums: Array, counts: Array, ordered: Array | None = None) -> Mask:
 
     ``ordered`` is ``sums`` sorted along its rows, if the caller has that.
     """
-    places = sums.shape[1] - counts
-    if ordered is None and (places == places[0]).all():
-        ordered = np.partition(sums, places[0], axis=1)
-    elif ordered is None:
+    sums, width = np.ascontiguousarray(sums), sums.shape[1]
+    places = (width - counts).tolist()
+    if ordered is None:
         ordered = sums.copy()
-        for line, place in zip(ordered, places, strict=True):
-            line.partition(place)
-    cuts = ordered[np.arange(len(sums)), places]
-    chosen: Mask = sums >= cuts[:, None]
-    if np.count_nonzero(chosen) > counts.sum():
-        for line, marks, cut, count in zip(sums, chosen, cuts, counts, strict=True):
-            if extra := np.count_nonzero(marks) - count:
-                marks[(line == cut).nonzero()[0][-extra:]] = False
+        if places.count(places[0]) == len(places):
+            ordered.partition(places[0])
+        else:
+            for line, place in zip(ordered, places, strict=True):
+                line.partition(place)
+    cuts = ordered.ravel()[np.arange(width, sums.size + 1, width) - counts, None]
+    chosen: Mask = sums >= cuts
+    if np.count_nonzero(chosen) > sums.size - sum(places):
+        ties = (sums == cuts).ravel().nonzero()[0]
+        lines = ties // width
+        first_unwanted = ties.searchsorted(np.arange(width, sums.size + 1, width)) - (set_sizes(chosen) - counts)
+        chosen.ravel()[ties[np.arange(len(ties)) >= first_unwanted[lines]]] = False
     return chosen
 
 
 def set_sizes(sets: Mask) -> Indices:
-    return np.array([np.count_nonzero(marks) for marks in sets])
+    return np.asarray(np.bitwise_count(np.packbits(sets, axis=1)).sum(axis=1, dtype=np.intp))
 
 
 def random_rows(rng: np.random.Generator, M: int, m: int, count: int) -> Mask:

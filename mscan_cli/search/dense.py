@@ -4,9 +4,12 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, chunks
+from mscan_cli.arrays import Array, Indices, Mask, chunks
 from mscan_cli.search.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.observed import Observed
+
+_SIGNS = np.float32(1), np.float32(-1)
+_CACHED_CELLS = 1 << 16
 
 
 class DenseMatrix(Matrix):
@@ -51,20 +54,20 @@ class DenseMatrix(Matrix):
             return np.asarray(weights @ self._fast)
         return np.ascontiguousarray((self._fast.T @ weights.T).T)
 
-    def add_rows(self, sums: Array, before: Array, after: Array) -> None:
+    def add_rows(self, sums: Array, changed: Mask, members: Mask) -> None:
         # Late in a climb few rows change, and reading those alone beats a product with the whole matrix.
-        changed = before != after
-        M = self.shape[0]
-        if not self._by_row.flags.c_contiguous or np.count_nonzero(changed) > M * (1 + len(sums) / 12):
-            return super().add_rows(sums, before, after)
-        signs = np.array([-1, 1], self.dtype)
-        for total, change, members in zip(sums, changed, after.view(np.int8), strict=True):
-            rows = change.nonzero()[0]
-            if len(rows) > M // 4:
-                total += (signs.take(members) * change) @ self._fast
-            elif len(rows):
-                total += signs.take(members.take(rows)) @ self._by_row.take(rows, axis=0)
-        return None
+        M, by_row = self.shape[0], self._by_row
+        places = changed.ravel().nonzero()[0]
+        if not by_row.flags.c_contiguous or len(places) > M * (0.8 + len(sums) / 14):
+            super().add_rows(sums, changed, members)
+            return
+        signs, rows = np.where(members.ravel()[places], *_SIGNS).astype(sums.dtype, copy=False), places % M
+        start, step = 0, max(16, _CACHED_CELLS // self.shape[1])
+        for total, stop in zip(sums, places.searchsorted(np.arange(M, changed.size + 1, M)).tolist(), strict=True):
+            while start < stop:
+                end = min(stop, start + step)
+                total += signs[start:end].dot(by_row.take(rows[start:end], axis=0))
+                start = end
 
     def take(self, rows: Indices) -> Array:
         return self.values[rows]

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from mscan_cli.arrays import Size
+from mscan_cli.search.climb import Terrain
 from mscan_cli.search.las import climb_fixed
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found, Score
@@ -40,7 +41,7 @@ class _Target:
     """f(m, n), by one LAS run from the m rows with the largest sums. No size is computed twice."""
 
     def __init__(self, matrix: Matrix, score: Score) -> None:
-        self._matrix, self._score = matrix, score
+        self._terrain, self._score = Terrain(matrix), score
         self._row_ranks = np.argsort(np.argsort(-matrix.row_sums, kind="stable"))
         self._f: dict[Size, float] = {}
         self.blocks: dict[Size, Found] = {}
@@ -48,7 +49,7 @@ class _Target:
     def best_of(self, sizes: list[Size]) -> Size:
         if new := [size for size in dict.fromkeys(sizes) if size not in self._f]:
             ms, ns = np.array(new).T
-            summits = climb_fixed(self._matrix, self._row_ranks < ms[:, None], ns)
+            summits = climb_fixed(self._terrain, self._row_ranks < ms[:, None], ns)
             self._f.update(zip(new, self._score.of_sum(summits.objective, ms, ns), strict=True))
             self.blocks.update({size: summits.block(i) for i, size in enumerate(new)})
         return max(sizes, key=self._f.__getitem__)

@@ -3,18 +3,18 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.climb import MOST_ROUNDS, Summits, climb, largest, random_rows, set_sizes
+from mscan_cli.search.climb import MOST_ROUNDS, Summits, Terrain, climb, largest, random_rows, set_sizes
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found, Score
 
 
 def las(matrix: Matrix, score: Score, rng: np.random.Generator, *, size: Size, restarts: int = 50) -> Found:
     m, n = size
-    summits = climb_fixed(matrix, random_rows(rng, matrix.shape[0], m, restarts), n)
+    summits = climb_fixed(Terrain(matrix), random_rows(rng, matrix.shape[0], m, restarts), n)
     return summits.block(summits.objective.argmax())
 
 
-def climb_fixed(matrix: Matrix, rows: Mask, n: int | Indices, rounds: int = MOST_ROUNDS) -> Summits:
+def climb_fixed(terrain: Terrain, rows: Mask, n: int | Indices, rounds: int = MOST_ROUNDS) -> Summits:
     """Run Algorithm 1 from each set of ``rows``, with one ``n`` for all or one each. The objective is the sum."""
     ms, ns = set_sizes(rows), np.broadcast_to(n, len(rows))
 
@@ -22,8 +22,8 @@ def climb_fixed(matrix: Matrix, rows: Mask, n: int | Indices, rounds: int = MOST
         return largest(sums, ns[climbers]), sums  # only the rows' objective is read
 
     def pick_rows(sums: Array, _: Mask, climbers: Indices) -> tuple[Mask, Array]:
-        chosen = largest(sums, ms[climbers])
         counts = ms[climbers]
+        chosen = largest(sums, counts)
         return chosen, np.add.reduceat(sums[chosen], counts.cumsum() - counts, dtype=np.float64)
 
-    return climb(matrix, rows, pick_columns, pick_rows, merge=isinstance(n, int), rounds=rounds)
+    return climb(terrain, rows, pick_columns, pick_rows, merge=isinstance(n, int), rounds=rounds)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Size, chunks
+from mscan_cli.arrays import Array, Indices, Mask, Size, chunks
 from mscan_cli.search.observed import Observed
 
 # Up to this many cells, a second copy of the matrix is a fair price for speed.
@@ -69,6 +69,6 @@ class Matrix(ABC):
         """A block as dense arrays, a few rows at a time."""
         return (self.take(rows[part])[:, columns] for part in chunks(len(rows), self.shape[1], SMALL_CELLS // 16))
 
-    def add_rows(self, sums: Array, before: Array, after: Array) -> None:
-        """Turn the column ``sums`` over each row set in ``before`` into those over the set in ``after``."""
-        sums += self.combine(after.view(np.int8) - before.view(np.int8))
+    def add_rows(self, sums: Array, changed: Mask, members: Mask) -> None:
+        """To each line of ``sums``, add the ``changed`` rows that are now ``members``, and subtract the others."""
+        sums += self.combine(changed.view(np.int8) * (2 * members.view(np.int8) - 1))

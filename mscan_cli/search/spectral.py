@@ -1,10 +1,8 @@
 """The spectral method (Cai, Liang and Rakhlin 2017): 2-means on the leading singular vectors."""
 
-from itertools import product
-
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
+from mscan_cli.arrays import Array, Indices, indicator
 from mscan_cli.errors import InputError
 from mscan_cli.search.dense import DenseMatrix
 from mscan_cli.search.matrix import Matrix
@@ -21,8 +19,11 @@ def spectral(matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str
     else:
         raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
     # The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
-    pairs = product(two_means(left), two_means(right))
-    return Found(*max(pairs, key=lambda pair: matrix.block_sum(*pair) / (len(pair[0]) * len(pair[1]))))
+    means = []
+    for rows in two_means(left):
+        sums = matrix.combine(indicator(rows, len(left))).astype(np.float64)
+        means += [(sums[columns].mean() / len(rows), Found(rows, columns)) for columns in two_means(right)]
+    return max(means, key=lambda pair: pair[0])[1]
 
 
 def two_means(vector: Array) -> list[Indices]:

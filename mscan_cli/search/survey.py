@@ -3,7 +3,7 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.search.climb import Step, climb, largest, set_sizes
+from mscan_cli.search.climb import Step, Terrain, climb, largest, set_sizes
 from mscan_cli.search.las import climb_fixed
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.noise import Noise
@@ -20,8 +20,9 @@ def survey(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator)
     """The distinct summits with their merits, best first."""
     rows, ns = _starts(matrix, score, rng)
     # Sizes are held at first, or the penalty would shrink every start before it met a weak block.
-    rows = climb_fixed(matrix, rows, ns, rounds=_FIXED_ROUNDS).rows
-    summits = climb(matrix, rows, _step(score.T, noise), _step(score, noise), merge=True, rounds=_FREE_ROUNDS)
+    terrain = Terrain(matrix)
+    rows = climb_fixed(terrain, rows, ns, rounds=_FIXED_ROUNDS).rows
+    summits = climb(terrain, rows, _step(score.T, noise), _step(score, noise), merge=True, rounds=_FREE_ROUNDS)
     # Taking a whole side costs no penalty, so such blocks lead the field whenever nothing is significant.
     whole_side = (summits.rows.mean(axis=1) > 0.9) | (summits.columns.mean(axis=1) > 0.9)
     promising = np.isfinite(summits.objective) & ~(whole_side & (summits.objective < 0))
