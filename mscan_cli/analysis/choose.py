@@ -11,11 +11,14 @@ from mscan_cli.search.score import Found
 _SAMPLE_CELLS = 1 << 17
 _FEWEST_LINES = 5  # with fewer, centring would remove most of any block
 _LEAST_NORMALITY = 0.97  # t with 5 degrees of freedom scores 0.98, t with 3 about 0.93, and lognormal 0.76
+_LEAST_NORMALITY_OF_RESIDUALS = 0.99  # centring makes any noise look more normal
+_OUTLIER = 7  # standard deviations
 
 
 class Choice(NamedTuple):
     how: str
     reason: str
+    final: bool  # if not, further blocks may be all that is wrong
 
 
 class _Sample(NamedTuple):
@@ -25,39 +28,51 @@ class _Sample(NamedTuple):
     outside: Mask
 
     @classmethod
-    def of(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "_Sample":
+    def of(cls, matrix: Matrix, block: Found, among: Indices) -> "_Sample":
         M, N = matrix.shape
-        taken = spread_sample(np.arange(M), N, max(_SAMPLE_CELLS, 100 * N))
-        inside = np.outer(indicator(rows, M)[taken], indicator(columns, N))
+        taken = spread_sample(among, N, max(_SAMPLE_CELLS, min(100 * N, 16 * _SAMPLE_CELLS)))
+        inside = np.outer(indicator(block.rows, M)[taken], indicator(block.columns, N))
         return cls(matrix.take(taken).astype(np.float64), matrix.observed.mask(taken) & ~inside)
 
+    @property
+    def cells(self) -> Array:
+        return np.asarray(self.values[self.outside])
 
-def choose(matrix: Matrix, pilot: Found) -> Choice:
+
+def choose(matrix: Matrix, pilot: Found, significant: bool) -> Choice:
     """``matrix`` is globally standardized, and ``pilot`` is the best block in it."""
     if min(matrix.shape) < _FEWEST_LINES:
-        return Choice("global", "the matrix is too narrow to tell row or column effects from a block")
-    by_row, by_column = _Sample.of(matrix, *pilot[:2]), _Sample.of(matrix.T, pilot.columns, pilot.rows)
-    uneven = [
-        name
-        for name, sample, side, block in (
-            ("rows", by_row, matrix, pilot),
-            ("columns", by_column, matrix.T, Found(pilot.columns, pilot.rows)),
-        )
-        if _lines_differ(sample) or _is_upper_half_of_effects(side, block)
-    ]
-    if not uneven:
-        if _normality(by_row.values[by_row.outside]) < _LEAST_NORMALITY:
-            return Choice("rank", "the values are skewed or heavy-tailed")
-        return Choice("global", "outside the block, the cells look like noise with one mean and variance")
-    effects = f"the {' and '.join(uneven)} differ in level"
-    residuals = _residuals(by_row)
-    if _normality(residuals.values[residuals.outside]) < _LEAST_NORMALITY + 0.02:
-        return Choice("rank", f"{effects}, and the rest is not normal noise")
-    return Choice("two-way", effects)
+        return Choice("global", "the matrix is too narrow to tell row or column effects from a block", True)
+    sides = {"rows": (matrix, pilot), "columns": (matrix.T, Found(pilot.columns, pilot.rows))}
+    samples = {name: _Sample.of(side, block, np.arange(side.shape[0])) for name, (side, block) in sides.items()}
+    cells = samples["rows"].cells
+
+    spanning = [name for name in sides if significant and _spans(*sides[name])]
+    noisy = [name for name in sides if significant and _block_is_noisy(cells, *sides[name])]
+    final = not significant or bool(spanning or noisy)
+
+    if uneven := [name for name in sides if name in spanning or _lines_differ(samples[name], trim=significant)]:
+        effects = f"the {' and '.join(uneven)} differ in level"
+        if _normality(_residuals(samples["rows"]).cells) < _LEAST_NORMALITY_OF_RESIDUALS:
+            return Choice("rank", f"{effects}, and the rest is not normal noise", final)
+        return Choice("two-way", effects, final)
+    if _normality(cells) < _LEAST_NORMALITY:
+        return Choice("rank", "the values are skewed or heavy-tailed", final)
+    if uneven := [name for name in sides if name in noisy or _spreads_differ(samples[name])]:
+        return Choice("rank", f"the {' and '.join(uneven)} differ in spread", final)
+    level = matrix.block_sum(*pilot[:2]) / max(1, matrix.observed.inside(*pilot[:2]))
+    if not significant and level > _OUTLIER and len(np.unique(cells[:1000])) > 100:
+        return Choice("rank", "a few outliers outweigh everything else", True)
+    return Choice("global", "outside the block, the cells look like noise with one mean and variance", not significant)
 
 
-def _lines_differ(sample: _Sample) -> bool:
-    """A one-way F test that looks at the middle rows only, so that further blocks do not trip it."""
+def is_crisp(block: Found) -> bool:
+    """The bright corner that row and column effects make has blurred edges; a strong block has none."""
+    return all(p is not None and p @ (1 - p) < 0.02 * p.sum() for p in block[2:])
+
+
+def _lines_differ(sample: _Sample, trim: bool = True) -> bool:
+    """A one-way F test. With ``trim`` it looks at the middle rows only, so that further blocks do not trip it."""
     counts = sample.outside.sum(axis=1)
     values, outside, counts = sample.values[counts > 1], sample.outside[counts > 1], counts[counts > 1]
     if len(counts) < _FEWEST_LINES:
@@ -67,17 +82,28 @@ def _lines_differ(sample: _Sample) -> bool:
     deviations = (means - np.median(means)) * np.sqrt(counts)
     # For normal deviations, the lower three quarters of the squares have mean 0.3685 times the variance.
     between = np.sort(deviations**2)[: max(2, round(0.75 * len(counts)))].mean() / 0.3685
+    if not trim:
+        between = max(between, np.mean(deviations**2))
     return bool(between > (1.4 + 10 / len(counts) ** 0.5) * within + 1e-9)
 
 
-def _is_upper_half_of_effects(matrix: Matrix, block: Found) -> bool:
-    """Whether the block is just the brighter rows in nearly every column, with no gap to the other rows."""
-    M, N = matrix.shape
-    if len(block.columns) < 0.9 * N or not 1 < len(block.rows) < M - 1:
+def _spans(matrix: Matrix, block: Found) -> bool:
+    """Rows that are high in nearly every column are an effect of those rows, and leave no cells to test it by."""
+    return len(block.columns) >= 0.93 * matrix.shape[1]
+
+
+def _spreads_differ(sample: _Sample) -> bool:
+    return bool(sample.outside.any()) and _lines_differ(
+        _Sample(np.abs(sample.values - sample.cells.mean()), sample.outside)
+    )
+
+
+def _block_is_noisy(usual: Array, matrix: Matrix, block: Found) -> bool:
+    """A few noisy rows would pass for a block, but they have too many low cells as well."""
+    own = _Sample.of(matrix, block, block.rows).cells
+    if not len(own) or not len(usual):
         return False
-    levels = matrix.row_sums / np.sqrt(np.maximum(matrix.observed.per_row, 1))
-    inside, outside = levels[block.rows], np.delete(levels, block.rows)
-    return bool(levels.var() > 1.4 and abs(inside.mean() - outside.mean()) < 4.5 * outside.std())
+    return bool(np.mean(own < np.quantile(usual, 0.1) - 1e-4) > max(0.2, 0.1 + 1.5 / len(own) ** 0.5))
 
 
 def _residuals(sample: _Sample) -> _Sample:

@@ -1,15 +1,16 @@
 """Find and test one block at a time, with the earlier ones hidden."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.choose import choose
+from mscan_cli.analysis.choose import Choice, choose, is_crisp
 from mscan_cli.analysis.normalize import normalized, scaled, to_background
 from mscan_cli.analysis.permutation import permutation_log_p
-from mscan_cli.analysis.prepare import Preparation
+from mscan_cli.analysis.prepare import Hidden, Preparation
 from mscan_cli.analysis.significance import log_p_bound
 from mscan_cli.arrays import Indices
 from mscan_cli.search.matrix import Matrix
@@ -17,6 +18,16 @@ from mscan_cli.search.methods import resolve_options, run_method, score_for
 from mscan_cli.search.score import Found
 
 SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1)}
+_MOST_PILOTS = 6
+
+
+class _Best(NamedTuple):
+    """A block, the matrix with the sign that makes it high, that sign, and the bound on its p-value."""
+
+    matrix: Matrix
+    found: Found
+    sign: int
+    log_p: float
 
 
 class Candidate(NamedTuple):
@@ -53,36 +64,51 @@ class Finder:
         self.hidden.append((found.rows, found.columns))
         return Candidate(found, sign, score, min(0.0, log_p + math.log(len(SIGNS[self.direction]))))
 
-    def _search(self) -> tuple[Matrix, Found, int, float]:
-        """The best block, the matrix with the sign that makes it high, that sign, and the block's bound."""
-        if self.how in ("auto", "global"):
-            # A pilot search shows where the background is. For method auto it is the search itself.
-            own = self.method == "auto"
-            options = self.options if own else resolve_options("auto", {}, self.preparation.shape)
-            matrix = normalized(self.preparation, "global", self.hidden)
-            matrix, pilot, sign, log_p = self._best(matrix, "auto", options)
-            if self.how == "auto":
-                self.how, self.reason = choose(matrix, pilot)
-            if self.how == "global":
-                matrix = to_background(matrix, pilot)
-                if own:
-                    return matrix, pilot, sign, log_p
-                return self._best(matrix, self.method, self.options, sign)
-            del matrix  # before its successor is made
-        return self._best(normalized(self.preparation, self.how, self.hidden), self.method, self.options)
+    def _search(self) -> _Best:
+        signs = SIGNS[self.direction]
+        if self.how == "auto":
+            best = self._pilot(self.hidden, signs)
+            choice, first = choose(best.matrix, best.found, significant=best.log_p < 0), best.found
+            if choice.how == "global":
+                self.how, self.reason, _ = choice
+                return self._from_pilot(best)
+            del best  # only one working matrix at a time
+            self.how, self.reason, _ = self._second_look(choice, first)
+        if self.how == "global":
+            return self._from_pilot(self._pilot(self.hidden, signs))
+        return self._best(normalized(self.preparation, self.how, self.hidden), self.method, self.options, signs)
 
-    def _best(
-        self, matrix: Matrix, method: str, options: dict[str, Any], sign: int = 1
-    ) -> tuple[Matrix, Found, int, float]:
-        """Search in each direction. ``sign`` says which way up the matrix is on arrival."""
+    def _pilot(self, hidden: Hidden, signs: Sequence[int]) -> _Best:
+        """A search that shows where the background is."""
+        options = self.options if self.method == "auto" else resolve_options("auto", {}, self.preparation.shape)
+        return self._best(normalized(self.preparation, "global", hidden), "auto", options, signs)
+
+    def _from_pilot(self, pilot: _Best) -> _Best:
+        matrix = to_background(pilot.matrix, pilot.found)
+        if self.method == "auto":  # which measures the background itself, so the pilot was the search
+            return pilot._replace(matrix=matrix)
+        return self._best(matrix, self.method, self.options, SIGNS[self.direction], pilot.sign)
+
+    def _second_look(self, choice: Choice, first: Found) -> Choice:
+        """Several blocks look like row effects or heavy tails. If hiding them leaves plain noise, it is plain noise."""
+        later, found, hidden = choice, first, []
+        while not later.final and is_crisp(found) and len(hidden) < _MOST_PILOTS:
+            hidden.append(found[:2])
+            matrix, found, _, log_p = self._pilot(hidden, SIGNS["both"])
+            later = choose(matrix, found, significant=log_p < 0)
+            del matrix
+        return later if later.how == "global" and later.final else choice
+
+    def _best(self, matrix: Matrix, method: str, options: dict[str, Any], signs: Sequence[int], sign: int = 1) -> _Best:
+        """Search with each of the ``signs``. ``sign`` says which way up the matrix is on arrival."""
         candidates = []
-        for wanted in SIGNS[self.direction]:
+        for wanted in signs:
             if wanted != sign:
                 matrix, sign = scaled(matrix, -1), wanted
             found = run_method(method, matrix, self._stream("search"), options)
             candidates.append((found, sign, log_p_bound(matrix, found)))
         found, wanted, log_p = min(candidates, key=lambda candidate: candidate[2])
-        return matrix if wanted == sign else scaled(matrix, -1), found, wanted, log_p
+        return _Best(matrix if wanted == sign else scaled(matrix, -1), found, wanted, log_p)
 
     def _stream(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, len(self.hidden), *purpose.encode()])

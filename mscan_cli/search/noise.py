@@ -17,7 +17,7 @@ class Noise(NamedTuple):
     def of(cls, matrix: Matrix) -> "Noise":
         mean, square, cube = (float(matrix.power_sums(k).sum()) / max(1, matrix.observed.total) for k in (1, 2, 3))
         variance = square - mean * mean
-        if not variance > 1e-6 * square:
+        if not variance > 1e-6 * square + 1e-24:
             return cls(mean, 0.0, 0.0)
         return cls(mean, variance, max(0.0, (cube - 3 * mean * variance - mean**3) / variance**1.5))
 

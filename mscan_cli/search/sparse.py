@@ -52,7 +52,7 @@ class SparseMatrix(Matrix):
             whole = self.stored.data[part].astype(np.float64) + base
             gain = np.prod([whole] * power, axis=0) - np.prod([base] * power, axis=0)
             sums += np.bincount(rows, gain, minlength=len(sums))
-        return sums
+        return sums if power % 2 else np.maximum(sums, 0)  # the two parts may cancel to a rounding error
 
     def rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
         for part, rows, columns in self._entries():

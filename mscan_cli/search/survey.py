@@ -18,7 +18,7 @@ _FIXED_ROUNDS, _FREE_ROUNDS, _LANCZOS_STEPS = 3, 6, 16
 
 def survey(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator) -> list[tuple[float, Found]]:
     """The distinct summits with their merits, best first."""
-    rows, ns = _starts(matrix, score, rng)
+    rows, ns = _starts(matrix, score, noise, rng)
     # Sizes are held at first, or the penalty would shrink every start before it met a weak block.
     terrain = Terrain(matrix)
     rows = climb_fixed(terrain, rows, ns, rounds=_FIXED_ROUNDS).rows
@@ -39,11 +39,11 @@ def merit(matrix: Matrix, score: Score, noise: Noise, block: Found) -> float:
     return float(excess * (cells / noise.variance) ** 0.5 - score.lam(len(block.rows), len(block.columns)))
 
 
-def _starts(matrix: Matrix, score: Score, rng: np.random.Generator) -> tuple[Mask, Indices]:
+def _starts(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator) -> tuple[Mask, Indices]:
     M, N = matrix.shape
     left, _ = leading_pair(matrix.T.combine, matrix.combine, rng.standard_normal(N), _LANCZOS_STEPS)
-    by_rows = [(left, _EVEN[1:]), (-left, _EVEN[1:]), *_marginals(matrix)]
-    by_columns = _marginals(matrix.T)
+    by_rows = [(left, _EVEN[1:]), (-left, _EVEN[1:]), *_marginals(matrix, noise)]
+    by_columns = _marginals(matrix.T, noise)
 
     def expand(orders: list[tuple[Array, tuple[tuple[float, float], ...]]]) -> tuple[Array, Indices, Indices]:
         sizes = np.array([score.clip((round(M**a), round(N**b))) for _, powers in orders for a, b in powers])
@@ -55,10 +55,10 @@ def _starts(matrix: Matrix, score: Score, rng: np.random.Generator) -> tuple[Mas
     return np.vstack([largest(row_orders, ms), largest(more_orders, more_ms)]), np.concatenate([ns, more_ns])
 
 
-def _marginals(matrix: Matrix) -> list[tuple[Array, tuple[tuple[float, float], ...]]]:
+def _marginals(matrix: Matrix, noise: Noise) -> list[tuple[Array, tuple[tuple[float, float], ...]]]:
     """Sums show large, weak blocks. Small, strong ones show in Σ exp(2x), here to its third Hermite term."""
     sums, squares, cubes = (matrix.power_sums(k) for k in (1, 2, 3))
-    scale = (squares.sum() / matrix.observed.total) ** 0.5
+    scale = noise.variance**0.5
     tails = -sums / scale + squares / scale**2 - matrix.observed.per_row + 2 / 3 * cubes / scale**3
     return [(squares if matrix.rows_centred else sums, _EVEN[1:] + _LOPSIDED), (tails, _EVEN[:2] + _LOPSIDED)]
 
