@@ -12,6 +12,7 @@ _SAMPLE_CELLS = 1 << 17
 _FEWEST_LINES = 5  # with fewer, centring would remove most of any block
 _LEAST_NORMALITY = 0.97  # t with 5 degrees of freedom scores 0.98, t with 3 about 0.93, and lognormal 0.76
 _LEAST_NORMALITY_OF_RESIDUALS = 0.99  # centring makes any noise look more normal
+_LEAST_NORMALITY_IF_SPARSE = 0.88  # there all non-zero cells get much the same normal score
 _OUTLIER = 7  # standard deviations
 
 
@@ -49,24 +50,26 @@ def choose(matrix: Matrix, pilot: Found, significant: bool) -> Choice:
 
     spanning = [name for name in sides if significant and _spans(*sides[name])]
     noisy = [name for name in sides if significant and _block_is_noisy(cells, *sides[name])]
-    final = not significant or bool(spanning or noisy)
+    strong = significant and _is_crisp(pilot)
+    final = not strong or bool(spanning or noisy)
 
-    if uneven := [name for name in sides if name in spanning or _lines_differ(samples[name], trim=significant)]:
+    if uneven := [name for name in sides if name in spanning or _lines_differ(samples[name], trim=strong)]:
         effects = f"the {' and '.join(uneven)} differ in level"
         if _normality(_residuals(samples["rows"]).cells) < _LEAST_NORMALITY_OF_RESIDUALS:
             return Choice("rank", f"{effects}, and the rest is not normal noise", final)
         return Choice("two-way", effects, final)
-    if _normality(cells) < _LEAST_NORMALITY:
+    mostly_one_value = len(cells) and np.mean(cells == np.median(cells)) > 0.9
+    if _normality(cells) < (_LEAST_NORMALITY_IF_SPARSE if mostly_one_value else _LEAST_NORMALITY):
         return Choice("rank", "the values are skewed or heavy-tailed", final)
     if uneven := [name for name in sides if name in noisy or _spreads_differ(samples[name])]:
         return Choice("rank", f"the {' and '.join(uneven)} differ in spread", final)
     level = matrix.block_sum(*pilot[:2]) / max(1, matrix.observed.inside(*pilot[:2]))
     if not significant and level > _OUTLIER and len(np.unique(cells[:1000])) > 100:
         return Choice("rank", "a few outliers outweigh everything else", True)
-    return Choice("global", "outside the block, the cells look like noise with one mean and variance", not significant)
+    return Choice("global", "outside the block, the cells look like noise with one mean and variance", final)
 
 
-def is_crisp(block: Found) -> bool:
+def _is_crisp(block: Found) -> bool:
     """The bright corner that row and column effects make has blurred edges; a strong block has none."""
     return all(p is not None and p @ (1 - p) < 0.02 * p.sum() for p in block[2:])
 

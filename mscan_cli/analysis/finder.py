@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.choose import Choice, choose, is_crisp
+from mscan_cli.analysis.choose import Choice, choose
 from mscan_cli.analysis.normalize import normalized, scaled, to_background
 from mscan_cli.analysis.permutation import permutation_log_p
 from mscan_cli.analysis.prepare import Hidden, Preparation
@@ -92,7 +92,7 @@ class Finder:
     def _second_look(self, choice: Choice, first: Found) -> Choice:
         """Several blocks look like row effects or heavy tails. If hiding them leaves plain noise, it is plain noise."""
         later, found, hidden = choice, first, []
-        while not later.final and is_crisp(found) and len(hidden) < _MOST_PILOTS:
+        while not later.final and len(hidden) < _MOST_PILOTS:
             hidden.append(found[:2])
             matrix, found, _, log_p = self._pilot(hidden, SIGNS["both"])
             later = choose(matrix, found, significant=log_p < 0)

@@ -65,7 +65,7 @@ def _runs(side: Side, block: int) -> list[tuple[float, float]]:
 def _label(axis: Axis, side: Side, labels: list[str] | None, noun: str) -> None:
     """Name as many lines as fit, among those that have a band to themselves."""
     centres, shown = (side.edges[:-1] + side.edges[1:]) / 2, list[int]()
-    for band in np.flatnonzero(side.sizes == 1).tolist():
+    for band in np.flatnonzero((side.sizes == 1) & (side.members.any(axis=0) | (side.sizes.max() == 1))).tolist():
         if not shown or centres[band] - centres[shown[-1]] >= _LABEL_GAP:
             shown.append(band)
     axis.set_ticks(centres[shown], [printable(labels[i] if labels else i, 24) for i in side.firsts[shown]])

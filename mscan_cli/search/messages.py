@@ -1,6 +1,6 @@
 """The second stage of ``auto``: approximate message passing, for several starts at once.
 
-The model is Z = background + θ u vᵀ + normal noise, with independent Bernoulli entries in u and v. The two
+The model is Z = background + θ u vᵀ + noise, with independent Bernoulli entries in u and v. The two
 densities, θ, the background and the noise's variance are learnt by EM along the way.
 """
 
@@ -63,16 +63,17 @@ def pass_messages(
     """Run a chain from each line of the beliefs ``u`` and ``v``, with its first guess at θ."""
     rows, columns = (_Side(side, b.astype(matrix.dtype), _density(b)) for side, b in ((matrix, u), (matrix.T, v)))
     theta = theta[:, None]
-    echo, variance = np.zeros_like(theta), np.full_like(theta, noise.variance)
+    echo, variance, share = np.zeros_like(theta), np.full_like(theta, noise.variance), np.zeros_like(theta)
     posteriors = []
     for round_ in range(rounds):
         before = rows.beliefs, columns.beliefs
         signal, weight = np.zeros_like(theta), np.zeros_like(theta)
+        slope, midpoint = _likelihood_ratio(noise, theta, variance, share)
         for side, other in ((rows, columns), (columns, rows)):
             field, strength = _listen(side, other, noise, theta, echo)
-            echo = theta
-            log_odds = field - _like(field, theta / 2 * strength)
-            log_odds *= _like(field, theta / variance)
+            echo = slope * variance
+            log_odds = field - _like(field, midpoint * strength)
+            log_odds *= _like(field, slope)
             log_odds += _like(field, np.log(side.density / (1 - side.density)))
             side.beliefs = _sigmoid(log_odds)
             signal += np.einsum("ki,ki->k", side.beliefs, field)[:, None]
@@ -102,8 +103,18 @@ def pass_messages(
                 break
             rows.keep(~done)
             columns.keep(~done)
-            theta, echo, variance = theta[~done], echo[~done], variance[~done]
+            theta, echo, variance, share = (part[~done] for part in (theta, echo, variance, share))
     return posteriors
+
+
+def _likelihood_ratio(noise: Noise, theta: Array, variance: Array, share: Array) -> tuple[Array, Array]:
+    """A cell's log likelihood ratio is slope × (value − midpoint): θ/σ² and θ/2 for normal noise.
+
+    Skewness that the block does not explain is taken for that of scaled Poisson counts, which lowers both.
+    """
+    third_moment = noise.skewness * noise.variance**1.5 - theta**3 * share * np.maximum(1 - 2 * share, 0)
+    rise = np.maximum(theta * third_moment / noise.variance**2, 1e-4)
+    return theta / variance * np.log1p(rise) / rise, theta * (1 / np.log1p(rise) - 1 / rise)
 
 
 def _follows_another(beliefs: Array) -> Mask:

@@ -33,9 +33,9 @@ def survey(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator)
 
 
 def merit(matrix: Matrix, score: Score, noise: Noise, block: Found) -> float:
-    """The multiscale score, allowing for the noise's scale and skewness."""
+    """The multiscale score, allowing for the noise's mean, scale and skewness."""
     cells = max(1, matrix.observed.inside(block.rows, block.columns))
-    excess = noise.normal_equivalent(np.array(matrix.block_sum(block.rows, block.columns) / cells))
+    excess = noise.normal_equivalent(np.array(matrix.block_sum(block.rows, block.columns) / cells - noise.mean))
     return float(excess * (cells / noise.variance) ** 0.5 - score.lam(len(block.rows), len(block.columns)))
 
 
@@ -73,7 +73,7 @@ def _step(score: Score, noise: Noise) -> Step:
         counts, best = np.empty(len(sums), dtype=np.intp), np.empty(len(sums))
         for i, (line, n) in enumerate(zip(ordered, set_sizes(columns).tolist(), strict=True)):
             cells = ms * float(n)
-            excess = noise.normal_equivalent(line[::-1].astype(np.float64).cumsum()[least - 1 :] / cells)
+            excess = noise.normal_equivalent(line[::-1].astype(np.float64).cumsum()[least - 1 :] / cells - noise.mean)
             merits = excess * np.sqrt(cells / noise.variance) - score.lam(ms, n)
             counts[i], best[i] = least + merits.argmax(), merits.max()
         return largest(sums, counts, ordered), best
