@@ -5,7 +5,7 @@ designs:
   - {shape: [500, 50], block: [10, 25], max_size: [100, 50]}
 families: [normal]
 theta: 2.0
-reps: 1
+reps: 3  # the paper has one matrix; the figures show the first
 seed: 100
 restarts: 100
 penalty: approximate

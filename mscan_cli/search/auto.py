@@ -1,12 +1,13 @@
 """The default method: a survey of the multiscale score, refined by message passing. It is told nothing."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from mscan_cli.arrays import Array, indicator
+from mscan_cli.arrays import indicator
 from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.messages import MOST_ROUNDS, Posterior, pass_messages
+from mscan_cli.search.messages import Start, pass_messages
 from mscan_cli.search.noise import Noise
 from mscan_cli.search.score import Found, Score
 from mscan_cli.search.split import without_hollows
@@ -25,9 +26,10 @@ def auto(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     best_merit, scanned = summits[0]
     # Learning the densities and the signal earns pure noise a little evidence too, but seldom this much.
     enough = math.log(matrix.shape[0] * matrix.shape[1]) / 2
-    posteriors = _refine(matrix, noise, [block for _, block in summits[:2]])
-    if best_merit < 0 and max(posterior.evidence for posterior in posteriors) < 5 * enough:
-        posteriors += _start_flat(matrix, score, noise)  # at weak signal the scan's blocks lead the messages astray
+    starts = [_start_at(matrix, noise, block) for _, block in summits[: 1 + (best_merit > 0)]]
+    if best_merit < 0:  # at weak signal the scan's blocks may lead the messages astray
+        starts += _flat_starts(score, noise)
+    posteriors = pass_messages(matrix, noise, starts, flat=best_merit < 0)
 
     found = None
     if sound := [posterior for posterior in posteriors if posterior.converged and posterior.evidence > enough]:
@@ -37,25 +39,23 @@ def auto(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
         if too_small or (best_merit > 0 and merit(matrix, score, noise, found) < best_merit / 2 - 2):
             found = None
     if found is None:
-        u, v, *_ = _refine(matrix, noise, [scanned], rounds=1)[0]
+        u, v, *_ = pass_messages(matrix, noise, starts[:1], rounds=1)[0]
         found = Found(scanned.rows, scanned.columns, u, v)
     return without_hollows(matrix, score, noise, _smaller_twin(matrix, score, found), rng)
 
 
-def _refine(matrix: Matrix, noise: Noise, blocks: list[Found], rounds: int = MOST_ROUNDS) -> list[Posterior]:
-    u = np.array([indicator(block.rows, matrix.shape[0]) for block in blocks])
-    v = np.array([indicator(block.columns, matrix.shape[1]) for block in blocks])
-    means = [matrix.block_sum(*block[:2]) / max(1, matrix.observed.inside(*block[:2])) for block in blocks]
-    return pass_messages(matrix, noise, u, v, np.array(means) - noise.mean, rounds=rounds)
+def _start_at(matrix: Matrix, noise: Noise, block: Found) -> Start:
+    mean = matrix.block_sum(*block[:2]) / max(1, matrix.observed.inside(*block[:2]))
+    return Start(indicator(block.rows, matrix.shape[0]), indicator(block.columns, matrix.shape[1]), mean - noise.mean)
 
 
-def _start_flat(matrix: Matrix, score: Score, noise: Noise) -> list[Posterior]:
-    M, N = matrix.shape
-    m, n = np.array([score.clip((round(M**a), round(N**b))) for a, b in _FLAT_POWERS]).T
-    # Each start expects the weakest signal that could be found at its size: by message passing, and at all.
-    theta: Array = np.maximum(0.7 * (M * N) ** 0.5, score.lam(m, n) ** 2 / 2) / (m * n)
-    u, v = np.outer(m / M, np.ones(M)), np.outer(n / N, np.ones(N))
-    return pass_messages(matrix, noise, u, v, np.sqrt(theta * noise.variance), flat=True)
+def _flat_starts(score: Score, noise: Noise) -> Iterator[Start]:
+    """Each expects the weakest signal that could be found at its size: by message passing, and at all."""
+    M, N = score.shape
+    for a, b in _FLAT_POWERS:
+        m, n = score.clip((round(M**a), round(N**b)))
+        energy = max(0.7 * (M * N) ** 0.5, float(score.lam(m, n)) ** 2 / 2)
+        yield Start(np.full(M, m / M), np.full(N, n / N), (energy * noise.variance / (m * n)) ** 0.5)
 
 
 def _smaller_twin(matrix: Matrix, score: Score, found: Found) -> Found:

@@ -50,6 +50,8 @@ class DenseMatrix(Matrix):
 
     def combine(self, weights: Array) -> Array:
         weights = weights.astype(self.dtype, copy=False)
+        if weights.ndim == 2 and len(weights) <= 3 and self._fast.size <= SMALL_CELLS:
+            return np.array([line @ self._fast for line in weights])  # a matrix product would repack Z first
         if weights.ndim == 1 or self._fast.flags.c_contiguous:
             return np.asarray(weights @ self._fast)
         return np.ascontiguousarray((self._fast.T @ weights.T).T)

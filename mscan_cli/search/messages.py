@@ -13,11 +13,18 @@ from mscan_cli.arrays import Array, Mask
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.noise import Noise
 
-MOST_ROUNDS = 60
-_SETTLED = 2e-3  # a chain stops when no probability moves by more
+_MOST_ROUNDS = 50
+_SETTLED = 4e-3  # a chain stops when no probability moves by more
 _CONVERGED = 0.05  # EM creeps at weak signal, so a chain that still moves by this little counts too
 _WARM_UP = 4  # rounds before a flat start knows enough to learn from
+_CULLS = {5: 3, 11: 2, 19: 1}  # after this round, only this many flat starts go on
 _LEAST_NOISE_SHARE = 1e-4
+
+
+class Start(NamedTuple):
+    rows: Array
+    columns: Array
+    theta: float
 
 
 class Posterior(NamedTuple):
@@ -58,9 +65,10 @@ class _Side:
 
 
 def pass_messages(
-    matrix: Matrix, noise: Noise, u: Array, v: Array, theta: Array, *, flat: bool = False, rounds: int = MOST_ROUNDS
+    matrix: Matrix, noise: Noise, starts: list[Start], *, flat: bool = False, rounds: int = _MOST_ROUNDS
 ) -> list[Posterior]:
-    """Run a chain from each line of the beliefs ``u`` and ``v``, with its first guess at θ."""
+    """Run a chain from each start. ``flat`` says that some know nothing yet, and need time."""
+    u, v, theta = map(np.array, zip(*starts, strict=True))
     rows, columns = (_Side(side, b.astype(matrix.dtype), _density(b)) for side, b in ((matrix, u), (matrix.T, v)))
     theta = theta[:, None]
     echo, variance, share = np.zeros_like(theta), np.full_like(theta, noise.variance), np.zeros_like(theta)
@@ -91,6 +99,8 @@ def pass_messages(
         done = (moves < _SETTLED) & (round_ > 3 * _WARM_UP * flat) | (round_ == rounds - 1)
         if round_ % 4 == 3:
             done |= _follows_another(rows.beliefs) & _follows_another(columns.beliefs)
+        if flat and round_ in _CULLS:
+            done[np.argsort(-_evidence(rows, columns, noise, theta)[:, 0])[_CULLS[round_] :]] = True
         if done.any():
             evidence = _evidence(rows, columns, noise, theta)[:, 0]
             posteriors += [
