@@ -11,6 +11,7 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Size: TypeAlias = tuple[int, int]
 SparseArray: TypeAlias = Any  # SciPy ships no type information
+Values: TypeAlias = Any  # an array or a sparse matrix
 
 CHUNK_CELLS = 1 << 17
 
@@ -38,3 +39,7 @@ def indicator(indices: Indices, length: int) -> Mask:
 def is_sparse(matrix: object) -> bool:
     """Recognize a SciPy sparse matrix without importing SciPy."""
     return hasattr(matrix, "tocsr")
+
+
+def as_dense(values: Values) -> Array:
+    return np.asarray(values.toarray() if is_sparse(values) else values)

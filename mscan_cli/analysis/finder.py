@@ -91,7 +91,8 @@ class Finder:
 
     def _second_look(self, choice: Choice, first: Found) -> Choice:
         """Several blocks look like row effects or heavy tails. If hiding them leaves plain noise, it is plain noise."""
-        later, found, hidden = choice, first, []
+        later, found = choice, first
+        hidden: list[tuple[Indices, Indices]] = []
         while not later.final and len(hidden) < _MOST_PILOTS:
             hidden.append(found[:2])
             matrix, found, _, log_p = self._pilot(hidden, SIGNS["both"])

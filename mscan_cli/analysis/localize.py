@@ -11,7 +11,7 @@ from mscan_cli.analysis.prepare import Preparation
 from mscan_cli.analysis.result import Block, Result
 from mscan_cli.analysis.screen import Kept, screen
 from mscan_cli.analysis.source import Source, as_source
-from mscan_cli.arrays import Array, Indices, Size, chunks, is_sparse
+from mscan_cli.arrays import Array, Indices, Size, as_dense, chunks
 from mscan_cli.errors import InputError
 from mscan_cli.search.methods import METHODS, resolve_options
 
@@ -118,7 +118,6 @@ def _spread(probabilities: Array | None, kept: Indices, length: int) -> Array | 
 def _mean(source: Source, rows: Indices, columns: Indices) -> float:
     share, cells, size = 0.0, 0, len(rows) * len(columns)
     for part in chunks(len(rows), source.values.shape[1], 1 << 22):
-        strip = source.values[rows[part]][:, columns]
-        strip = (strip.toarray() if is_sparse(strip) else strip).astype(np.float64)
+        strip = as_dense(source.values[rows[part]][:, columns]).astype(np.float64)
         share, cells = share + float(np.nansum(strip / size)), cells + int((~np.isnan(strip)).sum())
     return share * (size / cells) if cells else math.nan

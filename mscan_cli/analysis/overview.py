@@ -51,7 +51,7 @@ def overview(source: Source, result: Result) -> Overview:
 def _side(kept: Indices, blocks: list[Indices]) -> tuple[Indices, Side]:
     members = np.array([np.isin(kept, block) for block in blocks])
     # Sorting by first and then last block puts the lines that two blocks share between them.
-    inside, numbers = members.any(axis=0), np.arange(len(blocks))[:, None]
+    inside, numbers = np.asarray(members.any(axis=0)), np.arange(len(blocks))[:, None]
     first = np.where(inside, members.argmax(axis=0), len(blocks))
     order = np.lexsort((*members, (members * numbers).max(axis=0), first))
     members, inside = members[:, order], inside[order]

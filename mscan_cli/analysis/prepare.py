@@ -7,7 +7,7 @@ import numpy as np
 
 from mscan_cli.analysis.ranks import score_dense_columns, score_sparse_columns
 from mscan_cli.analysis.screen import Kept
-from mscan_cli.arrays import Array, Indices, SparseArray, chunks, is_sparse, spread_sample
+from mscan_cli.arrays import Array, Indices, SparseArray, Values, chunks, is_sparse, spread_sample
 from mscan_cli.errors import InputError
 from mscan_cli.memory import require_cells, require_memory
 from mscan_cli.search.dense import DenseMatrix
@@ -22,7 +22,7 @@ Hidden = Sequence[tuple[Indices, Indices]]
 class Preparation:
     """Makes a fresh working copy whenever one is needed, so that only one at a time takes up memory."""
 
-    values: Array | SparseArray
+    values: Values
     kept: Kept
     log: bool = False
 
@@ -119,5 +119,5 @@ def _check_magnitude(values: Array, keep_units: bool) -> None:
 def _holes(values: Array) -> SparseArray:
     from scipy import sparse
 
-    strips = [sparse.csr_array(np.isnan(values[part])) for part in chunks(*values.shape, SMALL_CELLS)]
+    strips = [sparse.csr_array(np.isnan(values[part])) for part in chunks(len(values), values.shape[1], SMALL_CELLS)]
     return sparse.vstack(strips, format="csr")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, SparseArray, chunks, is_sparse
+from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, chunks, is_sparse
 from mscan_cli.errors import InputError
 from mscan_cli.text import counted
 
@@ -18,7 +18,7 @@ class Kept(NamedTuple):
     notes: list[str]
 
 
-def screen(values: Array | SparseArray) -> Kept:
+def screen(values: Values) -> Kept:
     ranges = _ranges(values)
     filled = [~np.isnan(low) for low, _ in ranges]
     if not filled[0].any():
@@ -34,7 +34,7 @@ def screen(values: Array | SparseArray) -> Kept:
     return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes)
 
 
-def _ranges(values: Array | SparseArray) -> list[tuple[Array, Array]]:
+def _ranges(values: Values) -> list[tuple[Array, Array]]:
     """The least and greatest value of each row, then of each column; NaN where there is none."""
     if is_sparse(values):
         return [_sparse_range(values, axis) for axis in (0, 1)]
@@ -52,21 +52,20 @@ def _sparse_range(values: SparseArray, axis: int) -> tuple[Array, Array]:
     return bounds[0], bounds[1]
 
 
-def _constant(values: Array | SparseArray, axis: int, low: Array, high: Array, across: Mask) -> Mask:
+def _constant(values: Values, axis: int, low: Array, high: Array, across: Mask) -> Mask:
     constant, length = low == high, int(across.sum())
     if constant.any() and length < _SHORT_LINE and (low < high).any():
         others = (values.T if axis else values)[np.flatnonzero(low < high)[:10_000]][:, np.flatnonzero(across)]
-        levels, counts = np.unique(others.toarray() if is_sparse(others) else others, return_counts=True)
+        levels, counts = np.unique(as_dense(others), return_counts=True)
         constant &= ~np.isin(low, levels[(counts / counts.sum()) ** length * len(low) > 0.01])
     return np.asarray(constant)
 
 
-def _varies(values: Array | SparseArray, rows: Mask, columns: Mask) -> bool:
+def _varies(values: Values, rows: Mask, columns: Mask) -> bool:
     """Whether those rows and columns hold two different values."""
     low, high, positions = np.nan, np.nan, np.flatnonzero(rows)
     for part in chunks(len(positions), len(columns)) if columns.any() else ():
-        strip = values[positions[part]]
-        strip = (strip.toarray() if is_sparse(strip) else strip)[:, columns].astype(float)
+        strip = as_dense(values[positions[part]])[:, columns].astype(float)
         low, high = np.fmin(low, np.fmin.reduce(strip, None)), np.fmax(high, np.fmax.reduce(strip, None))
         if low < high:
             return True

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.arrays import Array, SparseArray, chunks, is_sparse
+from mscan_cli.arrays import Array, SparseArray, Values, chunks, is_sparse
 from mscan_cli.errors import InputError
 from mscan_cli.text import printable
 
@@ -14,7 +14,7 @@ from mscan_cli.text import printable
 class Source:
     """``values`` is a real array or a CSR matrix, with NaN at missing cells. It is never changed."""
 
-    values: Array | SparseArray
+    values: Values
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
 
@@ -82,10 +82,10 @@ def _check_form(values: Any) -> None:
         raise InputError(f"Expected real numbers, and the matrix holds {values.dtype}. Convert it.")
 
 
-def _refuse_infinite(values: Array | SparseArray) -> None:
+def _refuse_infinite(values: Values) -> None:
     place = None
     if is_sparse(values):
-        for k in np.flatnonzero(np.isinf(values.data))[:1]:  # type: ignore[arg-type,unused-ignore]
+        for k in np.flatnonzero(np.isinf(values.data))[:1]:
             place = np.searchsorted(values.indptr, k, side="right") - 1, values.indices[k]
     elif values.dtype.kind == "f":
         for part in chunks(*values.shape):

@@ -56,7 +56,7 @@ def simulate(
     chosen = parse_config(settings | {key: value for key, value in flags.items() if value is not None}, None)
 
     trial = Trial(chosen.designs[0], chosen.families[0], chosen.multiples[0], rep=0)
-    facts = trial.describe(chosen) | {"theta_unit": chosen.theta_unit, "seed": chosen.seed}
+    facts: dict[str, Any] = trial.describe(chosen) | {"theta_unit": chosen.theta_unit, "seed": chosen.seed}
     write_simulation(out, *trial.draw(chosen), facts)
     say(f"Planted {trial.design}, {trial.family} entries, θ = {facts['theta']:.4g}.")
     say_table(

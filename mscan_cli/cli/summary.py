@@ -19,9 +19,8 @@ def say_result(result: Result, truth: dict[str, float] | None) -> None:
         size = f"{counted(len(block.rows), 'row')} × {counted(len(block.columns), 'column')}"
         verdict = "significant" if block.significant else "not significant"
         say(f"Block {number}: {size}, {'high' if block.direction == 'up' else 'low'}, {verdict}")
-        say(
-            f"  mean {block.mean:.4g}, score {block.score:.2f}, p {'=' if result.permutations else '≤'} {_p_value(block)}"
-        )
+        relation = "=" if result.permutations else "≤"
+        say(f"  mean {block.mean:.4g}, score {block.score:.2f}, p {relation} {_p_value(block)}")
         say(f"  rows{_names(block.rows, block.row_labels, block.row_probabilities)}")
         say(f"  columns{_names(block.columns, block.column_labels, block.column_probabilities)}")
     if truth:

@@ -2,6 +2,7 @@
 
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -34,7 +35,11 @@ def draw_heatmap(path: Path, view: Overview, result: Result, source: Source, tit
         )
         axes.invert_yaxis()
         for k, block in enumerate(result.blocks):
-            look = {"edgecolor": _OUTLINES[k % len(_OUTLINES)], "linestyle": _DASHES[k % len(_DASHES)], "linewidth": 2}
+            look: dict[str, Any] = {
+                "edgecolor": _OUTLINES[k % len(_OUTLINES)],
+                "linestyle": _DASHES[k % len(_DASHES)],
+                "linewidth": 2,
+            }
             name = f"{k + 1}: {len(block.rows)} × {len(block.columns)}, {block.direction}"
             name += "" if block.significant else ", not significant"
             for piece, ((top, bottom), (left, right)) in enumerate(

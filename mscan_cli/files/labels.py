@@ -59,10 +59,8 @@ def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int 
 
 def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array]) -> bool:
     name, last_name = column.name, later[-1].name
-    if name is not None and last_name is not None:
-        if (place == 0 and not name and last_name) or (is_id_name(name) and not is_id_name(last_name)):
-            return True
-    if column.quoted:
+    is_corner = place == 0 and name == "" and bool(last_name)
+    if column.quoted or is_corner or (name and is_id_name(name) and not is_id_name(last_name or "")):
         return True
     if len(ids) < 3 or not others or not _is_whole(ids) or not all(map(_lacks_fraction, column.cells)):
         return False

@@ -27,10 +27,7 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
         raise InputError("it holds no data. Check the file, and any --skip-rows.")
     records = _without_left_margin(records[filled[0] : filled[-1] + 1], numbers)
     plain = [record for record in records if not record.text.startswith(COMMENT_MARKS)]
-    sample = [record for record in (plain or records)[-200:] if _has_number(record, numbers)] or plain or records
-    widths = Counter(record.width for record in reversed(sample))
-    full_width = max(widths, key=widths.__getitem__)
-    width = full_width - min(record.trailing_empties for record in plain or records if record.width == full_width and _has_number(record, numbers) or record is sample[-1])  # fmt: skip
+    full_width, width = _widths(plain or records, numbers)
 
     comments = {record.line for record in records if _is_comment(record, width, numbers)}
     start = next((k for k, r in enumerate(records) if r.line not in comments and _is_data(r, width, numbers)), None)
@@ -47,12 +44,21 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     first_line = header.line + 1 if header else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
     if header and has_header is False:
-        header, body = None, [header, *body]
+        body, header = [header, *body], None
     elif has_header and not header:
         header = body.pop(0)
     if header:
         width = min(full_width, max(width, _named(header)))
     return Frame(header, body, max(1, width), sum(record.line < (header or body[0]).line for record in above))
+
+
+def _widths(records: list[Record], numbers: Numbers) -> tuple[int, int]:
+    """The usual number of fields in a row of numbers, with and without those that are always empty at its end."""
+    rows = [record for record in records if _has_number(record, numbers)] or records
+    counts = Counter(record.width for record in rows)
+    # Of two widths as common as each other the greater wins, since a header may be one field short.
+    full_width = max(counts, key=lambda width: (counts[width], width))
+    return full_width, full_width - min(record.trailing_empties for record in rows if record.width == full_width)
 
 
 def _named(record: Record) -> int:

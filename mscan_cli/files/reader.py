@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from mscan_cli.analysis.source import Source, as_source
-from mscan_cli.arrays import Array, SparseArray, chunks, is_sparse
+from mscan_cli.arrays import Values, chunks, is_sparse
 from mscan_cli.errors import InputError
 from mscan_cli.files import archives, binary, sheets
 from mscan_cli.files.delimited import read_delimited
@@ -89,7 +89,7 @@ def _reader_for(file: IO[bytes]) -> Reader | None:
     return next((reader for magic, reader in _READERS.items() if start.startswith(magic)), None)
 
 
-def _with_sentinels(values: Array | SparseArray, options: ReadOptions) -> Array | SparseArray:
+def _with_sentinels(values: Values, options: ReadOptions) -> Values:
     sentinels = split_sentinels(options.missing)[1]
     if not sentinels:
         return values
@@ -104,7 +104,7 @@ def _with_sentinels(values: Array | SparseArray, options: ReadOptions) -> Array 
     return values
 
 
-def _count_missing(values: Array | SparseArray) -> int:
+def _count_missing(values: Values) -> int:
     if is_sparse(values):
         return int(np.isnan(values.data).sum())
     return sum(int(np.isnan(values[part]).sum()) for part in chunks(*values.shape))

@@ -73,9 +73,9 @@ def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> 
     if not rest:
         return False
     cells = first.fields(width)
-    if len(first.quoted) >= max(1, width - 1) and not any(width - 1 in record.quoted for record in rest[:50]):
-        if width > 2 or len(cells) - 1 in first.quoted:
-            return True
+    all_quoted = len(first.quoted) >= width - 1 and len(cells) - 1 in first.quoted
+    if all_quoted and not any(width - 1 in record.quoted for record in rest[:50]):
+        return True
     label_count = options.label_columns
     if label_count is None:
         try:
@@ -108,8 +108,8 @@ def _ragged(record: Record, width: int) -> InputError:
     column = min(len(fields), width + 1)
     place = "it ends at" if len(fields) < width else "the first extra one is"
     return InputError(
-        f"line {record.line} has {counted(len(fields), 'field')} where the others have {width}; {place} column {column}, "
-        f"{printable(fields[column - 1], 40)!r}. Mend the line, or check --sep and --skip-rows."
+        f"line {record.line} has {counted(len(fields), 'field')} where the others have {width}; {place} "
+        f"column {column}, {printable(fields[column - 1], 40)!r}. Mend the line, or check --sep and --skip-rows."
     )
 
 

@@ -85,4 +85,4 @@ def _random_words(rng: np.random.Generator, count: int, dtype: str) -> Array:
 
 
 # A subclass above is all that a new family needs.
-FAMILIES: dict[str, Family] = {kind.__name__.lower(): kind() for kind in Family.__subclasses__()}  # type: ignore[abstract]
+FAMILIES: dict[str, Family] = {kind.__name__.lower(): kind() for kind in Family.__subclasses__()}

@@ -37,7 +37,7 @@ OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
 
 @dataclass(frozen=True)
 class Method:
-    """``search(matrix, score, rng, **options)``. Its keyword-only parameters are its options; a scan adds the score's."""
+    """``search(matrix, score, rng, **options)``. Keyword-only parameters are options; a scan adds the score's."""
 
     search: Callable[..., Found]
     is_scan: bool = True

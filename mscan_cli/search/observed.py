@@ -51,7 +51,7 @@ class Observed:
         """How many of a block's cells count."""
         if self.complete:
             return len(rows) * len(columns)
-        return round(self.times(indicator(columns, self.shape[1]).astype(float))[rows].sum())
+        return int(self.times(indicator(columns, self.shape[1]).astype(float))[rows].sum())
 
     def mask(self, rows: Indices | slice) -> Mask:
         counted: Mask = self._open[self._group[rows]]

@@ -19,7 +19,7 @@ class SparseMatrix(Matrix):
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
-        return np.dtype(self.stored.dtype)
+        return np.dtype(np.float64)
 
     def _transposed(self) -> Matrix:
         return SparseMatrix(self.stored.T, self.right, self.left, self.observed.T)

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+MSCAN := $(BIN)/python -m mscan_cli
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth
+
+.PHONY: demo test lint figures bench
+.NOTPARALLEL:
+
+demo: $(VENV)/.installed
+	$(MSCAN) simulate --shape 300 360 --block 40 60 --theta 3 --out demo/matrix.csv
+	$(MSCAN) localize demo/matrix.csv --truth demo/matrix.truth.json --plot demo/block.png
+	$(MSCAN) sweep configs/demo.yaml --out demo/sweep --overwrite
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: $(VENV)/.installed
+	set -e; for name in $(SWEEPS); do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
+	$(MSCAN) unimodality configs/unimodality.yaml $(FLAGS)
+	$(MSCAN) time configs/timing.yaml $(FLAGS)
+	$(MSCAN) report
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[dev]"
+	touch $@ $(VENV)/.installed

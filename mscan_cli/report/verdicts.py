@@ -1,0 +1,45 @@
+"""A claim says that a measure lies in a range. The verdict follows from where its intervals lie."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from mscan_cli.report.estimates import Estimate
+
+HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
+RULE = (
+    "Each claim says that a measure lies in a range. In one setting it *holds* if the whole interval is inside that "
+    "range, *does not hold* if the whole interval is outside it, and is *unclear* otherwise. Where settings disagree, "
+    "the verdict counts them. Intervals are 95% unless stated, and are not adjusted for their number."
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The range excludes its ends."""
+
+    statement: str
+    measure: str
+    findings: dict[str, Estimate]
+    above: float = -math.inf
+    below: float = math.inf
+
+    def judge(self, estimate: Estimate) -> str:
+        if self.above < estimate.low and estimate.high < self.below:
+            return HOLDS
+        is_outside = estimate.high <= self.above or estimate.low >= self.below
+        return FAILS if is_outside else UNCLEAR
+
+    @property
+    def verdict(self) -> str:
+        counts = Counter(map(self.judge, self.findings.values()))
+        if len(counts) < 2:
+            return next(iter(counts), NOT_RUN)
+        return ", ".join(f"{verdict} in {counts[verdict]}" for verdict in (HOLDS, FAILS, UNCLEAR) if counts[verdict])
+
+    @property
+    def rule(self) -> str:
+        limits = [f"above {self.above:g}"] * (self.above > -math.inf) + [f"below {self.below:g}"] * (
+            self.below < math.inf
+        )
+        return f"{self.measure} is {' and '.join(limits)}".replace(" -", " −")
