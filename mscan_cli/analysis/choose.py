@@ -23,21 +23,22 @@ class Choice(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """Some whole rows, with the cells that are observed and outside the block."""
+    """Some whole rows, and which of their cells to look at."""
 
     values: Array
-    outside: Mask
+    counted: Mask
 
     @classmethod
-    def of(cls, matrix: Matrix, block: Found, among: Indices) -> "_Sample":
+    def of(cls, matrix: Matrix, block: Found, among: Indices, *, inside: bool = False) -> "_Sample":
+        """The observed cells outside the block, or else inside it."""
         M, N = matrix.shape
         taken = spread_sample(among, N, max(_SAMPLE_CELLS, min(100 * N, 16 * _SAMPLE_CELLS)))
-        inside = np.outer(indicator(block.rows, M)[taken], indicator(block.columns, N))
-        return cls(matrix.take(taken).astype(np.float64), matrix.observed.mask(taken) & ~inside)
+        in_block = np.outer(indicator(block.rows, M)[taken], indicator(block.columns, N))
+        return cls(matrix.take(taken).astype(np.float64), matrix.observed.mask(taken) & (in_block == inside))
 
     @property
     def cells(self) -> Array:
-        return np.asarray(self.values[self.outside])
+        return np.asarray(self.values[self.counted])
 
 
 def choose(matrix: Matrix, pilot: Found, significant: bool) -> Choice:
@@ -48,9 +49,12 @@ def choose(matrix: Matrix, pilot: Found, significant: bool) -> Choice:
     samples = {name: _Sample.of(side, block, np.arange(side.shape[0])) for name, (side, block) in sides.items()}
     cells = samples["rows"].cells
 
-    spanning = [name for name in sides if significant and _spans(*sides[name])]
-    noisy = [name for name in sides if significant and _block_is_noisy(cells, *sides[name])]
+    has_outlier = not significant and any(strip.max() > _OUTLIER for strip in matrix.strips(*pilot[:2]))
+    if has_outlier and len(np.unique(cells[:1000])) > 100:  # a rare count is no outlier
+        return Choice("rank", "a few outliers outweigh everything else", True)
     strong = significant and _is_crisp(pilot)
+    spanning = [name for name in sides if significant and _is_made_of_effects(*sides[name], strong)]
+    noisy = [name for name in sides if significant and _block_is_noisy(cells, *sides[name])]
     final = not strong or bool(spanning or noisy)
 
     if uneven := [name for name in sides if name in spanning or _lines_differ(samples[name], trim=strong)]:
@@ -63,25 +67,22 @@ def choose(matrix: Matrix, pilot: Found, significant: bool) -> Choice:
         return Choice("rank", "the values are skewed or heavy-tailed", final)
     if uneven := [name for name in sides if name in noisy or _spreads_differ(samples[name])]:
         return Choice("rank", f"the {' and '.join(uneven)} differ in spread", final)
-    level = matrix.block_sum(*pilot[:2]) / max(1, matrix.observed.inside(*pilot[:2]))
-    if not significant and level > _OUTLIER and len(np.unique(cells[:1000])) > 100:
-        return Choice("rank", "a few outliers outweigh everything else", True)
     return Choice("global", "outside the block, the cells look like noise with one mean and variance", final)
 
 
 def _is_crisp(block: Found) -> bool:
     """The bright corner that row and column effects make has blurred edges; a strong block has none."""
-    return all(p is not None and p @ (1 - p) < 0.02 * p.sum() for p in block[2:])
+    return all(p is not None and p @ (1 - p) < 0.02 * p.sum() for p in block[2:4])
 
 
 def _lines_differ(sample: _Sample, trim: bool = True) -> bool:
     """A one-way F test. With ``trim`` it looks at the middle rows only, so that further blocks do not trip it."""
-    counts = sample.outside.sum(axis=1)
-    values, outside, counts = sample.values[counts > 1], sample.outside[counts > 1], counts[counts > 1]
+    counts = sample.counted.sum(axis=1)
+    values, counted, counts = sample.values[counts > 1], sample.counted[counts > 1], counts[counts > 1]
     if len(counts) < _FEWEST_LINES:
         return False
-    means = (values * outside).sum(axis=1) / counts
-    within = (((values - means[:, None]) * outside) ** 2).sum() / (counts - 1).sum()
+    means = (values * counted).sum(axis=1) / counts
+    within = (((values - means[:, None]) * counted) ** 2).sum() / (counts - 1).sum()
     deviations = (means - np.median(means)) * np.sqrt(counts)
     # For normal deviations, the lower three quarters of the squares have mean 0.3685 times the variance.
     between = np.sort(deviations**2)[: max(2, round(0.75 * len(counts)))].mean() / 0.3685
@@ -90,14 +91,16 @@ def _lines_differ(sample: _Sample, trim: bool = True) -> bool:
     return bool(between > (1.4 + 10 / len(counts) ** 0.5) * within + 1e-9)
 
 
-def _spans(matrix: Matrix, block: Found) -> bool:
-    """Rows that are high in nearly every column are an effect of those rows, and leave no cells to test it by."""
-    return len(block.columns) >= 0.93 * matrix.shape[1]
+def _is_made_of_effects(matrix: Matrix, block: Found, strong: bool) -> bool:
+    """Bright rows make a block that spans nearly every column, or a blurred one whose own rows differ in level."""
+    if len(block.columns) >= 0.93 * matrix.shape[1]:
+        return True
+    return not strong and _lines_differ(_Sample.of(matrix, block, block.rows, inside=True), trim=False)
 
 
 def _spreads_differ(sample: _Sample) -> bool:
-    return bool(sample.outside.any()) and _lines_differ(
-        _Sample(np.abs(sample.values - sample.cells.mean()), sample.outside)
+    return bool(sample.counted.any()) and _lines_differ(
+        _Sample(np.abs(sample.values - sample.cells.mean()), sample.counted)
     )
 
 
@@ -110,11 +113,11 @@ def _block_is_noisy(usual: Array, matrix: Matrix, block: Found) -> bool:
 
 
 def _residuals(sample: _Sample) -> _Sample:
-    values = sample.values * sample.outside
+    values = sample.values * sample.counted
     for axis in (1, 0, 1, 0):
-        means = values.sum(axis, keepdims=True) / np.maximum(sample.outside.sum(axis, keepdims=True), 1)
-        values = (values - means) * sample.outside
-    return _Sample(values, sample.outside)
+        means = values.sum(axis, keepdims=True) / np.maximum(sample.counted.sum(axis, keepdims=True), 1)
+        values = (values - means) * sample.counted
+    return _Sample(values, sample.counted)
 
 
 def _normality(values: Array) -> float:

@@ -37,6 +37,11 @@ class Candidate(NamedTuple):
     log_p: float
 
 
+def _surprise(matrix: Matrix, found: Found) -> float:
+    """The statistic of the permutation test."""
+    return -log_p_bound(matrix, found) if found.evidence is None else found.evidence
+
+
 @dataclass
 class Finder:
     """``how`` may start as "auto"; the first search settles it, and leaves its ``reason``."""
@@ -58,9 +63,9 @@ class Finder:
             shuffles = self._stream("shuffles")
 
             def surprise(shuffled: Matrix) -> float:
-                return -log_p_bound(shuffled, run_method(self.method, shuffled, shuffles, self.options))
+                return _surprise(shuffled, run_method(self.method, shuffled, shuffles, self.options))
 
-            log_p = permutation_log_p(matrix, self.how, surprise, -log_p, self.permutations, shuffles)
+            log_p = permutation_log_p(matrix, self.how, surprise, _surprise(matrix, found), self.permutations, shuffles)
         self.hidden.append((found.rows, found.columns))
         return Candidate(found, sign, score, min(0.0, log_p + math.log(len(SIGNS[self.direction]))))
 
@@ -108,7 +113,11 @@ class Finder:
                 matrix, sign = scaled(matrix, -1), wanted
             found = run_method(method, matrix, self._stream("search"), options)
             candidates.append((found, sign, log_p_bound(matrix, found)))
-        found, wanted, log_p = min(candidates, key=lambda candidate: candidate[2])
+        candidates.sort(key=lambda candidate: candidate[2])
+        if (matrix.rows_centred or matrix.columns_centred) and candidates[-1][2] < 0.8 * candidates[0][2]:
+            # After centring, a low block and the high one that it leaves beside it are one finding. Take the smaller.
+            candidates.sort(key=lambda candidate: len(candidate[0].rows) * len(candidate[0].columns))
+        found, wanted, log_p = candidates[0]
         return _Best(matrix if wanted == sign else scaled(matrix, -1), found, wanted, log_p)
 
     def _stream(self, purpose: str) -> np.random.Generator:

@@ -64,6 +64,8 @@ def localize(
     )
     found = [_describe(finder.next_block(), source, kept, alpha)]
     notes = [*kept.notes, *([f"Normalized by '{finder.how}': {finder.reason}."] if finder.reason else [])]
+    if direction != "both" and found[0].significant and _is_most_of_a_side(found[0], preparation.shape):
+        notes.append("The block takes most rows or columns; the rest may be what stands out. Try --direction both.")
     while len(found) < blocks and found[-1].significant:
         block = _describe(finder.next_block(), source, kept, alpha)
         if not block.significant:
@@ -101,6 +103,10 @@ def _describe(candidate: Candidate, source: Source, kept: Kept, alpha: float) ->
         row_probabilities=_spread(found.row_probabilities, kept.rows, M),
         column_probabilities=_spread(found.column_probabilities, kept.columns, N),
     )
+
+
+def _is_most_of_a_side(block: Block, shape: Size) -> bool:
+    return len(block.rows) > 0.75 * shape[0] > 4 or len(block.columns) > 0.75 * shape[1] > 4
 
 
 def _shape(source: Source) -> Size:

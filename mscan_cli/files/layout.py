@@ -18,7 +18,8 @@ class Frame(NamedTuple):
     header: Record | None
     body: list[Record]
     width: int
-    skipped: int
+    above: list[Record]
+    commented_header: Record | None
 
 
 def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None, spaced: bool) -> Frame:
@@ -38,18 +39,18 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     if len(headings) > 1 and not spaced and _named(headings[-2]) == _named(headings[-1]):
         headings.pop()  # the second is a row with text in it, and is reported as such
     header = headings[-1] if headings else None
-    if header is None and above and above[-1].line in comments and has_header is not False:
-        header = _uncommented(above[-1], width, full_width, spaced)
+    after_comment = not header and above and above[-1].line in comments and has_header is not False
+    commented = _uncommented(above[-1], width, full_width, spaced) if after_comment else None
 
     first_line = header.line + 1 if header else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
     if header and has_header is False:
         body, header = [header, *body], None
-    elif has_header and not header:
+    elif has_header and not header and not commented:
         header = body.pop(0)
     if header:
         width = min(full_width, max(width, _named(header)))
-    return Frame(header, body, max(1, width), sum(record.line < (header or body[0]).line for record in above))
+    return Frame(header, body, max(1, width), above, commented)
 
 
 def _widths(records: list[Record], numbers: Numbers) -> tuple[int, int]:
@@ -111,6 +112,8 @@ def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> 
     if not comment.text.startswith("#"):
         return None
     header = comment._replace(text=comment.text.lstrip("# "))
+    if spaced and re.search(r"[,.:;]$", header.text, re.MULTILINE):  # a sentence with the right number of words
+        return None
     if spaced and header.text.startswith("\n"):
         header = comment.without(1)
     return header if width <= _named(header) <= full_width and width > 1 else None

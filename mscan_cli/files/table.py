@@ -21,7 +21,7 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     frame = find_frame(records, numbers, options.header, spaced=sep == " ")
     if frame.header is None and options.header is None and _starts_with_names(frame, numbers, options):
         frame = frame._replace(header=frame.body[0], body=frame.body[1:])
-    header, body, width, skipped = frame
+    header, body, width = frame.header or frame.commented_header, frame.body, frame.width
     if not body:
         raise InputError("it has a header and no rows of data. Check the file, or add --no-header.")
     names = None if header is None else header.fields(width)
@@ -48,6 +48,7 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     numbers = Numbers(options.decimal or decimal_mark(rows, sep), numbers.missing)
     values = _parse(rows, body, label_count, width - label_count, numbers)
 
+    skipped = sum(record.line < (header or body[0]).line for record in frame.above)
     row_labels = [" | ".join(record.fields(label_count)) for record in body] if label_count else None
     how = ["decimal comma"] * (numbers.decimal == ",") + [f"{counted(skipped, 'line')} above it skipped"] * bool(
         skipped
@@ -60,11 +61,15 @@ def _columns(body: list[Record], names: list[str] | None, width: int) -> list[la
     sample = [record for record in body[:: 1 + len(body) // _SAMPLE_ROWS] if not record.text.isspace()] or body[:1]
     count = min(width, _SAMPLE_COLUMNS)
     table = [(record.fields(count) + [""] * count)[:count] for record in sample]
-    quoted = [sum(j in record.quoted for record in sample) / len(sample) for j in (*range(count), width - 1)]
-    return [
-        labels.Column(names and names[j], [row[j] for row in table], quoted[j] > 0.9 and not quoted[-1])  # type: ignore[arg-type]
-        for j in range(count)
-    ]
+    data_is_quoted = any(width - 1 in record.quoted for record in sample)
+    columns = []
+    for j, cells in enumerate(zip(*table, strict=True)):
+        # A number with a comma in it needs its quotes, so they prove nothing.
+        quoted = sum(j in record.quoted and "," not in cell for record, cell in zip(sample, cells, strict=True))
+        columns.append(
+            labels.Column(names[j] if names else None, cells, quoted > 0.9 * len(sample) and not data_is_quoted)
+        )
+    return columns
 
 
 def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> bool:
@@ -73,7 +78,10 @@ def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> 
     if not rest:
         return False
     cells = first.fields(width)
-    all_quoted = len(first.quoted) >= width - 1 and len(cells) - 1 in first.quoted
+    if width > 2 and cells == ["", *map(str, range(width - 1))]:  # as pandas writes it
+        return True
+    cells = cells[:-1] if first.width < rest[0].width and cells[-1] == "" else cells
+    all_quoted = len(first.quoted) >= width - 1 and len(cells) - 1 in first.quoted and "," not in first.text
     if all_quoted and not any(width - 1 in record.quoted for record in rest[:50]):
         return True
     label_count = options.label_columns
@@ -90,7 +98,7 @@ def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> 
     if label_count and corner_is_odd and labels.cell_values([r.fields(1)[0] for r in rest[:50]], numbers)[1] == 0:
         return True
     body = [labels.cell_values(record.fields(200)[label_count:width], numbers)[0] for record in rest[:20]]
-    is_short = label_count and len(cells) == width - 1
+    is_short = label_count and first.width == rest[0].width - 1
     if is_short and numbers.value(cells[0]) is not None and numbers.value(rest[0].fields(1)[0]) is None:
         return True
     return labels.is_numeric_header(first.line, cells[0 if is_short else label_count : 200], body, numbers)

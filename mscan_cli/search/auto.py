@@ -21,7 +21,7 @@ def auto(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     noise = Noise.of(matrix)
     if not noise.variance:
         m, n = score.min_size
-        return Found(np.arange(m), np.arange(n), np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1]))
+        return Found(np.arange(m), np.arange(n), np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1]), 0.0)
     summits = survey(matrix, score, noise, rng)
     best_merit, scanned = summits[0]
     # Learning the densities and the signal earns pure noise a little evidence too, but seldom this much.
@@ -41,7 +41,8 @@ def auto(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     if found is None:
         u, v, *_ = pass_messages(matrix, noise, starts[:1], rounds=1)[0]
         found = Found(scanned.rows, scanned.columns, u, v)
-    return without_hollows(matrix, score, noise, _smaller_twin(matrix, score, found), rng)
+    found = without_hollows(matrix, score, noise, _smaller_twin(matrix, score, found), rng)
+    return found._replace(evidence=max(posterior.evidence for posterior in posteriors))
 
 
 def _start_at(matrix: Matrix, noise: Noise, block: Found) -> Start:
@@ -66,4 +67,4 @@ def _smaller_twin(matrix: Matrix, score: Score, found: Found) -> Found:
     allowed = len(rows) >= score.min_size[0] and len(columns) >= score.min_size[1]
     if not (matrix.rows_centred and matrix.columns_centred and smaller and allowed and not matrix.observed.hidden):
         return found
-    return Found(rows, columns, *(None if beliefs is None else 1 - beliefs for beliefs in found[2:]))
+    return Found(rows, columns, *(None if beliefs is None else 1 - beliefs for beliefs in found[2:4]))

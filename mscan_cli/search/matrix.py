@@ -63,7 +63,8 @@ class Matrix(ABC):
 
     @cached_property
     def row_sums(self) -> Array:
-        return self.power_sums(1)
+        # After centring they are zero, and rounding errors must not pass for an order among the rows.
+        return np.zeros(self.shape[0]) if self.rows_centred else self.power_sums(1)
 
     def strips(self, rows: Indices, columns: Indices) -> Iterator[Array]:
         """A block as dense arrays, a few rows at a time."""

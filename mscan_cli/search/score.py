@@ -14,12 +14,13 @@ from mscan_cli.search.matrix import Matrix
 
 
 class Found(NamedTuple):
-    """A method's answer: sorted positions and, from ``auto``, each row's and column's probability of membership."""
+    """Sorted positions. ``auto`` adds probabilities of membership, and its log likelihood ratio against noise."""
 
     rows: Indices
     columns: Indices
     row_probabilities: Array | None = None
     column_probabilities: Array | None = None
+    evidence: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    """Test processes run side by side, and would fight over the cores."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def outside_data():
+    folder = os.environ.get("MSCAN_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("MSCAN_TEST_DATA does not point at the gene expression files")
+    return Path(folder)
