@@ -31,6 +31,11 @@ def column_before(ids, noise):
         ("id,name,a,b\n7,x,1.5,2.5\n9,y,3.5,4.5\n", PAIR, ["7 | x", "9 | y"], ["a", "b"]),
         ("symbol,entrez_id,a,b\nx,7,1.5,2.5\ny,9,3.5,4.5\n", PAIR, ["x | 7", "y | 9"], ["a", "b"]),
         ("gene,0.5,1.5\nx,1.5,2.5\ny,3.5,4.5\n", PAIR, ["x", "y"], ["0.5", "1.5"]),
+        ("a,b,gene\n1.5,2.5,g 1\n3.5,4.5,g 2\n1,2,g 3\n", [*PAIR, [1, 2]], ["g 1", "g 2", "g 3"], ["a", "b"]),
+        ("id,a,b,entrez\nx,1.5,2.5,71\ny,3.5,4.5,95\n", PAIR, ["x | 71", "y | 95"], ["a", "b"]),
+        (",a,b,Total\nx,1.5,2.5,4\ny,3.5,4.5,8\nSum,5,7,12\n", PAIR, ["x", "y"], ["a", "b"]),
+        (",a,b\nx,1.5,2.5\ny,3.5,4.5\nALL,1,2\n", [*PAIR, [1, 2]], ["x", "y", "ALL"], ["a", "b"]),
+        ("# made by hand\n0 15 30\n1.5 2.5 0.5\n", [[1.5, 2.5, 0.5]], None, ["0", "15", "30"]),
         ("a,b\nTRUE,FALSE\nfalse,True\n", [[1, 0], [0, 1]], None, ["a", "b"]),
         ("a,b,c\n1.5,2.5,\n3.5,4.5,\n", [[1.5, 2.5, NAN], [3.5, 4.5, NAN]], None, ["a", "b", "c"]),
         ("1.5,2.5\n,\n3.5,4.5\n", [[1.5, 2.5], [NAN, NAN], [3.5, 4.5]], None, None),
@@ -62,6 +67,7 @@ def test_layouts(tmp_path, text, values, rows, columns):
         ("1.5,2.5\n1.5,2.5,3.5\n4.5,5.5,6.5\n1.1,2.5,0.5\n", "line 1 has 2 fields"),
         ("a;b\n1,5;2,5\n3,5;4.25\n", "line 3, column 2: '4.25' does not use ','"),
         ("a\tb\n1,234\t5\n2,345\t6\n", "--decimal"),
+        ("a\tb\n" + "1.234\t567\n" * 5, "--decimal"),
         ("a;b\n1.234;5\n2.345;6\n", "--decimal"),
         ('id,a\n"x,1\ny,2\n', "line 2: a quote"),
         ("a,b,c\n", "no line of it is a row of numbers"),
@@ -78,7 +84,12 @@ def test_faults_are_reported_where_they_are(tmp_path, text, message):
 def test_ids_beside_counts_are_labels_or_a_question_but_never_data(tmp_path):
     rng = np.random.default_rng(0)
     counts = rng.poisson(40, (30, 6))
-    for ids in (range(1, 31), rng.choice(10**6, 30) + 10**4, np.sort(rng.choice(5000, 30, replace=False))):
+    for ids in (
+        range(1, 31),
+        np.arange(30.0),
+        rng.choice(10**6, 30) + 10**4,
+        np.sort(rng.choice(5000, 30, replace=False)),
+    ):
         assert read(tmp_path, column_before(ids, counts)).values.shape == (30, 6)
     unclear = column_before(rng.choice(600, 30, replace=False), counts)
     with pytest.raises(InputError, match="--label-columns 1 for ids"):

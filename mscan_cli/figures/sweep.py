@@ -60,10 +60,11 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
     figure = Figure((max(7.5, 1 + 3.9 * across), 1.3 + 3.2 * down))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     for axes, (design, family) in zip(panels, places, strict=False):
-        for method, look in looks(list(run.config["methods"])).items():
+        for k, (method, look) in enumerate(looks(list(run.config["methods"])).items()):
             rows = run.select(run.summary, design=design, family=family, method=method)
             x, y, low, high = np.array(sorted(_point(row, recovery) for row in rows)).T
-            axes.plot(x, y, label=method, markersize=3.5, linewidth=1.3, **look)
+            # Curves often coincide, so each marker is hollow and smaller than the one before.
+            axes.plot(x, y, label=method, markersize=max(3, 7 - 1.5 * k), markerfacecolor="none", linewidth=1.1, **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
         _mark_thresholds(axes, run, design)
         axes.set(title=f"{family}, {run.designs[design]}", xlabel=_signal_label(run))
@@ -92,7 +93,7 @@ def _mark_thresholds(axes: Axes, run: Run, design: str) -> None:
         place = facts[key] / facts[run.config["theta_unit"]]
         if min(multiples) <= place <= max(multiples):
             axes.axvline(place, color="0.35", linestyle=":", linewidth=1)
-            axes.text(place, 0.5, f" {symbol}", transform=axes.get_xaxis_transform(), color="0.25")
+            axes.text(place, 0.25, f" {symbol}", transform=axes.get_xaxis_transform(), color="0.25")
 
 
 def _signal_label(run: Run) -> str:

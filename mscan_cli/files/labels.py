@@ -16,8 +16,8 @@ from mscan_cli.files.numbers import Numbers
 MOST_LABEL_COLUMNS = 12
 _ID_NAME = re.compile(
     r"(?i:#|ids?|idx|index|key|no\.?|nr|number|rows?|row[ ._]?(names?|num(ber)?|labels?)|names?|labels?|genes?|gid|uid"
-    r"|probes?|probe ?set|(gene|probe|row|sample|feature|entrez)id|entrez.*|features?|samples?|patient|subject|symbol"
-    r"|time|year|id_ref|unnamed: 0|\.\.\.1|.*[ ._-](id|no|number|code))|.*[a-z](Id|ID)"
+    r"|probes?|probe ?set|(gene|probe|row|sample|feature|entrez)id|entrez.*|features?|samples?"
+    r"|accession|patient|subject|symbol|time|year|id_ref|unnamed: 0|\.\.\.1|.*[ ._-](id|no|number|code))|.*[a-z](Id|ID)"
 )
 
 
@@ -62,7 +62,7 @@ def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column
     is_corner = place == 0 and name == "" and bool(last_name)
     if column.quoted or is_corner or (name and is_id_name(name) and not is_id_name(last_name or "")):
         return True
-    if len(ids) < 3 or not others or not _is_whole(ids) or not all(map(_lacks_fraction, column.cells)):
+    if len(ids) < 3 or not others or not _is_whole(ids):
         return False
     if any(re.fullmatch(r"0\d+", cell) for cell in column.cells) and not re.fullmatch(r"0\d+", later[-1].cells[0]):
         return True

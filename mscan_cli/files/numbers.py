@@ -99,13 +99,13 @@ def split_sentinels(missing: Iterable[str]) -> tuple[frozenset[str], list[float]
 
 def decimal_mark(rows: Sequence[str], sep: str | None) -> str:
     """Settle the decimal mark by cells that can be read only one way. The rows hold a cell to a line."""
-    votes, unsettled = {".": 0, ",": 0}, {}
+    votes, unsettled, doubts = {".": 0, ",": 0}, {}, 0
     for row in rows:
         for mark in (mark for mark in ".," if mark in row):
             for match in _MARKED_CELL[mark].finditer(row):
                 readings = [decimal for decimal in ".," if _PATTERNS[decimal].fullmatch(match[0].strip())]
                 if len(readings) == 2:
-                    unsettled[mark] = match[0].strip()
+                    unsettled[mark], doubts = match[0].strip(), doubts + 1
                 elif readings:
                     votes[readings[0]] += 1
                     if votes[readings[0]] > 20:
@@ -117,7 +117,7 @@ def decimal_mark(rows: Sequence[str], sep: str | None) -> str:
     if len(unsettled) == 1:
         (mark,) = unsettled
         has_whole = any(_WHOLE_CELL.search(row) for row in rows)
-        if sep == "," or (mark == "." and (sep != ";" or not has_whole)):
+        if sep == "," or (mark == "." and (not has_whole or (sep != ";" and doubts < 5))):
             return "."
         if mark == usual and not has_whole:
             return usual

@@ -102,6 +102,12 @@ def _quoted_record(number: int, line: str, sep: str) -> Record | None:
     return record._replace(text=f"{record.text}\n{_unquoted(rest, sep)}") if has_more else record
 
 
+def _is_numeric(tail: list[str]) -> bool:
+    """A line's last fields end in a number, or are mostly numbers with notes after them."""
+    numeric = [Numbers().value(cell) is not None for cell in tail]
+    return bool(tail) and (numeric[-1] or sum(numeric) > len(tail) / 2)
+
+
 def guess_separator(lines: Sequence[str]) -> str:
     """The first separator that leaves most lines ending in a number of their own."""
     filled = [line for line in lines if line and not line.isspace()]
@@ -113,7 +119,7 @@ def guess_separator(lines: Sequence[str]) -> str:
         tails = [record.text.rstrip().rsplit("\n", 20)[1:] for record in records]
         cells = [(cell, Numbers().value(cell)) for tail in tails for cell in tail]
         glued = sum(value is None and bool(_GLUED.fullmatch(cell.strip())) for cell, value in cells)
-        numeric = sum(bool(tail) and Numbers().value(tail[-1]) is not None for tail in tails)
+        numeric = sum(map(_is_numeric, tails))
         with_digits = sum(any(map(str.isdigit, line[-200:])) for line in sample[1:])
         if glued <= len(cells) / 10 and numeric and numeric >= 0.6 * with_digits:
             return sep

@@ -7,6 +7,7 @@ from mscan_cli.arrays import Array, chunks
 from mscan_cli.errors import InputError
 from mscan_cli.files import labels
 from mscan_cli.files.layout import Frame, find_frame
+from mscan_cli.files.margins import count_trailing_labels, moved_to_front, without_totals
 from mscan_cli.files.numbers import Numbers, StrayCellError, decimal_mark, split_sentinels
 from mscan_cli.files.options import Reading, ReadOptions
 from mscan_cli.files.records import Record
@@ -36,9 +37,13 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
         raise _ragged(header, width)
     _check_widths(body, width)
 
+    trailing = 0 if options.label_columns is not None else count_trailing_labels(body, names, width, numbers)
     label_count = options.label_columns
     if label_count is None:
-        label_count = labels.count_label_columns(_columns(body, names, width), numbers, least=int(short_header))
+        label_count = labels.count_label_columns(_columns(body, names, width - trailing), numbers, int(short_header))
+    if trailing:
+        body = [moved_to_front(record, trailing, width) for record in body]
+        names, label_count = names and names[-trailing:] + names[:-trailing], label_count + trailing
     if label_count >= width:
         raise InputError(f"it has {counted(width, 'column')}, so labels would leave no data. Lower --label-columns.")
     if label_count:  # among labelled rows, a line of bare separators is a blank line
@@ -49,12 +54,19 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     values = _parse(rows, body, label_count, width - label_count, numbers)
 
     skipped = sum(record.line < (header or body[0]).line for record in frame.above)
-    row_labels = [" | ".join(record.fields(label_count)) for record in body] if label_count else None
+    row_labels = [" | ".join(_leading_first(record.fields(label_count), trailing)) for record in body]
+    source, notes = without_totals(
+        Source(values, row_labels if any(row_labels) else None, names and names[label_count:])
+    )
     how = ["decimal comma"] * (numbers.decimal == ",") + [f"{counted(skipped, 'line')} above it skipped"] * bool(
         skipped
     )
     how += [f"header on line {header.line}" if header else "no header", counted(label_count, "label column")]
-    return Reading(Source(values, row_labels, names and names[label_count:]), how)
+    return Reading(source, how + notes)
+
+
+def _leading_first(fields: list[str], trailing: int) -> list[str]:
+    return fields[trailing:] + fields[:trailing]
 
 
 def _columns(body: list[Record], names: list[str] | None, width: int) -> list[labels.Column]:

@@ -67,4 +67,5 @@ def _smaller_twin(matrix: Matrix, score: Score, found: Found) -> Found:
     allowed = len(rows) >= score.min_size[0] and len(columns) >= score.min_size[1]
     if not (matrix.rows_centred and matrix.columns_centred and smaller and allowed and not matrix.observed.hidden):
         return found
-    return Found(rows, columns, *(None if beliefs is None else 1 - beliefs for beliefs in found[2:4]))
+    u, v = (None if beliefs is None else 1 - beliefs for beliefs in found[2:4])
+    return Found(rows, columns, u, v)
