@@ -11,7 +11,7 @@ methods:
   adaptive_exact: {method: adaptive, penalty: exact}  # the text
   adaptive_approx: {method: adaptive, penalty: approximate}  # the other configs
   adaptive_exact_sum: {method: adaptive, penalty: exact, choose_by: normalized_sum}
-  adaptive_approx_sum: {method: adaptive, penalty: approximate, choose_by: normalized_sum}  # the code
+  adaptive_approx_sum: {method: adaptive, penalty: approximate, choose_by: normalized_sum}  # the code's two choices
   gss_exact: {method: gss, penalty: exact}
   gss_approx: {method: gss, penalty: approximate}
   spectral: {}

@@ -64,7 +64,7 @@ def test_timing_verdicts_flip_with_the_data():
 
 def test_surface_verdicts_flip_with_the_data():
     def judged(peaks, miss):
-        facts = {"local_maxima": peaks, "positive_local_maxima": peaks, "true_m": 9, "true_n": 9}
+        facts = {"local_maxima": peaks, "local_maximum": peaks - 1, "true_m": 9, "true_n": 9}
         return verdicts(
             claims.surface_claims(rewritten("unimodality", lambda _: facts | {"peak_m": 9, "peak_n": 9 + miss}))
         )

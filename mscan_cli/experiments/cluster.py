@@ -33,8 +33,7 @@ def run_on_cluster(work: Work, tasks: Mapping[int, Any], address: str) -> Finish
 
 def _connect(address: str) -> Any:
     distributed = import_extra("distributed", "dask", "--scheduler")
-    for name in ("distributed", "tornado", "asyncio"):  # their tracebacks would bury our one message
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    logging.disable()  # Dask's tracebacks would bury our one message
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError, TypeError):

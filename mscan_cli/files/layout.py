@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 from mscan_cli.errors import InputError
@@ -111,7 +112,7 @@ def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> 
     """NumPy and many archives put the header behind a #."""
     if not comment.text.startswith("#"):
         return None
-    header = comment._replace(text=comment.text.lstrip("# "))
+    header = replace(comment, text=comment.text.lstrip("# "))
     if spaced and re.search(r"[,.:;]$", header.text, re.MULTILINE):  # a sentence with the right number of words
         return None
     if spaced and header.text.startswith("\n"):

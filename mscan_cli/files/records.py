@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 from mscan_cli.errors import InputError
 from mscan_cli.files.numbers import Numbers
@@ -16,7 +16,8 @@ _MOST_LINES_IN_FIELD = 50
 _GLUED = re.compile(r"[-+−]?[\d.]+([eE][-+]?\d+)?\s+[-+−]?[\d.]+")
 
 
-class Record(NamedTuple):
+@dataclass(frozen=True)
+class Record:
     """The fields of one line of the file, joined by newlines: a list for each of millions of cells would be slow."""
 
     line: int
@@ -27,7 +28,7 @@ class Record(NamedTuple):
     def of(cls, line: int, fields: Sequence[str], quoted: frozenset[int]) -> "Record":
         return cls(line, "\n".join(field.replace("\n", _NEWLINE_IN_FIELD) for field in fields), quoted)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.text.count("\n") + 1
 
@@ -99,7 +100,7 @@ def _quoted_record(number: int, line: str, sep: str) -> Record | None:
         position = match.end()
     record, rest = Record.of(number, fields, frozenset(quoted)), line[position:]
     has_more = bool(rest.strip()) if sep == " " else bool(rest) or line.endswith(sep)
-    return record._replace(text=f"{record.text}\n{_unquoted(rest, sep)}") if has_more else record
+    return replace(record, text=f"{record.text}\n{_unquoted(rest, sep)}") if has_more else record
 
 
 def _is_numeric(tail: list[str]) -> bool:

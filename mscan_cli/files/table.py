@@ -1,5 +1,7 @@
 """From records to a labelled matrix."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from mscan_cli.analysis.source import Source
@@ -14,6 +16,7 @@ from mscan_cli.files.records import Record
 from mscan_cli.memory import require_cells
 from mscan_cli.text import counted, printable
 
+_THREADS = 2
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, labels.MOST_LABEL_COLUMNS + 4
 
 
@@ -142,7 +145,8 @@ def _cells(record: Record, label_count: int, width: int) -> str:
 
 def _parse(rows: list[str], body: list[Record], label_count: int, N: int, numbers: Numbers) -> Array:
     values = np.empty((len(rows), N))
-    for part in chunks(len(rows), N, 1 << 19):
+
+    def fill(part: slice) -> None:
         try:
             values[part] = numbers.parse("\n".join(rows[part]), values[part].size).reshape(-1, N)
         except StrayCellError as stray:
@@ -158,4 +162,7 @@ def _parse(rows: list[str], body: list[Record], label_count: int, N: int, number
                 fault = f"does not use {numbers.decimal!r} as its decimal mark. Mend it, or check --decimal"
             line = body[part.start + row].line
             raise InputError(f"line {line}, column {label_count + column + 1}: {text!r} {fault}.") from None
+
+    with ThreadPoolExecutor(_THREADS) as pool:  # pandas parses without holding the interpreter's lock
+        list(pool.map(fill, chunks(len(rows), N, 1 << 18)))
     return values

@@ -90,10 +90,14 @@ def timing_claims(timing: Run | None) -> list[Claim]:
 
 
 def surface_claims(unimodality: Run | None) -> list[Claim]:
-    def over_matrices(measure: Callable[[Row], int]) -> dict[str, Estimate]:
+    def over_matrices(measure: Callable[[Row, list[Row]], int]) -> dict[str, Estimate]:
         findings = {}
         for cell in cells(unimodality):
-            seen = [measure(row) for row in cell.run.select(cell.run.summary, design=cell.design, family=cell.family)]
+            run, setting = cell.run, {"design": cell.design, "family": cell.family}
+            seen = [
+                measure(row, run.select(run.rows, **setting, theta_multiple=row["theta_multiple"], rep=row["rep"]))
+                for row in run.select(run.summary, **setting)
+            ]
             findings[str(cell)] = Estimate(sum(seen) / len(seen), min(seen), max(seen))
         return findings
 
@@ -102,23 +106,27 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
         Claim(
             "The surface has one local maximum",
             f"The number of local maxima {spread}",
-            over_matrices(lambda row: row["local_maxima"]),
+            over_matrices(lambda row, _: row["local_maxima"]),
             below=2,
         ),
         Claim(
-            "The surface is unimodal where the score is positive",
-            f"The number of local maxima with f > 0 {spread}",
-            over_matrices(lambda row: row["positive_local_maxima"]),
-            above=0,
+            "The surface is unimodal away from its edges",
+            f"The number of local maxima more than 5 sizes from every edge {spread}",
+            over_matrices(lambda _, surface: _inner_maxima(surface)),
             below=2,
         ),
         Claim(
             "The surface's peak is at the true size, give or take 2",
             f"The larger of the peak's two errors in size {spread}",
-            over_matrices(lambda row: max(abs(row["peak_m"] - row["true_m"]), abs(row["peak_n"] - row["true_n"]))),
+            over_matrices(lambda row, _: max(abs(row["peak_m"] - row["true_m"]), abs(row["peak_n"] - row["true_n"]))),
             below=3,
         ),
     ]
+
+
+def _inner_maxima(surface: list[Row]) -> int:
+    last = surface[-1]
+    return sum(row["local_maximum"] for row in surface if all(5 < row[k] <= last[k] - 5 for k in "mn"))
 
 
 def growth_claims(growth: Run | None) -> list[Claim]:

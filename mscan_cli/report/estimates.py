@@ -21,7 +21,7 @@ class Estimate(NamedTuple):
     def __str__(self) -> str:
         if math.isnan(self.value):
             return "not within the range"
-        value, low, high = (f"{x:.0f}" if abs(self.value) >= 100 else f"{x:.2f}" for x in self)
+        value, low, high = (f"{x:.0f}" if abs(self.value) >= 100 else f"{x:z.2f}" for x in self)
         return f"{value} ({low} to {high})".replace("inf", "∞").replace("-", "−")
 
 

@@ -1,5 +1,6 @@
 """The report, as Markdown."""
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _VARIANTS = (
     ("adaptive_exact", "gss_exact", "exact penalty, best score (the text)"),
     ("adaptive_approx", "gss_approx", "approximate penalty, best score (our main sweeps)"),
     ("adaptive_exact_sum", "gss_exact", "exact penalty, best normalized sum"),
-    ("adaptive_approx_sum", "gss_approx", "approximate penalty, best normalized sum (the code)"),
+    ("adaptive_approx_sum", "gss_approx", "approximate penalty, best normalized sum (the code's two choices)"),
 )
 
 
@@ -73,7 +74,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _span(claim: Claim) -> str:
-    found = sorted(claim.findings.values(), key=lambda estimate: estimate.low)
+    found = sorted(claim.findings.values(), key=lambda estimate: (math.isnan(estimate.value), estimate))
     return "".join(map(str, found)) if len(found) < 2 else f"from {found[0]} to {found[-1]}"
 
 
