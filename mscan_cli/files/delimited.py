@@ -30,7 +30,6 @@ def read_delimited(raw: bytes, options: ReadOptions) -> Reading:
         sep, lines[0] = sep or declared[1], ""
     sep = sep or guess_separator(lines)
     records = list(split_records(lines, sep, first_line))
-    del lines
     source, how = read_table(records, options, sep)
     return Reading(source, [f"{SEPARATORS.get(sep, repr(sep))}-separated", *[encoding] * (encoding != "utf-8"), *how])
 

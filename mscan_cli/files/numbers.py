@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,10 +97,14 @@ def split_sentinels(missing: Iterable[str]) -> tuple[frozenset[str], list[float]
     return MISSING_WORDS | words, [value for value in values.values() if value is not None and math.isfinite(value)]
 
 
-def decimal_mark(rows: Sequence[str], sep: str | None) -> str:
+def decimal_mark(rows: Iterable[str], sep: str | None) -> str:
     """Settle the decimal mark by cells that can be read only one way. The rows hold a cell to a line."""
     votes, unsettled, doubts = {".": 0, ",": 0}, {}, 0
+    has_whole = False
     for row in rows:
+        if doubts > 5000:  # a later cell that contradicts the choice is still reported when it is parsed
+            break
+        has_whole = has_whole or bool(_WHOLE_CELL.search(row))
         for mark in (mark for mark in ".," if mark in row):
             for match in _MARKED_CELL[mark].finditer(row):
                 readings = [decimal for decimal in ".," if _PATTERNS[decimal].fullmatch(match[0].strip())]
@@ -116,7 +120,6 @@ def decimal_mark(rows: Sequence[str], sep: str | None) -> str:
     usual = "," if sep == ";" else "."
     if len(unsettled) == 1:
         (mark,) = unsettled
-        has_whole = any(_WHOLE_CELL.search(row) for row in rows)
         if sep == "," or (mark == "." and (not has_whole or (sep != ";" and doubts < 5))):
             return "."
         if mark == usual and not has_whole:

@@ -38,7 +38,9 @@ class Record:
 
     def fields(self, count: int | None = None) -> list[str]:
         """The first ``count`` fields. Only quotes preserve the spaces around one."""
-        parts = self.text.split("\n", -1 if count is None else count)[:count]
+        start = self.text if count is None else self.text[: 200 * count]  # spares copying the rest of a long line
+        parts = start.split("\n", count or -1)
+        parts = (parts if len(parts) > (count or 0) else self.text.split("\n"))[:count]
         return [p.replace(_NEWLINE_IN_FIELD, "\n") if j in self.quoted else p.strip() for j, p in enumerate(parts)]
 
     def without(self, count: int) -> "Record":
@@ -47,10 +49,11 @@ class Record:
         return Record(self.line, rest, frozenset(j - count for j in self.quoted if j >= count))
 
 
-def split_records(lines: Sequence[str], sep: str, first_line: int = 1) -> Iterator[Record]:
+def split_records(lines: list[str], sep: str, first_line: int = 1) -> Iterator[Record]:
+    """Empties ``lines`` as it goes, so that the records can reuse their memory."""
     index = 0
     while index < len(lines):
-        line, number = lines[index], first_line + index
+        line, number, lines[index] = lines[index], first_line + index, ""
         index += 1
         if not line.strip() and (sep == " " or sep not in line):
             continue

@@ -16,7 +16,7 @@ from mscan_cli.files.records import Record
 from mscan_cli.memory import require_cells
 from mscan_cli.text import counted, printable
 
-_THREADS = 2
+_THREADS, _CHUNK_CELLS = 2, 1 << 20
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, labels.MOST_LABEL_COLUMNS + 4
 
 
@@ -52,9 +52,9 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     if label_count:  # among labelled rows, a line of bare separators is a blank line
         body = [record for record in body if not record.text.isspace()]
     require_cells((len(body), width), 8)
-    rows = [_cells(record, label_count, width) for record in body]
+    rows = (_cells(record, label_count, width) for record in body)
     numbers = Numbers(options.decimal or decimal_mark(rows, sep), numbers.missing)
-    values = _parse(rows, body, label_count, width - label_count, numbers)
+    values = _parse(body, label_count, width, numbers)
 
     skipped = sum(record.line < (header or body[0]).line for record in frame.above)
     row_labels = [" | ".join(_leading_first(record.fields(label_count), trailing)) for record in body]
@@ -143,12 +143,14 @@ def _cells(record: Record, label_count: int, width: int) -> str:
     return text.split("\n", label_count)[-1]
 
 
-def _parse(rows: list[str], body: list[Record], label_count: int, N: int, numbers: Numbers) -> Array:
-    values = np.empty((len(rows), N))
+def _parse(body: list[Record], label_count: int, width: int, numbers: Numbers) -> Array:
+    N = width - label_count
+    values = np.empty((len(body), N))
 
     def fill(part: slice) -> None:
+        cells = "\n".join(_cells(record, label_count, width) for record in body[part])
         try:
-            values[part] = numbers.parse("\n".join(rows[part]), values[part].size).reshape(-1, N)
+            values[part] = numbers.parse(cells, values[part].size).reshape(-1, N)
         except StrayCellError as stray:
             row, column = divmod(stray.index, N)
             text, reading = printable(stray.text.strip(), 40), Numbers().value(stray.text)
@@ -164,5 +166,5 @@ def _parse(rows: list[str], body: list[Record], label_count: int, N: int, number
             raise InputError(f"line {line}, column {label_count + column + 1}: {text!r} {fault}.") from None
 
     with ThreadPoolExecutor(_THREADS) as pool:  # pandas parses without holding the interpreter's lock
-        list(pool.map(fill, chunks(len(rows), N, 1 << 18)))
+        list(pool.map(fill, chunks(len(body), N, _CHUNK_CELLS)))
     return values
