@@ -60,6 +60,12 @@ def test_each_format_is_known_by_its_content(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+def test_a_sentinel_is_missing_in_each_format(tmp_path, name):
+    values = read(tmp_path, FORMATS[name](), missing=(str(X[3, 2]),)).values
+    assert np.array_equal(np.isnan(as_dense(values)), X[3, 2] == X)
+
+
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_file_cut_short_is_refused(tmp_path, name):
     whole = FORMATS[name]()
     with pytest.raises(InputError, match="cut short"):

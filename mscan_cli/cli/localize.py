@@ -52,7 +52,7 @@ def localize(
     max_size: Annotated[Pair, _flag("m n", "gss: the largest size searched (500 500).")] = None,
     svd: Annotated[str | None, _flag("KIND", "spectral: leading (the default) or full.")] = None,
 ) -> None:
-    """Find the block in a matrix, and say whether it is significant."""
+    """Find the block in a matrix, and test its significance."""
     from mscan_cli.analysis.localize import localize as find
     from mscan_cli.cli.summary import say_result
     from mscan_cli.files.membership import write_result

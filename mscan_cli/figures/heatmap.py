@@ -42,6 +42,7 @@ def draw_heatmap(path: Path, view: Overview, result: Result, source: Source, tit
             }
             name = f"{k + 1}: {len(block.rows)} × {len(block.columns)}, {block.direction}"
             name += "" if block.significant else ", not significant"
+            # A block that overlaps others falls into pieces. The largest carries its number.
             for piece, ((top, bottom), (left, right)) in enumerate(
                 product(_runs(view.rows, k), _runs(view.columns, k))
             ):
@@ -64,7 +65,7 @@ def draw_heatmap(path: Path, view: Overview, result: Result, source: Source, tit
 
 def _runs(side: Side, block: int) -> list[tuple[float, float]]:
     changes = np.flatnonzero(np.diff(side.members[block], prepend=False, append=False))
-    return [(side.edges[start], side.edges[stop]) for start, stop in changes.reshape(-1, 2)]
+    return sorted(map(tuple, side.edges[changes].reshape(-1, 2)), key=lambda run: run[0] - run[1])
 
 
 def _label(axis: Axis, side: Side, labels: list[str] | None, noun: str) -> None:

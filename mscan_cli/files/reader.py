@@ -95,7 +95,7 @@ def _with_sentinels(values: Values, options: ReadOptions) -> Values:
         return values
     if is_sparse(values) and 0 in sentinels:
         raise InputError("--missing 0 would leave out every unstored cell of a sparse matrix. Save it dense instead.")
-    values = values if values.dtype.kind == "f" else values.astype(np.float64)
+    values = values.astype(values.dtype if values.dtype.kind == "f" else np.float64)
     cells = values.data if is_sparse(values) else values
     with np.errstate(over="ignore"):
         for sentinel in np.array(sentinels).astype(cells.dtype):

@@ -1,0 +1,75 @@
+"""The docs' examples, the layers, and what earlier releases stored."""
+
+import ast
+import doctest
+import re
+import shlex
+import shutil
+
+import pytest
+import yaml
+
+from mscan_cli import __version__
+from mscan_cli.analysis import estimator, localize
+from mscan_cli.experiments.config import parse_config
+from mscan_cli.experiments.folder import load_run
+from mscan_cli.files.simulated import read_truth
+from tests.helpers import ROOT, mscan
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["cli", "report", "figures", "experiments", "files", "analysis", "search", "model"]
+STORED = ROOT / "tests" / "stored" / "1"
+
+
+def examples(page):
+    return re.findall(r"^```(sh|yaml|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_quick_examples_run(tmp_path, page):
+    names = {}
+    for kind, code in examples(page):
+        if kind == "python":
+            exec(code, names)
+        elif kind == "yaml":
+            assert parse_config(yaml.safe_load(code), None).methods
+        else:
+            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+                assert program == "mscan"
+                mscan(*arguments, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("module", [localize, estimator])
+def test_the_docstrings_examples_run(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, ROOT / "results" / "README.md"]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    forbidden = [f"mscan_cli.{above}" for above in LAYERS[: LAYERS.index(layer)]]
+    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("search", "model"))
+    for path in (ROOT / "mscan_cli" / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported = getattr(node, "module", None) or node.names[0].name
+                assert not imported.startswith(tuple(forbidden)), f"{path.name} imports {imported}"
+
+
+def test_files_of_format_1_still_open(tmp_path):
+    assert len(load_run(STORED / "finished").rows) == 8
+    assert len(read_truth(STORED / "m.truth.json", (30, 20)).rows) == 5
+    shutil.copy(STORED / "unfinished.jsonl", tmp_path / "checkpoint.jsonl")
+    done = mscan("sweep", STORED / "config.yaml", "--out", tmp_path, "--jobs", 1, "--no-figures")
+    assert "Resumed: 2 " in done.stderr
+    assert (tmp_path / "trials.csv").read_bytes() == (STORED / "finished" / "trials.csv").read_bytes()
