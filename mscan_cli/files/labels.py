@@ -91,22 +91,18 @@ def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], number
     names, _ = cell_values(cells, numbers)
     if len(names) < max(2, len(cells)) or not any(map(len, body)):
         return False
-    steps = np.diff(names)
+    steps, later = np.diff(names), np.concatenate(body)
     rising = bool((steps > 0).all()) and np.mean([(np.diff(row) > 0).all() for row in body]) < 0.75
     bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
-    among_fractions = bare and _whole_share(np.concatenate(body)) < 0.5
+    among_fractions = bare and _whole_share(later) < 0.5
     even = len(names) >= 4 and np.allclose(steps, steps[0])
-    if rising and (among_fractions or len(names) >= 9 or (even and (len(names) >= 6 or names[0] == 0))):
+    rounder = len(names) >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2
+    if rising and (among_fractions or rounder or len(names) >= 9 or (even and (len(names) >= 6 or names[0] == 0))):
         return True
     if among_fractions and bool((steps == 1).all()):
         return True
     from_zero = rising and names[0] == 0 and (len(names) >= 5 or (len(names) == 3 and names[-1] == 2))
-    aloof = (
-        bare
-        and len(names) >= 4
-        and _distinct_share(names) == 1
-        and names.min() > 20 * max(1, np.max(np.concatenate(body)))
-    )
+    aloof = bare and len(names) >= 4 and _distinct_share(names) == 1 and names.min() > 20 * max(1, np.max(later))
     if (among_fractions and len(names) >= 4 and steps.any()) or from_zero or (rising and even) or aloof:
         raise InputError(
             f"line {line} ({', '.join(cells[:3])}, …) could be names or data. Add --header or --no-header."
