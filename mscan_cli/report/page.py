@@ -13,6 +13,10 @@ from mscan_cli.report.verdicts import RULE, Claim
 
 _STUDIES = ("balanced", "imbalanced", "timing", "unimodality", "variants", "growth", "auto_balanced", "auto_imbalanced")
 _TITLE = "# Reproduction report"
+_SURFACE_CAUTION = (
+    "As in the paper, f at each size is the best of many LAS runs and not the true maximum. Where those runs fall "
+    "short by different amounts, the computed surface has small peaks that the true one may lack."
+)
 # The label of adaptive LAS in the variants sweep, the golden section beside it, and whose choices those are.
 _VARIANTS = (
     ("adaptive_exact", "gss_exact", "exact penalty, best score (the text)"),
@@ -39,7 +43,7 @@ def write_report(folder: Path) -> list[Claim]:
             _STUDIES[:2],
         ),
         ("Time", claims.timing_claims(timing), _times(timing), ["timing"]),
-        ("Unimodality", claims.surface_claims(unimodality), [], ["unimodality"]),
+        ("Unimodality", claims.surface_claims(unimodality), [_SURFACE_CAUTION], ["unimodality"]),
         ("The authors' code against their text", [], _variants(variants), ["variants"]),
         (
             "An open question: the cost of not knowing the size",
