@@ -1,11 +1,14 @@
 """Refuse work that would not fit, instead of being killed halfway."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
 from mscan_cli.errors import InputError
 
 MOST_CELLS = 1 << 34
+TRIAL_BYTES_PER_CELL = 12  # a drawn matrix, its transpose, and the draw's scratch space
+SEARCH_BYTES_PER_LINE = 2000  # what a search holds for each row and column
 _NEVER_REFUSED = 1 << 26
 _CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")  # cgroup versions 2 and 1
 
@@ -31,9 +34,7 @@ def require_memory(needed: float, purpose: str, remedy: str = "Use a smaller mat
 
 def require_cells(shape: tuple[int, ...], bytes_per_cell: float) -> None:
     """Check a dense matrix against the limit on cells and against free memory."""
-    cells, name = 1, "a " + " × ".join(f"{side:,}" for side in shape) + " matrix"
-    for side in shape:
-        cells *= int(side)
+    cells, name = math.prod(map(int, shape)), "a " + " × ".join(f"{side:,}" for side in shape) + " matrix"
     if cells > MOST_CELLS:
         raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells. Use a smaller or a sparse one.")
     require_memory(cells * bytes_per_cell, name)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.ranks import level_scores
 from mscan_cli.arrays import Array, Indices, Mask, indicator, spread_sample
 from mscan_cli.search.matrix import Matrix
 from mscan_cli.search.score import Found
@@ -122,10 +123,8 @@ def _residuals(sample: _Sample) -> _Sample:
 
 def _normality(values: Array) -> float:
     """The correlation of values with their normal scores. It is near 1 for presence data and low counts too."""
-    from scipy.special import ndtri
-
     levels, counts = np.unique(values[:: 1 + len(values) // _SAMPLE_CELLS], return_counts=True)
     if len(levels) < 3 or counts.sum() < 200:
         return 1.0
-    covariance = np.cov(levels, ndtri((counts.cumsum() - counts / 2) / counts.sum()), fweights=counts)
+    covariance = np.cov(levels, level_scores(counts), fweights=counts)
     return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))

@@ -21,16 +21,16 @@ def standardized(matrix: Matrix, how: str) -> Matrix:
         return matrix
     if how == "global":
         return to_background(matrix, None)
-    M, N = matrix.shape
     if how == "rows":
-        matrix = matrix.rescaled(_means(matrix), np.zeros(N), np.ones(M), np.ones(N))
-        matrix = matrix.rescaled(np.zeros(M), np.zeros(N), _inverse_spreads(matrix), np.ones(N))
+        matrix = matrix.rescaled(row_shifts=_means(matrix))
+        matrix = matrix.rescaled(row_scales=_inverse_spreads(matrix))
     elif how == "columns":
-        matrix = matrix.rescaled(np.zeros(M), _means(matrix.T), np.ones(M), np.ones(N))
-        matrix = matrix.rescaled(np.zeros(M), np.zeros(N), np.ones(M), _inverse_spreads(matrix.T))
+        matrix = matrix.rescaled(column_shifts=_means(matrix.T))
+        matrix = matrix.rescaled(column_scales=_inverse_spreads(matrix.T))
     else:
         before = matrix.power_sums(2).sum()
-        matrix = matrix.rescaled(*_effects(matrix), np.ones(M), np.ones(N))
+        row_effects, column_effects = _effects(matrix)
+        matrix = matrix.rescaled(row_shifts=row_effects, column_shifts=column_effects)
         left = matrix.power_sums(2).sum()
         # What is left of a purely additive table is rounding error, which must not be blown up into data.
         matrix = scaled(matrix, (matrix.observed.total / left) ** 0.5 if left > 1e-11 * before else 0.0)
@@ -46,13 +46,11 @@ def to_background(matrix: Matrix, block: Found | None) -> Matrix:
         outside = moments - block_moments(matrix, block)
         if outside[0] >= max(10, moments[0] / 10) and _mean_and_variance(outside)[1] > 1e-5 * variance:
             mean, variance = _mean_and_variance(outside)
-    M, N = matrix.shape
-    return matrix.rescaled(np.full(M, mean), np.zeros(N), np.full(M, variance**-0.5 if variance else 1.0), np.ones(N))
+    return matrix.rescaled(row_shifts=mean, row_scales=variance**-0.5 if variance else 1.0)
 
 
 def scaled(matrix: Matrix, factor: float) -> Matrix:
-    M, N = matrix.shape
-    result = matrix.rescaled(np.zeros(M), np.zeros(N), np.full(M, factor), np.ones(N))
+    result = matrix.rescaled(row_scales=factor)
     result.rows_centred, result.columns_centred = matrix.rows_centred, matrix.columns_centred
     return result
 

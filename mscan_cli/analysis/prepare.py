@@ -9,7 +9,7 @@ from mscan_cli.analysis.ranks import score_dense_columns, score_sparse_columns
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.arrays import Array, Indices, SparseArray, Values, chunks, is_sparse, spread_sample
 from mscan_cli.errors import InputError
-from mscan_cli.memory import require_cells, require_memory
+from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
 from mscan_cli.search.dense import DenseMatrix
 from mscan_cli.search.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.observed import Observed
@@ -72,7 +72,7 @@ class Preparation:
 
     def _sparse(self, hidden: Hidden, ranked: bool, keep_units: bool) -> Matrix:
         M, N = self.shape
-        require_memory(self.values.nnz * 24 + (M + N) * 2000, "This sparse matrix")
+        require_memory(self.values.nnz * 24 + (M + N) * SEARCH_BYTES_PER_LINE, "This sparse matrix")
         stored = self.values[self.kept.rows]
         if stored.shape[1] > N:
             stored = stored[:, self.kept.columns]

@@ -13,7 +13,7 @@ from mscan_cli.errors import InputError, suggest
 from mscan_cli.experiments.entries import Entry, parse_entries
 from mscan_cli.experiments.shipped import locate
 from mscan_cli.files.settings import read_settings
-from mscan_cli.memory import require_cells
+from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_cells
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
@@ -143,7 +143,7 @@ def _design(place: Any) -> Design:
     shape, block = (values.named(key, values.size, place.get(key)) for key in ("shape", "block"))
     if block[0] >= shape[0] or block[1] >= shape[1]:
         raise InputError(f"block: {list(block)} must be smaller than the shape, {list(shape)}, on both sides.")
-    values.named("shape", lambda _: require_cells(shape, 12), None)
+    values.named("shape", lambda _: require_cells(shape, TRIAL_BYTES_PER_CELL), None)
     return Design(*shape, *block)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from joblib import cpu_count
+from joblib import effective_n_jobs
 
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
@@ -17,9 +17,7 @@ from mscan_cli.experiments.config import Config
 from mscan_cli.experiments.folder import Run, describe_run, holds_other_results, save_run
 from mscan_cli.experiments.study import Study
 from mscan_cli.experiments.workers import run_locally
-from mscan_cli.memory import require_memory
-
-_BYTES_PER_CELL = 12  # the matrix, its transpose, and the draw's scratch space
+from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_memory
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,10 @@ def run_study(
     checkpoint = Checkpoint(folder, identity)
     if not overwrite:
         _refuse_other_work(folder, checkpoint, identity)
-    jobs = 1 if study.one_at_a_time else max(1, resources.jobs + (cpu_count() + 1) * (resources.jobs < 0))
+    jobs = 1 if study.one_at_a_time else effective_n_jobs(resources.jobs)
     if not resources.scheduler:
         cells = max(design.M * design.N for design in config.designs)
-        require_memory(jobs * cells * _BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
+        require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
 
     started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.resume()
     resumed = len(finished)

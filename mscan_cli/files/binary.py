@@ -11,9 +11,7 @@ from mscan_cli.arrays import Array, is_sparse
 from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.archives import pick, size_of
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_cells, require_memory
-
-_BYTES_PER_LINE = 2000  # what a search holds for each row and column of a sparse matrix
+from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
 
 
 def read_npy(file: IO[bytes], options: ReadOptions) -> Reading:
@@ -42,7 +40,7 @@ def read_npz(file: IO[bytes], options: ReadOptions) -> Reading:
     if {"format", "shape", "data"} <= set(headers):
         from scipy.sparse import load_npz
 
-        require_memory(int(_array(archive.open("shape.npy")).sum()) * _BYTES_PER_LINE, "this sparse matrix")
+        require_memory(int(_array(archive.open("shape.npy")).sum()) * SEARCH_BYTES_PER_LINE, "this sparse matrix")
         file.seek(0)
         return Reading(Source(_checked(load_npz(file))), ["SciPy sparse matrix"])
     name = pick([name for name, (shape, _) in headers.items() if len(shape) == 2], options.sheet, "2-D array")
@@ -66,7 +64,7 @@ def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:
     _check_entries(raw, field)
     if layout == "array":
         require_cells((M, N), 8)
-    require_memory(entries * 32 + (M + N) * _BYTES_PER_LINE, "this Matrix Market file")
+    require_memory(entries * 32 + (M + N) * SEARCH_BYTES_PER_LINE, "this Matrix Market file")
     return Reading(Source(mmread(io.BytesIO(raw))), ["Matrix Market"])
 
 

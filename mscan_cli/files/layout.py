@@ -37,7 +37,7 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
         raise InputError("no line of it is a row of numbers. Check the file, or give its separator with --sep.")
     above = [record for record in records[:start] if record.text.strip()]
     headings = [r for r in above if r.line not in comments and _could_be_header(r, width, full_width)]
-    if len(headings) > 1 and not spaced and _named(headings[-2]) == _named(headings[-1]):
+    if len(headings) > 1 and not spaced and headings[-2].filled_width == headings[-1].filled_width:
         headings.pop()  # the second is a row with text in it, and is reported as such
     header = headings[-1] if headings else None
     after_comment = not header and above and above[-1].line in comments and has_header is not False
@@ -50,7 +50,7 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     elif has_header and not header and not commented:
         header = body.pop(0)
     if header:
-        width = min(full_width, max(width, _named(header)))
+        width = min(full_width, max(width, header.filled_width))
     return Frame(header, body, max(1, width), above, commented)
 
 
@@ -61,10 +61,6 @@ def _widths(records: list[Record], numbers: Numbers) -> tuple[int, int]:
     # Of two widths as common as each other the greater wins, since a header may be one field short.
     full_width = max(counts, key=lambda width: (counts[width], width))
     return full_width, full_width - min(record.trailing_empties for record in rows if record.width == full_width)
-
-
-def _named(record: Record) -> int:
-    return record.width - record.trailing_empties
 
 
 def _kinds(record: Record, numbers: Numbers) -> tuple[int, int]:
@@ -81,7 +77,7 @@ def _has_number(record: Record, numbers: Numbers) -> bool:
 def _is_data(record: Record, width: int, numbers: Numbers) -> bool:
     """Faulty rows count too, so that they are reported and not skipped."""
     numeric, texts = _kinds(record, numbers)
-    if _named(record) == 1 and record.width < width:
+    if record.filled_width == 1 and record.width < width:
         return False
     last = record.text.rstrip().rpartition("\n")[2]
     if record.width < width - 1 or record.width > width + 1 + record.trailing_empties:
@@ -101,11 +97,13 @@ def _is_comment(record: Record, width: int, numbers: Numbers) -> bool:
     if _SPREADSHEET_ERROR.fullmatch(first):
         return False
     is_label = re.fullmatch(r"(#|!|%|//)[^\s].*", first) and not re.fullmatch(r"#[-+]?\d*\.\d+", first)
-    return not (is_label and record.width >= width >= _named(record) > 1 and _is_data(record, width, numbers))
+    return not (is_label and record.width >= width >= record.filled_width > 1 and _is_data(record, width, numbers))
 
 
 def _could_be_header(record: Record, width: int, full_width: int) -> bool:
-    return width - 1 <= _named(record) <= full_width and (_named(record) > 1 or record.width == 1 or width == 1)
+    return width - 1 <= record.filled_width <= full_width and (
+        record.filled_width > 1 or record.width == 1 or width == 1
+    )
 
 
 def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> Record | None:
@@ -117,7 +115,7 @@ def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> 
         return None
     if spaced and header.text.startswith("\n"):
         header = comment.without(1)
-    return header if width <= _named(header) <= full_width and width > 1 else None
+    return header if width <= header.filled_width <= full_width and width > 1 else None
 
 
 def _without_left_margin(records: list[Record], numbers: Numbers) -> list[Record]:

@@ -36,6 +36,11 @@ class Record:
     def trailing_empties(self) -> int:
         return self.text.count("\n", len(self.text.rstrip()))
 
+    @property
+    def filled_width(self) -> int:
+        """The number of fields up to the last that is not empty."""
+        return self.width - self.trailing_empties
+
     def fields(self, count: int | None = None) -> list[str]:
         """The first ``count`` fields. Only quotes preserve the spaces around one."""
         start = self.text if count is None else self.text[: 200 * count]  # spares copying the rest of a long line

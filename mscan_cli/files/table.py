@@ -32,17 +32,13 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     short_header = names is not None and len(names) - (names[-1] == "") == width - 1 > 0  # as R writes it
     if names is not None and short_header:
         names = ["", *names[: width - 1]]
-    if (
-        names is not None
-        and header is not None
-        and (len(names) != width or header.width - header.trailing_empties > width)
-    ):
+    if names is not None and header is not None and (len(names) != width or header.filled_width > width):
         raise _ragged(header, width)
     _check_widths(body, width)
 
-    trailing = 0 if options.label_columns is not None else count_trailing_labels(body, names, width, numbers)
-    label_count = options.label_columns
+    label_count, trailing = options.label_columns, 0
     if label_count is None:
+        trailing = count_trailing_labels(body, names, width, numbers)
         label_count = labels.count_label_columns(_columns(body, names, width - trailing), numbers, int(short_header))
     if trailing:
         body = [moved_to_front(record, trailing, width) for record in body]
@@ -122,7 +118,7 @@ def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> 
 def _check_widths(body: list[Record], width: int) -> None:
     for record in body:
         found = record.width
-        if (found < width and not record.text.isspace()) or (found > width and found - record.trailing_empties > width):
+        if (found < width and not record.text.isspace()) or (found > width and record.filled_width > width):
             raise _ragged(record, width)
 
 

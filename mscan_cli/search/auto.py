@@ -35,8 +35,7 @@ def auto(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     if sound := [posterior for posterior in posteriors if posterior.converged and posterior.evidence > enough]:
         u, v, *_ = max(sound, key=lambda posterior: posterior.evidence)
         found = Found(np.flatnonzero(u > 0.5), np.flatnonzero(v > 0.5), u, v)
-        too_small = len(found.rows) < score.min_size[0] or len(found.columns) < score.min_size[1]
-        if too_small or (best_merit > 0 and merit(matrix, score, noise, found) < best_merit / 2 - 2):
+        if not score.allows(found) or (best_merit > 0 and merit(matrix, score, noise, found) < best_merit / 2 - 2):
             found = None
     if found is None:
         u, v, *_ = pass_messages(matrix, noise, starts[:1], rounds=1)[0]
@@ -64,7 +63,7 @@ def _smaller_twin(matrix: Matrix, score: Score, found: Found) -> Found:
     M, N = matrix.shape
     rows, columns = np.setdiff1d(np.arange(M), found.rows), np.setdiff1d(np.arange(N), found.columns)
     smaller = len(rows) * len(columns) < len(found.rows) * len(found.columns)
-    allowed = len(rows) >= score.min_size[0] and len(columns) >= score.min_size[1]
+    allowed = score.allows(Found(rows, columns))
     if not (matrix.rows_centred and matrix.columns_centred and smaller and allowed and not matrix.observed.hidden):
         return found
     u, v = (None if beliefs is None else 1 - beliefs for beliefs in found[2:4])

@@ -86,7 +86,7 @@ class DenseMatrix(Matrix):
             self._sums[power] = _power_sums(self.values.T if self._flipped else self.values, power)
         return self._sums[power][self._flipped]
 
-    def rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
+    def _rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
         steps = ((np.subtract, row_shifts, column_shifts, 0), (np.multiply, row_scales, column_scales, 1))
         for apply, by_row, by_column, neutral in steps:
             if (by_row != neutral).any():

@@ -48,8 +48,7 @@ class Matrix(ABC):
         """For each row, the sum of its entries to that power, in float64."""
 
     @abstractmethod
-    def rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
-        """(Z − shifts) × scales. The result may take over this object's memory, so stop using this one."""
+    def _rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix: ...
 
     @abstractmethod
     def _transposed(self) -> Matrix: ...
@@ -65,6 +64,23 @@ class Matrix(ABC):
     def row_sums(self) -> Array:
         # After centring they are zero, and rounding errors must not pass for an order among the rows.
         return np.zeros(self.shape[0]) if self.rows_centred else self.power_sums(1)
+
+    def rescaled(
+        self,
+        *,
+        row_shifts: Array | float = 0.0,
+        column_shifts: Array | float = 0.0,
+        row_scales: Array | float = 1.0,
+        column_scales: Array | float = 1.0,
+    ) -> Matrix:
+        """(Z − shifts) × scales. The result may take over this object's memory, so stop using this one."""
+        M, N = self.shape
+        return self._rescaled(
+            np.full(M, row_shifts, float),
+            np.full(N, column_shifts, float),
+            np.full(M, row_scales, float),
+            np.full(N, column_scales, float),
+        )
 
     def strips(self, rows: Indices, columns: Indices) -> Iterator[Array]:
         """A block as dense arrays, a few rows at a time."""

@@ -47,6 +47,9 @@ class Score:
         cells = max(1, matrix.observed.inside(rows, columns))
         return matrix.block_sum(rows, columns) / math.sqrt(cells) - float(self.lam(len(rows), len(columns)))
 
+    def allows(self, block: Found) -> bool:
+        return len(block.rows) >= self.min_size[0] and len(block.columns) >= self.min_size[1]
+
     def clip(self, size: Size) -> Size:
         """The nearest size that the scan allows."""
         m, n = np.clip(size, self.min_size, self.shape)

@@ -16,6 +16,7 @@ class SparseMatrix(Matrix):
     def __init__(self, stored: SparseArray, left: Array, right: Array, observed: Observed) -> None:
         self.stored, self.left, self.right, self.observed = stored, left, right, observed
         self.shape = observed.shape
+        self._sums: dict[int, Array] = {}
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
@@ -44,6 +45,11 @@ class SparseMatrix(Matrix):
         return float(total + low_rank[:, rows].sum())
 
     def power_sums(self, power: int) -> Array:
+        if power not in self._sums:
+            self._sums[power] = self._sum_powers(power)
+        return self._sums[power]
+
+    def _sum_powers(self, power: int) -> Array:
         sums = np.zeros(self.shape[0])
         for terms in map(list, product(range(len(self.left)), repeat=power)):  # as if nothing were stored
             sums += self.left[terms].prod(axis=0) * self.observed.times(self.right[terms].prod(axis=0))
@@ -54,7 +60,7 @@ class SparseMatrix(Matrix):
             sums += np.bincount(rows, gain, minlength=len(sums))
         return sums if power % 2 else np.maximum(sums, 0)  # the two parts may cancel to a rounding error
 
-    def rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
+    def _rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
         for part, rows, columns in self._entries():
             self.stored.data[part] *= row_scales[rows] * column_scales[columns]
         terms = list(zip(self.left, self.right, strict=True))

@@ -19,10 +19,10 @@ def spectral(matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str
     else:
         raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
     # The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
-    means = []
+    means, column_clusters = [], two_means(right)
     for rows in two_means(left):
         sums = matrix.combine(indicator(rows, len(left))).astype(np.float64)
-        means += [(sums[columns].mean() / len(rows), Found(rows, columns)) for columns in two_means(right)]
+        means += [(sums[columns].mean() / len(rows), Found(rows, columns)) for columns in column_clusters]
     return max(means, key=lambda pair: pair[0])[1]
 
 

@@ -25,8 +25,7 @@ def without_hollows(matrix: Matrix, score: Score, noise: Noise, found: Found, rn
             break
         cuts = [Found(np.delete(block.rows, hollow.rows), block.columns)]
         cuts += [Found(block.rows, np.delete(block.columns, hollow.columns))]
-        cuts = [cut for cut in cuts if len(cut.rows) >= score.min_size[0] and len(cut.columns) >= score.min_size[1]]
-        best = max(cuts, key=lambda cut: merit(matrix, score, noise, cut), default=None)
+        best = max(filter(score.allows, cuts), key=lambda cut: merit(matrix, score, noise, cut), default=None)
         if best is None or merit(matrix, score, noise, best) < 0:
             break
         block = best
