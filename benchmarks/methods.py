@@ -10,8 +10,8 @@ from benchmarks.measure import DESIGNS, Rows, fastest
 from mscan_cli.arrays import Array
 from mscan_cli.model.planted import plant
 from mscan_cli.model.thresholds import theta_crit
-from mscan_cli.search.climb import random_rows
-from mscan_cli.search.dense import DenseMatrix
+from mscan_cli.search.core.climb import random_rows
+from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.methods import resolve_options, run_method
 from tests import literal
 

@@ -5,7 +5,7 @@ from scipy.special import expit, logit
 from mscan_cli import localize
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import theta_crit
-from mscan_cli.search import messages
+from mscan_cli.search.auto import messages
 from tests.helpers import mismatches, planted
 
 

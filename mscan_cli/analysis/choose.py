@@ -6,8 +6,8 @@ import numpy as np
 
 from mscan_cli.analysis.ranks import level_scores
 from mscan_cli.arrays import Array, Indices, Mask, indicator, spread_sample
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
 
 _SAMPLE_CELLS = 1 << 17
 _FEWEST_LINES = 5  # with fewer, centring would remove most of any block

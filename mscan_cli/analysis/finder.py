@@ -13,9 +13,9 @@ from mscan_cli.analysis.permutation import permutation_log_p
 from mscan_cli.analysis.prepare import Hidden, Preparation
 from mscan_cli.analysis.significance import log_p_bound
 from mscan_cli.arrays import Indices
-from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.methods import resolve_options, run_method, score_for
-from mscan_cli.search.score import Found
+from mscan_cli.search.core.score import Found
 
 SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1)}
 _MOST_PILOTS = 6

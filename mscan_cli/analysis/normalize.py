@@ -4,8 +4,8 @@ import numpy as np
 
 from mscan_cli.analysis.prepare import Hidden, Preparation
 from mscan_cli.arrays import Array
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
 
 _MOST_SWEEPS = 100
 

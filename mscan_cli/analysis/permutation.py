@@ -7,8 +7,8 @@ import numpy as np
 
 from mscan_cli.analysis.normalize import standardized
 from mscan_cli.memory import require_memory
-from mscan_cli.search.dense import DenseMatrix
-from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import Matrix
 
 
 def permutation_log_p(

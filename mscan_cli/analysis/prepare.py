@@ -10,10 +10,10 @@ from mscan_cli.analysis.screen import Kept
 from mscan_cli.arrays import Array, Indices, SparseArray, Values, chunks, is_sparse, spread_sample
 from mscan_cli.errors import InputError
 from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
-from mscan_cli.search.dense import DenseMatrix
-from mscan_cli.search.matrix import SMALL_CELLS, Matrix
-from mscan_cli.search.observed import Observed
-from mscan_cli.search.sparse import SparseMatrix
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.observed import Observed
+from mscan_cli.search.core.sparse import SparseMatrix
 
 Hidden = Sequence[tuple[Indices, Indices]]
 

@@ -9,8 +9,8 @@ import numpy as np
 from mscan_cli.analysis.tail import log_tail_bound
 from mscan_cli.arrays import Array, Indices, indicator, spread_sample
 from mscan_cli.model.counting import log_candidates
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
 
 # Past these, evenly spaced rows stand for the others.
 _POOLED_CELLS, _ROW_CELLS = 1 << 23, 1 << 21

@@ -6,7 +6,7 @@ import statistics
 from mscan_cli.experiments.config import METHOD_KEYS, Config
 from mscan_cli.experiments.study import Row, Study, Trial, grouped, trials
 from mscan_cli.model.planted import err
-from mscan_cli.search.dense import DenseMatrix
+from mscan_cli.search.core.dense import DenseMatrix
 
 _Z_95 = statistics.NormalDist().inv_cdf(0.975)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mscan_cli.experiments.config import METHOD_KEYS, Config
 from mscan_cli.experiments.study import Row, Study, Trial, grouped, trials
-from mscan_cli.search.dense import DenseMatrix
+from mscan_cli.search.core.dense import DenseMatrix
 
 CLOCKS = ("user", "system", "elapsed")
 

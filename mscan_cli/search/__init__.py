@@ -1,1 +1,1 @@
-"""The score, the prepared matrix and the methods."""
+"""The searches: `core` is their machinery, `paper` the published methods, and `auto` our own."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from mscan_cli.arrays import Array, Size
 from mscan_cli.errors import InputError
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 
 LONGEST_SHORT_SIDE = 20
 _BATCH_CELLS = 1 << 18

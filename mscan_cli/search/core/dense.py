@@ -5,8 +5,8 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, chunks
-from mscan_cli.search.matrix import SMALL_CELLS, Matrix
-from mscan_cli.search.observed import Observed
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.observed import Observed
 
 _SIGNS = np.float32(1), np.float32(-1)
 _CACHED_CELLS = 1 << 16

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Mask
-from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.core.matrix import Matrix
 
 _CAPACITY = 24
 _WORTH_A_SEARCH = 1 << 15  # cells to add per set; below this, adding them is quicker than looking

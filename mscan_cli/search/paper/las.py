@@ -3,9 +3,9 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.climb import MOST_ROUNDS, Summits, Terrain, climb, largest, random_rows, set_sizes
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
+from mscan_cli.search.core.climb import MOST_ROUNDS, Summits, Terrain, climb, largest, random_rows, set_sizes
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 
 
 def las(matrix: Matrix, score: Score, rng: np.random.Generator, *, size: Size, restarts: int = 50) -> Found:

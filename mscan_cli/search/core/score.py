@@ -10,7 +10,7 @@ import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Size
 from mscan_cli.model.counting import log_candidates
-from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.core.matrix import Matrix
 
 
 class Found(NamedTuple):

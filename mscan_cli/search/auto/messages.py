@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Mask
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.noise import Noise
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.auto.noise import Noise
 
 _MOST_ROUNDS = 50
 _SETTLED = 4e-3  # a chain stops when no probability moves by more

@@ -6,12 +6,12 @@ That rectangle can outscore either block. It gives itself away by its hollows, t
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, chunks, indicator
-from mscan_cli.search.dense import DenseMatrix
-from mscan_cli.search.matrix import SMALL_CELLS, Matrix
-from mscan_cli.search.noise import Noise
-from mscan_cli.search.score import Found, Score
-from mscan_cli.search.singular import leading_pair
-from mscan_cli.search.survey import merit, survey
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.auto.noise import Noise
+from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.singular import leading_pair
+from mscan_cli.search.auto.survey import merit, survey
 
 _MOST_CUTS = 6
 _HOLLOW_SHARE = 0.25  # of the mean of the rest of the block

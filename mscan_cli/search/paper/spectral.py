@@ -4,10 +4,10 @@ import numpy as np
 
 from mscan_cli.arrays import Array, Indices, indicator
 from mscan_cli.errors import InputError
-from mscan_cli.search.dense import DenseMatrix
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
-from mscan_cli.search.singular import leading_pair
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.singular import leading_pair
 
 
 def spectral(matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str = "leading") -> Found:

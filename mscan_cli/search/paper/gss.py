@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from mscan_cli.arrays import Size
-from mscan_cli.search.climb import Terrain
-from mscan_cli.search.las import climb_fixed
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
+from mscan_cli.search.core.climb import Terrain
+from mscan_cli.search.paper.las import climb_fixed
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 
 _PHI = (math.sqrt(5) - 1) / 2
 _FINAL_WIDTH = 3

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found
-from mscan_cli.search.sums import RunningSums
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.core.sums import RunningSums
 
 # A step takes the sums over one side's sets, those sets, and each climber's number.
 # It returns the best sets of the other side, and the objective there.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.climb import Step, Summits, Terrain, climb, largest, random_rows, set_sizes
-from mscan_cli.search.las import climb_fixed
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
+from mscan_cli.search.core.climb import Step, Summits, Terrain, climb, largest, random_rows, set_sizes
+from mscan_cli.search.paper.las import climb_fixed
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 
 
 def adaptive(

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, SparseArray, chunks, indicator
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.observed import Observed
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.observed import Observed
 
 
 class SparseMatrix(Matrix):

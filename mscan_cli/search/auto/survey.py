@@ -3,12 +3,12 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.search.climb import Step, Terrain, climb, largest, set_sizes
-from mscan_cli.search.las import climb_fixed
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.noise import Noise
-from mscan_cli.search.score import Found, Score
-from mscan_cli.search.singular import leading_pair
+from mscan_cli.search.core.climb import Step, Terrain, climb, largest, set_sizes
+from mscan_cli.search.paper.las import climb_fixed
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.auto.noise import Noise
+from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.singular import leading_pair
 
 # A start's side is the matrix's side to one of these powers. Lopsided pairs find long, thin blocks.
 _EVEN = ((0.25, 0.25), (0.42, 0.42), (0.6, 0.6), (0.8, 0.8))

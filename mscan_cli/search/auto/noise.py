@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array
-from mscan_cli.search.matrix import Matrix
+from mscan_cli.search.core.matrix import Matrix
 
 
 class Noise(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.score import Found, Score
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 
 
 def gmg(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:

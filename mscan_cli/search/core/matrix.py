@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask, Size, chunks
-from mscan_cli.search.observed import Observed
+from mscan_cli.search.core.observed import Observed
 
 # Up to this many cells, a second copy of the matrix is a fair price for speed.
 SMALL_CELLS = 1 << 25

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mscan_cli.arrays import indicator
-from mscan_cli.search.matrix import Matrix
-from mscan_cli.search.messages import Start, pass_messages
-from mscan_cli.search.noise import Noise
-from mscan_cli.search.score import Found, Score
-from mscan_cli.search.split import without_hollows
-from mscan_cli.search.survey import merit, survey
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.auto.messages import Start, pass_messages
+from mscan_cli.search.auto.noise import Noise
+from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.auto.split import without_hollows
+from mscan_cli.search.auto.survey import merit, survey
 
 # Flat starts guess the block's sides as the matrix's sides to these powers.
 _FLAT_POWERS = ((0.35, 0.35), (0.5, 0.5), (0.72, 0.72), (0.42, 0.75), (0.75, 0.42), (0.88, 0.88))

@@ -1,0 +1,1 @@
+"""The default method: propose a block, then fit all blocks as one model."""

@@ -1,0 +1,1 @@
+"""The five algorithms of the paper, one to a file."""
