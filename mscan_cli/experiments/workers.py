@@ -10,11 +10,12 @@ from concurrent.futures import BrokenExecutor
 from functools import cache
 from typing import Any, TypeAlias
 
+import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
 from mscan_cli.errors import RunError
 from mscan_cli.experiments.study import Row
+from mscan_cli.threads import using_threads
 
 Work: TypeAlias = Callable[[Any], list[Row]]
 Finished: TypeAlias = Generator[tuple[int, list[Row]], None, None]
@@ -23,14 +24,15 @@ _MOST_FRUITLESS_RESTARTS = 3
 
 
 def perform(work: Work, number: int, task: Any) -> tuple[int, list[Row]]:
-    # The number of BLAS threads changes the order of additions, and so the last digits, so it is always one.
-    _thread_pools().limit(limits=1)
-    return number, work(task)
+    _keep_freed_memory()
+    with using_threads(1):
+        return number, work(task)
 
 
 @cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each trial."""
+    np.empty(31 << 20, np.uint8)
 
 
 def run_locally(work: Work, tasks: Mapping[int, Any], jobs: int) -> Finished:

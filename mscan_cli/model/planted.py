@@ -29,7 +29,8 @@ class Truth:
 
     def mismatches(self, rows: Indices, columns: Indices) -> int:
         """Rows and columns that are in only one of the two blocks."""
-        return len(np.setxor1d(self.rows, rows)) + len(np.setxor1d(self.columns, columns))
+        pairs = ((self.rows, rows), (self.columns, columns))
+        return sum(len(np.setxor1d(true, found, assume_unique=True)) for true, found in pairs)
 
 
 def err(mismatches: int) -> float:

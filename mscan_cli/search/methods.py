@@ -31,6 +31,9 @@ OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
     "max_size": values.size,
     "restarts": values.whole_number,
     "choose_by": values.one_of(("score", "normalized_sum")),
+    "partial_sums": values.one_of(("normalized", "as_printed")),
+    "start_from": values.one_of(("rows", "columns")),
+    "split": values.one_of(("optimal", "kmeans")),
     "svd": values.one_of(("leading", "full")),
 }
 

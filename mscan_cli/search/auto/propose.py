@@ -8,7 +8,7 @@ import numpy as np
 from mscan_cli.arrays import indicator
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.auto.messages import Start, pass_messages
-from mscan_cli.search.auto.noise import Noise
+from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.auto.split import without_hollows
 from mscan_cli.search.auto.survey import merit, survey

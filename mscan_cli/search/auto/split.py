@@ -8,7 +8,7 @@ import numpy as np
 from mscan_cli.arrays import Array, Indices, chunks, indicator
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
-from mscan_cli.search.auto.noise import Noise
+from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.singular import leading_pair
 from mscan_cli.search.auto.survey import merit, survey
@@ -55,7 +55,7 @@ def _find_hollow(matrix: Matrix, noise: Noise, block: Found, rng: np.random.Gene
     inner = Noise.of(deficits)._replace(skewness=0.0)
     if not inner.variance > 1e-9 * noise.variance:
         return None
-    left, _ = leading_pair(deficits.T.combine, deficits.combine, rng.standard_normal(n), 8)
+    left, _ = leading_pair(deficits, rng.standard_normal(n), 8)
     if np.linalg.norm(left) < 1.1 * inner.variance**0.5 * (m**0.5 + n**0.5):  # no more structure than noise has
         return None
     significance, hollow = survey(deficits, Score((m, n)), inner, rng)[0]

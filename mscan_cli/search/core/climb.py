@@ -1,31 +1,29 @@
-"""Alternating maximization, for many starts at once. Sets of rows or columns are stacks of boolean masks."""
+"""Alternating maximization: from a set of rows, pick the best columns, then the best rows, and so on."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.score import Found
-from mscan_cli.search.core.sums import RunningSums
-
-# A step takes the sums over one side's sets, those sets, and each climber's number.
-# It returns the best sets of the other side, and the objective there.
-Step: TypeAlias = Callable[[Array, Mask, Indices], tuple[Mask, Array]]
+from mscan_cli.search.core.compiled import kernel
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.noise import Noise
+from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.selection import Merit, mark_best_prefix, mark_largest
+from mscan_cli.search.core.sums import SLOTS, Known, Lines, sums_over
+from mscan_cli.search.core.masks import copy_into, differences
+from mscan_cli.threads import in_threads
 
 MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever
-
-
-class Terrain:
-    """What the climbs of one search share."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self.over_rows, self.over_columns = RunningSums(matrix), RunningSums(matrix.T)
+_STARTS_PER_THREAD = 4
+_STANDARD = Noise(0.0, 1.0, 0.0)
 
 
 class Summits(NamedTuple):
-    """Where each climber stopped."""
+    """Where each climb stopped. Sets of rows or columns are stacks of boolean masks."""
 
     rows: Mask
     columns: Mask
@@ -35,73 +33,105 @@ class Summits(NamedTuple):
         return Found(np.flatnonzero(self.rows[index]), np.flatnonzero(self.columns[index]))
 
 
-def climb(
-    terrain: Terrain, rows: Mask, pick_columns: Step, pick_rows: Step, *, merge: bool, rounds: int = MOST_ROUNDS
-) -> Summits:
-    """Pick columns, then rows, until the objective stops strictly improving; ties could make a climb cycle.
+class _Side(NamedTuple):
+    """The rows, or the columns: their cells, the sums at hand, and the log of the ways to choose k of them."""
 
-    With ``merge``, a climber that reaches a row set where another has been is dropped, since their paths
-    are the same from there on. Its objective is −∞.
-    """
-    count = len(rows)
-    (M, N), dtype = terrain.over_rows.shape, terrain.over_rows.matrix.dtype
-    summits = Summits(rows.copy(), np.zeros((count, N), dtype=bool), np.full(count, -np.inf))
-    climbers, best = np.arange(count), summits.objective.copy()
-    summed_rows, columns = np.zeros_like(rows), summits.columns.copy()
-    column_sums, row_sums = np.zeros((count, N), dtype), np.zeros((count, M), dtype)
-    visitors: dict[bytes, int] = {}
-    for remaining in reversed(range(rounds)):
-        terrain.over_rows.update(column_sums, summed_rows, rows)
-        summed_rows, summed_columns = rows, columns
-        columns, _ = pick_columns(column_sums, rows, climbers)
-        terrain.over_columns.update(row_sums, summed_columns, columns)
-        rows, objective = pick_rows(row_sums, columns, climbers)
-
-        going = (objective > best) & (rows != summed_rows).any(axis=1) & (remaining > 0)
-        best = objective
-        if merge:
-            packed = np.packbits(rows, axis=1)
-            for i in np.flatnonzero(going):
-                if visitors.setdefault(packed[i].tobytes(), climbers[i]) != climbers[i]:
-                    going[i], best[i] = False, -np.inf
-        if not going.all():
-            done = climbers[~going]
-            summits.rows[done], summits.columns[done] = rows[~going], columns[~going]
-            summits.objective[done] = best[~going]
-            if not going.any():
-                break
-            climbers, best, rows, summed_rows, columns, column_sums, row_sums = (
-                part[going] for part in (climbers, best, rows, summed_rows, columns, column_sums, row_sums)
-            )
-    return summits
+    lines: Lines
+    known: Known
+    ways: Array
+    least: int
 
 
-def largest(sums: Array, counts: Array, ordered: Array | None = None) -> Mask:
-    """Mark the ``counts[i]`` largest of ``sums[i]``, the lowest index first among ties.
+class _Rule(NamedTuple):
+    rounds: int
+    mean: float
+    variance: float
+    skew: float
+    price: float
+    log_cells: float
+    as_printed: bool
 
-    ``ordered`` is ``sums`` sorted along its rows, if the caller has that.
-    """
-    sums, width = np.ascontiguousarray(sums), sums.shape[1]
-    places = (width - counts).tolist()
-    if ordered is None:
-        ordered = sums.copy()
-        if places.count(places[0]) == len(places):
-            ordered.partition(places[0])
+
+class Terrain:
+    """What the climbs of one search share."""
+
+    def __init__(self, matrix: Matrix, score: Score) -> None:
+        self.matrix, self.score = matrix, score
+        self._sides = self._fresh_sides()
+
+    def climb_fixed(self, rows: Mask, n: int | Indices, rounds: int = MOST_ROUNDS) -> Summits:
+        """Keep the size: as many rows as each start has, and ``n`` columns. The objective is the block's sum."""
+        return self._climb(rows, np.full(len(rows), n, np.int64), self._rule(rounds, _STANDARD, False))
+
+    def climb_free(
+        self, rows: Mask, rounds: int = MOST_ROUNDS, noise: Noise = _STANDARD, as_printed: bool = False
+    ) -> Summits:
+        """Let each step choose the size too. The objective is the multiscale score, in this ``noise``.
+
+        ``as_printed`` divides a step's partial sums by the root of its own count alone.
+        """
+        return self._climb(rows, np.zeros(len(rows), np.int64), self._rule(rounds, noise, as_printed))
+
+    def _rule(self, rounds: int, noise: Noise, as_printed: bool) -> _Rule:
+        log_cells = math.log(math.prod(self.matrix.shape))
+        return _Rule(rounds, noise.mean, noise.variance, noise.skew, 2.0 + self.score.delta, log_cells, as_printed)
+
+    def _fresh_sides(self) -> list[_Side]:
+        return [
+            _Side(matrix.lines, Known.empty(matrix.shape, matrix.lines.dense.dtype), score.ways, score.min_size[0])
+            for matrix, score in ((self.matrix, self.score), (self.matrix.T, self.score.T))
+        ]
+
+    def _climb(self, rows: Mask, ns: Array, rule: _Rule) -> Summits:
+        summits = Summits(rows.copy(), np.zeros((len(rows), self.matrix.shape[1]), bool), np.empty(len(rows)))
+
+        def climb_part(part: slice, sides: list[_Side]) -> None:
+            _climb_each(*sides, summits.rows[part], summits.columns[part], summits.objective[part], ns[part], rule)
+
+        if math.prod(self.matrix.shape) <= SMALL_CELLS:
+            climb_part(slice(None), self._sides)
         else:
-            for line, place in zip(ordered, places, strict=True):
-                line.partition(place)
-    cuts = ordered.ravel()[np.arange(width, sums.size + 1, width) - counts, None]
-    chosen: Mask = sums >= cuts
-    if np.count_nonzero(chosen) > sums.size - sum(places):
-        ties = (sums == cuts).ravel().nonzero()[0]
-        lines = ties // width
-        first_unwanted = ties.searchsorted(np.arange(width, sums.size + 1, width)) - (set_sizes(chosen) - counts)
-        chosen.ravel()[ties[np.arange(len(ties)) >= first_unwanted[lines]]] = False
+            parts = [slice(k, k + _STARTS_PER_THREAD) for k in range(0, len(rows), _STARTS_PER_THREAD)]
+            in_threads(lambda part: climb_part(part, self._fresh_sides()), parts)
+        return summits
+
+
+@kernel
+def _climb_each(
+    row_side: _Side, column_side: _Side, all_rows: Mask, all_columns: Mask, objectives: Array, ns: Array, rule: _Rule
+) -> None:
+    """Climb from each set of rows in turn, in place. A count of 0 columns leaves the size free."""
+    before, nobody = np.empty(all_rows.shape[1], np.bool_), row_side.known.sets[SLOTS]
+    for start in range(len(all_rows)):
+        rows, columns, n, slot = all_rows[start], all_columns[start], ns[start], start % SLOTS
+        m, best = differences(rows, nobody) if n else 0, -np.inf
+        for _ in range(rule.rounds):
+            copy_into(before, rows)
+            _step(row_side, rows, column_side, columns, n, slot, rule)
+            objectives[start] = _step(column_side, columns, row_side, rows, m, slot, rule)
+            # Ties could make a climb cycle. As printed, the two steps have different objectives, and neither must rise.
+            if not differences(rows, before) or (objectives[start] <= best and not rule.as_printed):
+                break
+            best = objectives[start]
+
+
+@kernel
+def _step(held: _Side, members: Mask, free: _Side, chosen: Mask, count: int, slot: int, rule: _Rule) -> float:
+    """Hold one side's members, and choose the other side's. Returns the objective."""
+    sums = sums_over(held.lines, held.known, slot, members)
+    if count:
+        return mark_largest(sums, count, chosen)
+    width = differences(members, held.known.sets[SLOTS])
+    variance = 1 / width if rule.as_printed else rule.variance
+    merit = Merit(width, rule.mean, variance, rule.skew, rule.price, rule.log_cells + held.ways[width])
+    return mark_best_prefix(sums, free.least, free.ways, merit, chosen)
+
+
+def largest(sums: Array, count: int) -> Mask:
+    """Mark the ``count`` largest sums, the lowest index first among ties."""
+    chosen = np.empty(len(sums), bool)
+    mark_largest(np.ascontiguousarray(sums, np.float64), count, chosen)
     return chosen
-
-
-def set_sizes(sets: Mask) -> Indices:
-    return np.asarray(np.bitwise_count(np.packbits(sets, axis=1)).sum(axis=1, dtype=np.intp))
 
 
 def random_rows(rng: np.random.Generator, M: int, m: int, count: int) -> Mask:

@@ -8,17 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, chunks
+from mscan_cli.arrays import Array, Indices, Size, chunks
 from mscan_cli.search.core.observed import Observed
+from mscan_cli.search.core.sums import Lines
 
-# Up to this many cells, a second copy of the matrix is a fair price for speed.
-SMALL_CELLS = 1 << 25
+# Up to this many cells, copies of the matrix are cheap and threads do not pay.
+SMALL_CELLS = 1 << 23
 
 
 class Matrix(ABC):
-    """A matrix Z whose unobserved cells read as zero.
+    """A matrix Z whose unobserved cells read as zero. It never changes.
 
-    ``rows_centred`` and ``columns_centred`` say that normalization removed those means, and a block's with them.
+    ``rows_centred`` and ``columns_centred`` say that those means were removed, and a block's with them.
     """
 
     shape: Size
@@ -28,8 +29,8 @@ class Matrix(ABC):
 
     @property
     @abstractmethod
-    def dtype(self) -> np.dtype[np.floating]:
-        """The precision of searches."""
+    def lines(self) -> Lines:
+        """The rows, as the compiled climb reads them."""
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:
@@ -44,14 +45,18 @@ class Matrix(ABC):
         """The sum of a block, in float64."""
 
     @abstractmethod
-    def power_sums(self, power: int) -> Array:
-        """For each row, the sum of its entries to that power, in float64."""
+    def _power_sums(self) -> Array: ...
 
     @abstractmethod
-    def _rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix: ...
+    def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix: ...
 
     @abstractmethod
     def _transposed(self) -> Matrix: ...
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        """The precision of searches."""
+        return self.lines.dense.dtype
 
     @cached_property
     def T(self) -> Matrix:
@@ -61,31 +66,31 @@ class Matrix(ABC):
         return flipped
 
     @cached_property
+    def _powers(self) -> Array:
+        return self._power_sums()
+
+    def power_sums(self, power: int) -> Array:
+        """For each row, the sum of its entries to the power 1, 2 or 3, in float64."""
+        return np.asarray(self._powers[power - 1])
+
+    @property
     def row_sums(self) -> Array:
         # After centring they are zero, and rounding errors must not pass for an order among the rows.
         return np.zeros(self.shape[0]) if self.rows_centred else self.power_sums(1)
 
-    def rescaled(
-        self,
-        *,
-        row_shifts: Array | float = 0.0,
-        column_shifts: Array | float = 0.0,
-        row_scales: Array | float = 1.0,
-        column_scales: Array | float = 1.0,
-    ) -> Matrix:
-        """(Z − shifts) × scales. The result may take over this object's memory, so stop using this one."""
-        M, N = self.shape
-        return self._rescaled(
-            np.full(M, row_shifts, float),
-            np.full(N, column_shifts, float),
-            np.full(M, row_scales, float),
-            np.full(N, column_scales, float),
-        )
+    def gram(self, vector: Array) -> Array:
+        """Zᵀ Z v."""
+        return self.combine(self.T.combine(vector))
+
+    def plus(self, left: Array, right: Array, factor: float = 1.0, *, in_place: bool = False) -> Matrix:
+        """factor × (Z + Σ left[k] ⊗ right[k]) on the observed cells. After ``in_place``, stop using this object."""
+        result = self._plus(left.reshape(-1, self.shape[0]), right.reshape(-1, self.shape[1]), factor, in_place)
+        result.rows_centred, result.columns_centred = self.rows_centred, self.columns_centred
+        return result
+
+    def scaled(self, factor: float, *, in_place: bool = False) -> Matrix:
+        return self.plus(np.empty(0), np.empty(0), factor, in_place=in_place)
 
     def strips(self, rows: Indices, columns: Indices) -> Iterator[Array]:
         """A block as dense arrays, a few rows at a time."""
-        return (self.take(rows[part])[:, columns] for part in chunks(len(rows), self.shape[1], SMALL_CELLS // 16))
-
-    def add_rows(self, sums: Array, changed: Mask, members: Mask) -> None:
-        """To each line of ``sums``, add the ``changed`` rows that are now ``members``, and subtract the others."""
-        sums += self.combine(changed.view(np.int8) * (2 * members.view(np.int8) - 1))
+        return (self.take(rows[part])[:, columns] for part in chunks(len(rows), self.shape[1], SMALL_CELLS // 4))

@@ -59,6 +59,11 @@ class Observed:
             counted[self.holes[rows].nonzero()] = False
         return counted
 
+    def outside_hidden(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """Terms left[k] ⊗ right[k] that add up to the given ones, except that they are zero in the hidden blocks."""
+        groups = range(len(self._open))
+        return np.vstack([left * (self._group == g) for g in groups]), np.vstack([right * line for line in self._open])
+
     def clear(self, values: Array) -> None:
         """Zero the cells that do not count."""
         for part in () if self.complete else chunks(*self.shape):

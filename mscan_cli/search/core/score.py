@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Size
-from mscan_cli.model.counting import log_candidates
+from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 
 
@@ -35,6 +35,11 @@ class Score:
     @property
     def T(self) -> Score:
         return replace(self, shape=self.shape[::-1], min_size=self.min_size[::-1])
+
+    @property
+    def ways(self) -> Array:
+        """log C(M, m) for every m, as this penalty counts it."""
+        return log_binomials(self.shape[0], self.penalty == "approximate")
 
     def lam(self, m: int | Array, n: int | Array) -> Array:
         return np.asarray(np.sqrt((2 + self.delta) * log_candidates(self.shape, m, n, self.penalty == "approximate")))

@@ -1,15 +1,12 @@
 """The leading singular pair, from products with the matrix alone."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mscan_cli.arrays import Array
+from mscan_cli.search.core.matrix import Matrix
 
 
-def leading_pair(
-    times: Callable[[Array], Array], transposed_times: Callable[[Array], Array], start: Array, steps: int = 300
-) -> tuple[Array, Array]:
+def leading_pair(matrix: Matrix, start: Array, steps: int = 300) -> tuple[Array, Array]:
     """Left and right vectors, by Lanczos iteration on ZᵀZ from the right vector ``start``, in at most ``steps``.
 
     SciPy's svds does the same, but importing it costs a short sweep more than all its singular pairs do.
@@ -20,17 +17,17 @@ def leading_pair(
     vector = start / np.linalg.norm(start)
     for k in range(steps):
         basis[k] = vector
-        vector = transposed_times(times(vector)).astype(np.float64)
+        vector = matrix.gram(vector).astype(np.float64)
         tridiagonal[k, k] = basis[k] @ vector
         for _ in range(2):  # twice is enough to keep the basis orthogonal
             vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
         norm = float(np.linalg.norm(vector))
         exhausted = k == steps - 1 or norm <= 1e-7 * tridiagonal.max()
-        if exhausted or k % 4 == 3:
+        if exhausted or k % 2 == 1:
             values, vectors = np.linalg.eigh(tridiagonal[: k + 1, : k + 1])
             if exhausted or norm * abs(vectors[-1, -1]) <= 1e-7 * values[-1]:
                 break
         tridiagonal[k + 1, k] = norm
         vector /= norm
     right = vectors[:, -1] @ basis[: k + 1]
-    return times(right).astype(np.float64), right
+    return matrix.T.combine(right).astype(np.float64), right

@@ -1,38 +1,52 @@
 """A prepared matrix held as a sparse part plus a low-rank part, so that centring never makes it dense."""
 
-from collections.abc import Iterator
-from itertools import product
+from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, SparseArray, chunks, indicator
-from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
+from mscan_cli.search.core.passes import low_rank_at
+from mscan_cli.search.core.sums import Lines
+from mscan_cli.threads import in_threads
 
 
 class SparseMatrix(Matrix):
-    """``stored`` + Σ left[k] ⊗ right[k] on the observed cells. ``stored`` is CSR or CSC, and empty elsewhere."""
+    """``stored`` + Σ left[k] ⊗ right[k] on the observed cells. ``stored`` is CSR, and empty elsewhere."""
 
-    def __init__(self, stored: SparseArray, left: Array, right: Array, observed: Observed) -> None:
+    def __init__(
+        self, stored: SparseArray, left: Array, right: Array, observed: Observed, flipped: SparseArray | None = None
+    ) -> None:
         self.stored, self.left, self.right, self.observed = stored, left, right, observed
         self.shape = observed.shape
-        self._sums: dict[int, Array] = {}
-
-    @property
-    def dtype(self) -> np.dtype[np.floating]:
-        return np.dtype(np.float64)
+        self._flipped = stored.T.tocsr() if flipped is None else flipped
 
     def _transposed(self) -> Matrix:
-        return SparseMatrix(self.stored.T, self.right, self.left, self.observed.T)
+        return SparseMatrix(self._flipped, self.right, self.left, self.observed.T, self.stored)
+
+    @cached_property
+    def _everywhere(self) -> tuple[SparseArray, Array, Array]:
+        """The same three parts, made to cancel on the cells that are not observed."""
+        stored, holes = self.stored, self.observed.holes
+        if holes is not None:
+            under = low_rank_at(holes.indptr, holes.indices, self.left.T.copy(), self.right.T.copy())
+            stored = stored - type(stored)((under.astype(stored.dtype), holes.indices, holes.indptr), shape=self.shape)
+        return stored, *self.observed.outside_hidden(self.left, self.right)
+
+    @cached_property
+    def lines(self) -> Lines:
+        stored, left, right = self._everywhere
+        starts, places = stored.indptr.astype(np.int64), stored.indices.astype(np.int32, copy=False)
+        terms = (np.ascontiguousarray(side, stored.dtype) for side in (left, right))
+        return Lines(np.empty((0, 0), stored.dtype), starts, places, stored.data, *terms)
 
     def combine(self, weights: Array) -> Array:
-        sums = np.array((self.stored.T @ weights.T.astype(self.dtype)).T, order="C")
-        if self.observed.complete:
-            sums += (weights @ self.left.T) @ self.right
-        else:
-            for left, right in zip(self.left, self.right, strict=True):
-                sums += self.observed.T.times(weights * left) * right
-        return sums
+        stored, left, right = self._everywhere
+        stack = np.atleast_2d(weights).astype(stored.dtype)
+        parts = [stack[start : start + 4] for start in range(0, len(stack), 4)]
+        sums = np.vstack(in_threads(lambda part: (stored.T @ part.T).T, parts)) + (stack @ left.T) @ right
+        return np.ascontiguousarray(sums if weights.ndim == 2 else sums[0])
 
     def take(self, rows: Indices) -> Array:
         values = self.left[:, rows].T @ self.right
@@ -40,43 +54,36 @@ class SparseMatrix(Matrix):
         return np.asarray(values if self.observed.complete else values * self.observed.mask(rows))
 
     def block_sum(self, rows: Indices, columns: Indices) -> float:
-        total = self.stored[rows][:, columns].data.sum(dtype=np.float64)
-        low_rank = self.left * self.observed.times(self.right * indicator(columns, self.shape[1]))
-        return float(total + low_rank[:, rows].sum())
+        stored, left, right = self._everywhere
+        total = (stored[rows] @ indicator(columns, self.shape[1]).astype(np.float64)).sum()
+        return float(total + left[:, rows].sum(axis=1) @ right[:, columns].sum(axis=1))
 
-    def power_sums(self, power: int) -> Array:
-        if power not in self._sums:
-            self._sums[power] = self._sum_powers(power)
-        return self._sums[power]
+    def _power_sums(self) -> Array:
+        stored, left, right = self._everywhere
+        (M, N), by_row, by_column = self.shape, left.T.copy(), right.T.copy()
+        # Cubes only steer the search, so the smooth part's are estimated from some columns.
+        sample = right[:, spread_sample(np.arange(N), M, SMALL_CELLS)]
 
-    def _sum_powers(self, power: int) -> Array:
-        sums = np.zeros(self.shape[0])
-        for terms in map(list, product(range(len(self.left)), repeat=power)):  # as if nothing were stored
-            sums += self.left[terms].prod(axis=0) * self.observed.times(self.right[terms].prod(axis=0))
-        for part, rows, columns in self._entries():
-            base = sum((left[rows] * right[columns] for left, right in zip(self.left, self.right, strict=True)), 0.0)
-            whole = self.stored.data[part].astype(np.float64) + base
-            gain = np.prod([whole] * power, axis=0) - np.prod([base] * power, axis=0)
-            sums += np.bincount(rows, gain, minlength=len(sums))
-        return sums if power % 2 else np.maximum(sums, 0)  # the two parts may cancel to a rounding error
+        def sum_part(part: slice) -> Array:
+            starts, terms = stored.indptr[part.start : part.stop + 1], by_row[part]
+            smooth = terms @ sample
+            cubes = np.einsum("ij,ij,ij->i", smooth, smooth, smooth) * N / sample.shape[1]
+            sums = np.array([terms @ right.sum(axis=1), ((terms @ (right @ right.T)) * terms).sum(axis=1), cubes])
+            base = low_rank_at(starts, stored.indices, terms, by_column)
+            whole, rows = base + stored.data[starts[0] : starts[-1]], np.repeat(np.arange(len(terms)), np.diff(starts))
+            gains = (whole - base, whole * whole - base * base, whole * whole * whole - base * base * base)
+            return np.asarray(sums + [np.bincount(rows, gain, len(terms)) for gain in gains])
 
-    def _rescaled(self, row_shifts: Array, column_shifts: Array, row_scales: Array, column_scales: Array) -> Matrix:
-        for part, rows, columns in self._entries():
-            self.stored.data[part] *= row_scales[rows] * column_scales[columns]
-        terms = list(zip(self.left, self.right, strict=True))
-        for left, right in ((-row_shifts, np.ones(self.shape[1])), (np.ones(self.shape[0]), -column_shifts)):
-            if left.any() and right.any():
-                terms.append((left, right))
-        lefts = np.array([left * row_scales for left, _ in terms]).reshape(-1, self.shape[0])
-        rights = np.array([right * column_scales for _, right in terms]).reshape(-1, self.shape[1])
-        return SparseMatrix(self.stored, lefts, rights, self.observed)
+        sums = np.hstack(in_threads(sum_part, chunks(M, sample.shape[1] + stored.nnz // M, SMALL_CELLS // 16)))
+        sums[1] = np.maximum(sums[1], 0)  # the two parts may cancel to a rounding error
+        return sums
 
-    def _entries(self) -> Iterator[tuple[slice, Indices, Indices]]:
-        """The stored entries in runs: their places in the data, their rows and their columns."""
-        starts = self.stored.indptr
-        lines = len(starts) - 1
-        for run in chunks(lines, 1 + self.stored.nnz // lines):
-            part = slice(starts[run.start], starts[run.stop])
-            major = np.repeat(np.arange(run.start, run.stop), np.diff(starts[run.start : run.stop + 1]))
-            minor = self.stored.indices[part].astype(np.intp)
-            yield (part, major, minor) if self.stored.format == "csr" else (part, minor, major)
+    def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix:
+        parts = [self.stored, self._flipped]
+        if factor != 1:
+            data = [
+                np.multiply(part.data, factor, out=part.data if in_place else None, dtype=part.dtype) for part in parts
+            ]
+            parts = [type(p)((d, p.indices, p.indptr), shape=p.shape) for p, d in zip(parts, data, strict=True)]
+        lefts, rights = factor * np.vstack([self.left, left]), np.vstack([self.right, right])
+        return SparseMatrix(parts[0], lefts, rights, self.observed, parts[1])

@@ -1,45 +1,92 @@
-"""Column sums over changing sets of rows, each worked out from the nearest set whose sums are known."""
+"""Column sums over a changing set of rows, worked out from the nearest set whose sums are known."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mscan_cli.arrays import Array, Mask
-from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.compiled import kernel
+from mscan_cli.search.core.masks import copy_into, differences, flagged, flags
 
-_CAPACITY = 24
-_WORTH_A_SEARCH = 1 << 15  # cells to add per set; below this, adding them is quicker than looking
-
-
-class RunningSums:
-    """Climbers tend to the same block, so one that jumps there can borrow the sums of one that went before."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        M, N = self.shape = matrix.shape
-        self.matrix = matrix
-        self._sets = np.zeros((_CAPACITY, M), dtype=bool)
-        self._words = _as_words(self._sets)
-        self._sums = np.zeros((_CAPACITY, N), matrix.dtype)
-        self._next = 0
-
-    def update(self, sums: Array, before: Mask, after: Mask) -> None:
-        """Turn the ``sums`` over each set in ``before`` into those over the set in ``after``."""
-        changed = before != after
-        if np.count_nonzero(changed) * self.shape[1] < _WORTH_A_SEARCH * len(sums):
-            self.matrix.add_rows(sums, changed, after)
-            return
-        words = _as_words(after)
-        distances = np.bitwise_count(words[:, None] ^ self._words).sum(axis=2, dtype=np.int32)
-        borrowers = (distances.min(axis=1) < np.bitwise_count(_as_words(changed)).sum(axis=1)).nonzero()[0]
-        lenders = distances[borrowers].argmin(axis=1)
-        sums[borrowers], changed[borrowers] = self._sums[lenders], self._sets[lenders] != after[borrowers]
-        self.matrix.add_rows(sums, changed, after)
-
-        kept = slice(None, None, 1 + 2 * len(sums) // _CAPACITY)
-        slots = (self._next + np.arange(len(sums[kept]))) % _CAPACITY
-        self._sets[slots], self._words[slots], self._sums[slots] = after[kept], words[kept], sums[kept]
-        self._next += len(slots)
+SLOTS = 12
 
 
-def _as_words(sets: Mask) -> Array:
-    words = np.zeros((len(sets), -(-sets.shape[1] // 64) * 8), np.uint8)
-    words[:, : -(-sets.shape[1] // 8)] = np.packbits(sets, axis=1)
-    return words.view(np.uint64)
+class Lines(NamedTuple):
+    """A matrix's rows for the kernels: ``dense``, or else the three arrays of a CSR matrix plus leftᵀ right."""
+
+    dense: Array
+    starts: Array
+    places: Array
+    entries: Array
+    left: Array
+    right: Array
+
+    @classmethod
+    def of_dense(cls, values: Array) -> "Lines":
+        no_terms = np.empty((0, 0), values.dtype)
+        return cls(values, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, values.dtype), no_terms, no_terms)
+
+
+class Known(NamedTuple):
+    """Sets of rows with their column sums. Climbs tend to one block, so a later one borrows from an earlier one."""
+
+    sets: Mask
+    sums: Array
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int], dtype: np.dtype[np.floating]) -> "Known":
+        return cls(np.zeros((SLOTS + 1, shape[0]), bool), np.zeros((SLOTS + 1, shape[1]), dtype))  # the last stays so
+
+
+@kernel
+def sums_over(lines: Lines, known: Known, slot: int, rows: Mask) -> Array:
+    """The column sums over ``rows``, which are left in the ``slot``."""
+    nearest, distance = slot, differences(known.sets[slot], rows)
+    if distance * len(known.sums[slot]) > SLOTS * len(rows):  # or adding the rows is quicker than looking
+        for other in range(SLOTS + 1):
+            gap = differences(known.sets[other], rows)
+            if gap < distance:
+                nearest, distance = other, gap
+    sums, before = known.sums[slot], known.sets[nearest]
+    if nearest != slot:
+        copy_into(sums, known.sums[nearest])
+    moved = flags(len(rows))
+    for i in range(len(rows)):
+        moved[i] = rows[i] != before[i]
+    changed, signs = flagged(moved), np.empty(distance, sums.dtype)
+    for k in range(distance):
+        signs[k] = 1 if rows[changed[k]] else -1
+    if len(lines.starts):
+        _add_sparse(lines, changed, signs, sums)
+    else:
+        _add_dense(lines.dense, changed, signs, sums)
+    copy_into(known.sets[slot], rows)
+    return sums  # type: ignore[no-any-return]
+
+
+@kernel
+def _add_dense(values: Array, rows: Array, signs: Array, sums: Array) -> None:
+    # Four rows at a time keep more reads from memory in flight.
+    whole = len(signs) // 4 * 4
+    for k in range(0, whole, 4):
+        a, b, c, d = values[rows[k]], values[rows[k + 1]], values[rows[k + 2]], values[rows[k + 3]]
+        p, q, r, s = signs[k], signs[k + 1], signs[k + 2], signs[k + 3]
+        for j in range(len(sums)):
+            sums[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
+    for k in range(whole, len(signs)):
+        a, p = values[rows[k]], signs[k]
+        for j in range(len(sums)):
+            sums[j] += p * a[j]
+
+
+@kernel
+def _add_sparse(lines: Lines, rows: Array, signs: Array, sums: Array) -> None:
+    for k in range(len(signs)):
+        for entry in range(lines.starts[rows[k]], lines.starts[rows[k] + 1]):
+            sums[lines.places[entry]] += signs[k] * lines.entries[entry]
+    for term in range(len(lines.left)):
+        weight = 0.0
+        for k in range(len(signs)):
+            weight += signs[k] * lines.left[term, rows[k]]
+        for j in range(len(sums)):
+            sums[j] += weight * lines.right[term, j]

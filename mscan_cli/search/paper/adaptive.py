@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.search.core.climb import Step, Summits, Terrain, climb, largest, random_rows, set_sizes
-from mscan_cli.search.paper.las import climb_fixed
+from mscan_cli.arrays import Size
+from mscan_cli.search.core.climb import MOST_ROUNDS, Terrain, random_rows
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
+
+MOST_PRINTED_ROUNDS = 100  # with two objectives, nothing rules out a cycle
 
 
 def adaptive(
@@ -17,40 +18,22 @@ def adaptive(
     start_size: Size = (25, 25),
     restarts: int = 50,
     choose_by: str = "score",
+    partial_sums: str = "normalized",
+    start_from: str = "rows",
 ) -> Found:
+    """In the paper and its code, steps 2 and 4 divide the sum of j lines by √j. The score divides it by √(mn)."""
     m, n = score.clip(start_size)
-    summits = climb_adaptive(matrix, score, random_rows(rng, matrix.shape[0], m, restarts), n)
-    merit = summits.objective
-    if choose_by == "normalized_sum":  # the rule of the authors' code: the square, with no penalty
-        normalized_sums = merit + score.lam(set_sizes(summits.rows), set_sizes(summits.columns))
-        merit = np.where(np.isfinite(merit), normalized_sums**2, -np.inf)
-    return summits.block(merit.argmax())
+    if start_from == "columns":
+        matrix, score, m, n = matrix.T, score.T, n, m
+    terrain, as_printed = Terrain(matrix, score), partial_sums == "as_printed"
+    starts = terrain.climb_fixed(random_rows(rng, matrix.shape[0], m, restarts), n).rows  # step 1
+    rounds = MOST_PRINTED_ROUNDS if as_printed else MOST_ROUNDS
+    summits = terrain.climb_free(starts, rounds, as_printed=as_printed)  # steps 2 to 6
 
-
-def climb_adaptive(matrix: Matrix, score: Score, rows: Mask, n: int) -> Summits:
-    """Run Algorithm 2 from each set of ``rows``."""
-    terrain = Terrain(matrix)
-    start = climb_fixed(terrain, rows, n)  # step 1
-    rows = start.rows[np.isfinite(start.objective)]
-    return climb(terrain, rows, best_prefix(score.T), best_prefix(score), merge=True)  # steps 2 to 6
-
-
-def best_prefix(score: Score) -> Step:
-    """Steps 4 and 5: order the rows by their sums, and keep the leading ones that score most."""
-    least = score.min_size[0]
-    ms = np.arange(least, score.shape[0] + 1)
-    inverse_roots = 1 / np.sqrt(ms)
-    penalties: dict[int, Array] = {}
-
-    def step(sums: Array, columns: Mask, _: Indices) -> tuple[Mask, Array]:
-        ordered = np.sort(sums, axis=1)
-        counts, best = np.empty(len(sums), dtype=np.intp), np.empty(len(sums))
-        for i, (line, n) in enumerate(zip(ordered, set_sizes(columns).tolist(), strict=True)):
-            if n not in penalties:
-                penalties[n] = score.lam(ms, n) * n**0.5
-            scaled = line[::-1].astype(np.float64).cumsum()[least - 1 :] * inverse_roots - penalties[n]
-            peak = scaled.argmax()
-            counts[i], best[i] = least + peak, scaled[peak] / n**0.5
-        return largest(sums, counts, ordered), best
-
-    return step
+    ms, ns = np.count_nonzero(summits.rows, axis=1), np.count_nonzero(summits.columns, axis=1)
+    penalties = score.lam(ms, ns)
+    normalized_sums = (summits.objective + penalties) / (np.sqrt(ns) if as_printed else 1)
+    # The authors' code keeps the restart with the largest square, with no penalty.
+    merits = normalized_sums**2 if choose_by == "normalized_sum" else normalized_sums - penalties
+    rows, columns, *_ = summits.block(merits.argmax())
+    return Found(columns, rows) if start_from == "columns" else Found(rows, columns)

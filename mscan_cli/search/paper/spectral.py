@@ -10,28 +10,53 @@ from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.singular import leading_pair
 
 
-def spectral(matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str = "leading") -> Found:
-    if svd == "leading":
-        left, right = leading_pair(matrix.T.combine, matrix.combine, rng.standard_normal(matrix.shape[1]))
-    elif isinstance(matrix, DenseMatrix):
-        lefts, _, rights = np.linalg.svd(matrix.values.astype(np.float64), full_matrices=False)
-        left, right = lefts[:, 0], rights[0]
-    else:
-        raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
-    # The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
-    means, column_clusters = [], two_means(right)
-    for rows in two_means(left):
-        sums = matrix.combine(indicator(rows, len(left))).astype(np.float64)
+def spectral(
+    matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str = "leading", split: str = "optimal"
+) -> Found:
+    """The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean."""
+    row_clusters, column_clusters = clusters(matrix, rng, svd=svd, split=split)
+    means = []
+    for rows in row_clusters:
+        sums = matrix.combine(indicator(rows, matrix.shape[0])).astype(np.float64)
         means += [(sums[columns].mean() / len(rows), Found(rows, columns)) for columns in column_clusters]
     return max(means, key=lambda pair: pair[0])[1]
 
 
-def two_means(vector: Array) -> list[Indices]:
-    """The split with the least within-cluster sum of squares; one cluster if all entries are equal."""
+def clusters(matrix: Matrix, rng: np.random.Generator, *, svd: str, split: str) -> list[list[Indices]]:
+    """The clusters of rows, and those of columns."""
+    if svd == "leading":
+        vectors = leading_pair(matrix, rng.standard_normal(matrix.shape[1]))
+    elif isinstance(matrix, DenseMatrix):
+        lefts, _, rights = np.linalg.svd(matrix.values.astype(np.float64), full_matrices=False)
+        vectors = lefts[:, 0], rights[0]
+    else:
+        raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
+    return [two_means(vector, rng if split == "kmeans" else None) for vector in vectors]
+
+
+def two_means(vector: Array, rng: np.random.Generator | None = None) -> list[Indices]:
+    """The split with the least within-cluster sum of squares; one cluster if all entries are equal.
+
+    With ``rng``, the local optimum that k-means reaches from one random start.
+    """
     ordered = np.sort(vector)
     if ordered[-1] - ordered[0] <= 1e-6 * np.abs(ordered).max():
         return [np.arange(len(vector))]
     below = np.arange(1, len(vector))
     between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (below * below[::-1])
-    cut = ordered[np.where(np.diff(ordered) > 0, between, -1).argmax()]
+    possible = np.diff(ordered) > 0
+    cuts, between = ordered[:-1][possible], between[possible]
+    if rng is None:
+        cut = cuts[between.argmax()]
+    else:
+        centres = rng.choice(np.unique(ordered), 2, replace=False)
+        cut = cuts[_nearest_peak(between, int(cuts.searchsorted(centres.mean(), side="right")) - 1)]
     return [np.flatnonzero(vector > cut), np.flatnonzero(vector <= cut)]
+
+
+def _nearest_peak(between: Array, place: int) -> int:
+    """Hartigan and Wong's rule, which R uses: move one point across for as long as that helps."""
+    for step in (1, -1):
+        while 0 <= place + step < len(between) and between[place + step] > between[place]:
+            place += step
+    return place

@@ -1,0 +1,28 @@
+"""The first three moments of a matrix as a whole."""
+
+from typing import NamedTuple
+
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.selection import normal_equivalent
+
+
+class Noise(NamedTuple):
+    mean: float
+    variance: float
+    skewness: float  # only a long right tail needs allowing for, so this is never negative
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "Noise":
+        mean, square, cube = (float(matrix.power_sums(k).sum()) / max(1, matrix.observed.total) for k in (1, 2, 3))
+        variance = square - mean * mean
+        if not variance > 1e-6 * square + 1e-24:
+            return cls(mean, 0.0, 0.0)
+        return cls(mean, variance, max(0.0, (cube - 3 * mean * variance - mean**3) / variance**1.5))
+
+    @property
+    def skew(self) -> float:
+        """The skewness per unit of the values; 0 where it is too slight to matter."""
+        return float(self.skewness / self.variance**0.5) if self.skewness >= 0.05 else 0.0
+
+    def normal_equivalent(self, excess: float) -> float:
+        return normal_equivalent(float(excess), self.skew)
