@@ -1,6 +1,8 @@
 """Users' text, made harmless for display."""
 
+import logging
 import re
+from collections.abc import Sequence
 
 # Control characters, line separators, direction overrides and lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -14,3 +16,14 @@ def printable(text: object, limit: int | None = None) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[object], most: int = 5) -> str:
+    """The first few, and how many more there are."""
+    shown = ", ".join(printable(name, 40) for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def announce(stage: str) -> None:
+    """Tell whoever shows progress what a long analysis is doing now."""
+    logging.getLogger("mscan_cli.progress").debug(stage)

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mscan_cli.analysis.normalize import normalized
+from mscan_cli.analysis.prepare import Preparation
 from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
 from mscan_cli.analysis.localize import NORMALIZATIONS
-from mscan_cli.analysis.normalize import normalized
-from mscan_cli.analysis.prepare import Preparation
 from mscan_cli.analysis.screen import screen
 from mscan_cli.analysis.source import as_source
 from tests import literal

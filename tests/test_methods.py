@@ -10,9 +10,9 @@ from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
 from mscan_cli.search.core.climb import largest, random_rows
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.methods import METHODS, resolve_options, run_method
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.core.sums import RunningSums
+from mscan_cli.search.methods import METHODS, resolve_options, run_method
 from tests import literal
 
 seeds = st.integers(0, 10**6)

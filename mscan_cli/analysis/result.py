@@ -1,5 +1,6 @@
 """What ``localize`` returns."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -17,6 +18,9 @@ class Block:
     ``rows`` and ``columns`` are sorted 0-based positions in the input, and ``mean`` is in its units. ``score`` is the
     multiscale score after normalization. ``log10_p_value`` stays exact where ``p_value`` underflows to 0.
     The probabilities of membership, one for each row and column of the input, come from method ``auto`` only.
+
+    ``expected`` is the block's mean under the background. Strengths, signs and stabilities are for the members, in the
+    order of ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
     """
 
     rows: Indices
@@ -31,6 +35,14 @@ class Block:
     significant: bool
     row_probabilities: Array | None
     column_probabilities: Array | None
+    expected: float = math.nan
+    row_strengths: Array | None = None
+    column_strengths: Array | None = None
+    row_signs: Array | None = None
+    stability: float | None = None
+    row_stabilities: Array | None = None
+    column_stabilities: Array | None = None
+    enrichment: list[dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +61,9 @@ class Result:
     permutations: int
     notes: list[str]
     blocks: list[Block]
+    background: str = ""
+    null: str = ""
+    more_blocks: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
@@ -59,7 +74,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Block | Result):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
-        return value.round(6).tolist()
-    if isinstance(value, float) and np.isnan(value):  # the mean of a block with no observed cell
+        return (
+            np.where(np.isnan(value), None, value.round(6)).tolist()
+            if np.isnan(value).any()
+            else value.round(6).tolist()
+        )
+    if isinstance(value, float) and not math.isfinite(value):  # the mean of a block with no observed cell
         return None
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.source import Source
 from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, chunks, is_sparse
+from mscan_cli.background.cells import Cells, DenseCells
+from mscan_cli.background.sparse_cells import SparseCells
 from mscan_cli.errors import InputError
-from mscan_cli.text import counted
+from mscan_cli.search.core.matrix import SMALL_CELLS
+from mscan_cli.text import counted, listed
 
 # A shorter line of yes/no answers or low counts is often constant by chance, and may belong to the block.
 _SHORT_LINE = 20
@@ -16,22 +20,37 @@ class Kept(NamedTuple):
     rows: Indices
     columns: Indices
     notes: list[str]
+    varies: bool = True
 
 
-def screen(values: Values) -> Kept:
+def screen(source: Source, log: bool = False) -> Kept:
+    values = source.values
     ranges = _ranges(values)
     filled = [~np.isnan(low) for low, _ in ranges]
     if not filled[0].any():
         raise InputError("Every cell of the matrix is missing. Check the input, and any value given as --missing.")
+    least, greatest = np.nanmin(ranges[0][0]), np.nanmax(ranges[0][1])
+    if log and least < 0:
+        raise InputError(f"--log needs values of at least 0, and the matrix holds {least:g}. Drop --log.")
     kept = [filled[axis] & ~_constant(values, axis, *ranges[axis], filled[1 - axis]) for axis in (0, 1)]
     if not all(mask.all() for mask in kept) and not _varies(values, *kept):
         kept = filled  # as with a noiseless block, where the constant lines are the background
     notes = []
-    for noun, has_values, stays in zip(("row", "column"), filled, kept, strict=True):
+    labels = (source.row_labels, source.column_labels)
+    for noun, has_values, stays, names in zip(("row", "column"), filled, kept, labels, strict=True):
         for kind, left_out in (("empty", ~has_values), ("constant", has_values & ~stays)):
             if left_out.any():
-                notes.append(f"Set aside {counted(int(left_out.sum()), f'{kind} {noun}')}.")
-    return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes)
+                places = np.flatnonzero(left_out)
+                which = listed([names[k] for k in places]) if names else listed(places.tolist()) + " (from 0)"
+                notes.append(f"Set aside {counted(len(places), f'{kind} {noun}')}: {which}.")
+    return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes, bool(least < greatest))
+
+
+def cells_of(values: Values, rows: Indices, columns: Indices, log: bool) -> Cells:
+    """A sparse matrix that is small is handled as a dense one, so that storage cannot change its answer."""
+    if is_sparse(values) and values.shape[0] * values.shape[1] > SMALL_CELLS:
+        return SparseCells(values, rows, columns, log)
+    return DenseCells(as_dense(values), rows, columns, log)
 
 
 def _ranges(values: Values) -> list[tuple[Array, Array]]:

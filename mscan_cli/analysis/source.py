@@ -1,13 +1,39 @@
 """A user's matrix, checked and labelled, whatever form it came in."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mscan_cli.arrays import Array, SparseArray, Values, chunks, is_sparse
 from mscan_cli.errors import InputError
 from mscan_cli.text import printable
+
+
+class Field(NamedTuple):
+    """Something known of each row (axis 0) or column: numbers with NaN where unknown, or else text with None."""
+
+    name: str
+    axis: int
+    values: Array
+
+    @classmethod
+    def of(cls, name: str, axis: int, cells: Sequence[Any]) -> "Field":
+        """Numbers that take just two values are classes."""
+        known = [cell for cell in cells if cell is not None and cell == cell]
+        if all(isinstance(cell, Real) for cell in known) and len(set(known)) > 2:
+            return cls(name, axis, np.array([np.nan if cell is None else cell for cell in cells], float))
+        texts = [
+            None if cell is None or cell != cell else f"{cell:g}" if isinstance(cell, float) else str(cell)
+            for cell in cells
+        ]
+        return cls(name, axis, np.array(texts, object))
+
+    @property
+    def numeric(self) -> bool:
+        return bool(self.values.dtype.kind == "f")
 
 
 @dataclass(frozen=True)
@@ -17,21 +43,51 @@ class Source:
     values: Values
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
+    fields: tuple[Field, ...] = ()
+
+    @property
+    def T(self) -> "Source":
+        fields = tuple(field._replace(axis=1 - field.axis) for field in self.fields)
+        return Source(self.values.T, self.column_labels, self.row_labels, fields)
 
 
 def as_source(X: Any) -> Source:
-    if not isinstance(X, Source):
+    if is_anndata(X):
+        X = from_anndata(X, X.X)
+    elif not isinstance(X, Source):
         X = _from_frame(X) if hasattr(X, "iloc") and hasattr(X, "columns") else Source(X)
     values = _sparse_values(X.values) if is_sparse(X.values) else _dense_values(X.values)
     if 0 in values.shape:
         raise InputError(f"The matrix is {values.shape[0]} × {values.shape[1]}. It needs a row and a column at least.")
     _refuse_infinite(values)
-    return Source(values, X.row_labels, X.column_labels)
+    return replace(X, values=values)  # type: ignore[no-any-return]
+
+
+def is_anndata(X: Any) -> bool:
+    return not hasattr(X, "iloc") and hasattr(X, "obs") and hasattr(X, "var_names")
+
+
+def from_anndata(data: Any, values: Any) -> Source:
+    if values is None:
+        raise InputError("This AnnData has no X. Set X to one of its layers.")
+    # Columns that an earlier result stored would only confirm the next one.
+    frames = (frame.loc[:, [not str(name).startswith("mscan_") for name in frame]] for frame in (data.obs, data.var))
+    fields = tuple(field for axis, frame in enumerate(frames) for field in frame_fields(frame, axis))
+    values = values.to_memory() if hasattr(values, "to_memory") else values
+    return Source(values, axis_labels(data.obs_names), axis_labels(data.var_names), fields)
+
+
+def frame_fields(frame: Any, axis: int) -> Iterator[Field]:
+    for name, column in frame.items():
+        cells = column.astype(object).where(column.notna(), None).tolist()
+        if column.dtype.name == "category":
+            cells = [None if cell is None else str(cell) for cell in cells]
+        yield Field.of(str(name), axis, cells)
 
 
 def _from_frame(frame: Any) -> Source:
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind not in "biuf" and not _holds_numbers(frame[name]):
+    for place, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind not in "biuf" and not _holds_numbers(frame.iloc[:, place]):
             raise InputError(f"Column {printable(name, 40)!r} is not numeric. Drop it, or make it the index.")
     plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     one_type = plain and len(set(frame.dtypes)) == 1

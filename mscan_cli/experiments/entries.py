@@ -13,8 +13,8 @@ from mscan_cli import values
 from mscan_cli.errors import InputError
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.methods import METHODS, resolve_options, run_method
 from mscan_cli.search.core.score import Found
+from mscan_cli.search.methods import METHODS, resolve_options, run_method
 
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size.
 ORACLES = ("oracle", "oracle_las")

@@ -8,8 +8,8 @@ from mscan_cli.arrays import Array, Mask
 from mscan_cli.experiments.config import SURFACE_KEYS, Config
 from mscan_cli.experiments.study import Row, Study, Trial, design_name, grouped, trials
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.paper.las import las
 from mscan_cli.search.core.score import Score
+from mscan_cli.search.paper.las import las
 
 
 def _tasks(config: Config) -> list[tuple[Trial, int, int]]:

@@ -11,13 +11,13 @@ from mscan_cli import values
 from mscan_cli.arrays import Size
 from mscan_cli.errors import InputError, suggest
 from mscan_cli.search import exact
+from mscan_cli.search.auto.blocks import auto
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.paper.adaptive import adaptive
-from mscan_cli.search.auto.propose import auto
 from mscan_cli.search.paper.gmg import gmg
 from mscan_cli.search.paper.gss import gss
 from mscan_cli.search.paper.las import las
-from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.paper.spectral import spectral
 
 _SCORE_DEFAULTS = {"penalty": Score.penalty, "delta": Score.delta, "min_size": Score.min_size}

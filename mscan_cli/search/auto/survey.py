@@ -1,5 +1,6 @@
 """The first stage of ``auto``: climb the multiscale score from starts of many sizes."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +25,9 @@ def survey(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator)
     rows, ns = _starts(matrix, score, noise, rng)
     # Sizes are held at first, or the penalty would shrink every start before it met a weak block.
     terrain = Terrain(matrix, score)
-    summits = terrain.climb_free(terrain.climb_fixed(rows, ns, _FIXED_ROUNDS).rows, _FREE_ROUNDS, noise)
+    share = matrix.observed.total / math.prod(matrix.shape)  # the climb counts missing cells too, as zeros
+    diluted = Noise(noise.mean * share, noise.variance * share, noise.skewness / share**0.5)
+    summits = terrain.climb_free(terrain.climb_fixed(rows, ns, _FIXED_ROUNDS).rows, _FREE_ROUNDS, diluted)
     # Taking a whole side costs no penalty, so such blocks lead the field whenever nothing is significant.
     whole_side = (summits.rows.mean(axis=1) > 0.9) | (summits.columns.mean(axis=1) > 0.9)
     promising = ~(whole_side & (summits.objective < 0))

@@ -9,12 +9,12 @@ import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
 from mscan_cli.search.core.compiled import kernel
+from mscan_cli.search.core.masks import copy_into, differences
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.selection import Merit, mark_best_prefix, mark_largest
 from mscan_cli.search.core.sums import SLOTS, Known, Lines, sums_over
-from mscan_cli.search.core.masks import copy_into, differences
 from mscan_cli.threads import in_threads
 
 MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever

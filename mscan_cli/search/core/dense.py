@@ -9,8 +9,8 @@ from mscan_cli.memory import available_bytes
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.passes import dense_power_sums, gram_times
-from mscan_cli.search.core.transpose import transpose_into
 from mscan_cli.search.core.sums import Lines
+from mscan_cli.search.core.transpose import transpose_into
 from mscan_cli.threads import in_threads
 
 
@@ -57,7 +57,7 @@ class DenseMatrix(Matrix):
     def dtype(self) -> np.dtype[np.floating]:
         return self._store.by_row.dtype
 
-    @cached_property
+    @property
     def lines(self) -> Lines:
         return Lines.of_dense(self._store.by_column if self._flipped else self._store.by_row)
 
@@ -74,9 +74,10 @@ class DenseMatrix(Matrix):
         return np.asarray(sum(in_threads(lambda part: gram_times(values[part], vector), _parts(values))))
 
     def take(self, rows: Indices) -> Array:
-        if self._flipped and self._store.by_row is self._store.values:
-            return np.asarray(self._store.by_column[rows])
-        return self.values[rows]
+        return self._store.values.take(rows, axis=1).T if self._flipped else self.values[rows]
+
+    def shed(self) -> None:
+        vars(self._store).pop("by_column", None)
 
     def block_sum(self, rows: Indices, columns: Indices) -> float:
         values, (rows, columns) = self._store.values, (columns, rows) if self._flipped else (rows, columns)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, chunks, indicator
+from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, indicator
 
 
 class Observed:
@@ -53,26 +53,25 @@ class Observed:
             return len(rows) * len(columns)
         return int(self.times(indicator(columns, self.shape[1]).astype(float))[rows].sum())
 
-    def mask(self, rows: Indices | slice) -> Mask:
+    def mask(self, rows: Indices | slice, columns: Indices | None = None) -> Mask:
         counted: Mask = self._open[self._group[rows]]
         if self.holes is not None:
-            counted[self.holes[rows].nonzero()] = False
-        return counted
+            counted &= ~self.holes[rows].toarray()
+        return counted if columns is None or np.array_equal(columns, np.arange(self.shape[1])) else counted[:, columns]
+
+    def unhidden(self, rows: Indices, columns: Indices) -> Mask:
+        """For a flat list of cells."""
+        return np.asarray(self._open[self._group[rows], columns] if self.hidden else np.True_)
 
     def outside_hidden(self, left: Array, right: Array) -> tuple[Array, Array]:
         """Terms left[k] ⊗ right[k] that add up to the given ones, except that they are zero in the hidden blocks."""
         groups = range(len(self._open))
         return np.vstack([left * (self._group == g) for g in groups]), np.vstack([right * line for line in self._open])
 
-    def clear(self, values: Array) -> None:
-        """Zero the cells that do not count."""
-        for part in () if self.complete else chunks(*self.shape):
-            values[part][~self.mask(part)] = 0
-
     def without_hidden(self, matrix: SparseArray) -> SparseArray:
         """A copy of a CSR matrix that stores nothing in the hidden blocks."""
         kept = matrix.copy()
         if self.hidden:
-            kept.data *= self._open[np.repeat(self._group, np.diff(kept.indptr)), kept.indices]
+            kept.data *= self.unhidden(np.repeat(np.arange(self.shape[0]), np.diff(kept.indptr)), kept.indices)
         kept.eliminate_zeros()
         return kept

@@ -43,3 +43,19 @@ def low_rank_at(starts: Array, places: Array, left: Array, right: Array) -> Arra
                 value += left[i, term] * right[places[entry], term]
             values[entry - starts[0]] = value
     return values
+
+
+@kernel
+def scatter_within_rows(starts: Array, groups: Array, columns: Array, edges: Array, uniforms: Array) -> Array:
+    """A random column for each stored entry, none twice in a row. Group g draws from ``columns`` between its ``edges``."""
+    places, taken = np.empty(len(groups), np.int32), np.empty(len(edges) - 1, np.int64)
+    for i in range(len(starts) - 1):
+        for group in range(len(taken)):
+            taken[group] = edges[group]
+        for entry in range(starts[i], starts[i + 1]):  # Fisher and Yates, stopped early
+            first = taken[groups[entry]]
+            drawn = first + int(uniforms[entry] * (edges[groups[entry] + 1] - first))
+            columns[first], columns[drawn] = columns[drawn], columns[first]
+            places[entry] = columns[first]
+            taken[groups[entry]] += 1
+    return places

@@ -22,6 +22,10 @@ class Found(NamedTuple):
     column_probabilities: Array | None = None
     evidence: float | None = None
 
+    @property
+    def T(self) -> Found:
+        return Found(self.columns, self.rows, self.column_probabilities, self.row_probabilities, self.evidence)
+
 
 @dataclass(frozen=True)
 class Score:

@@ -1,0 +1,1 @@
+"""Models of the cells outside the blocks, and the rule that chooses among them."""

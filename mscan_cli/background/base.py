@@ -1,0 +1,115 @@
+"""What a model of the background must offer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.search.core.matrix import Matrix
+
+_MOST_SWEEPS = 100
+_FURTHEST = 10.0
+
+
+class Intervals(NamedTuple):
+    """The range of values that each sampled cell stands for. On these, counts and measurements can be compared."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, x: Array) -> Intervals:
+        levels, places = np.unique(x, return_inverse=True)
+        if (levels == levels.round()).all() and len(levels) > 2 and np.abs(levels).max() < 1e12:
+            return cls(np.where(places > 0, x - 0.5, -np.inf), np.where(places < len(levels) - 1, x + 0.5, np.inf))
+        edges = np.concatenate([[-np.inf], levels[:-1] / 2 + levels[1:] / 2, [np.inf]])
+        return cls(edges[places], edges[places + 1])
+
+
+class Background(ABC):
+    """A law for each cell, fitted to the cells that count in the ``Cells`` that it was given."""
+
+    name: str
+    centred = (False, False)  # whether each row, and each column, has a level of its own
+    standardized = (False, False)  # whether each has been brought to variance 1
+    discrete = False  # then the shape of a residual's law depends on the cell's expected value
+    ignores_blocks = False  # then it is defined on all cells, and is not fitted again without the blocks
+
+    @abstractmethod
+    def refit(self, cells: Cells) -> Self:
+        """The same kind of model, fitted to other cells."""
+
+    @abstractmethod
+    def for_rows(self, cells: Cells) -> Self:
+        """For new rows of the same columns: only what belongs to a row is fitted, and each row on its own."""
+
+    @abstractmethod
+    def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
+        """Standardized, and rising with x."""
+
+    @abstractmethod
+    def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
+        """The mean in the input's units, given that the residual's mean is ``shift``."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """A phrase that completes "The background is …"."""
+
+    def matrix(self, cells: Cells) -> Matrix:
+        """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
+        return centred(cells.matrix(self.residuals if self.name == "global" else self._bounded), *self.centred)
+
+    def _bounded(self, x: Array, i: Indices, j: Indices) -> Array:
+        """A fitted spread may be far too small for one line, which must not then outweigh all the others."""
+        return np.asarray(np.clip(self.residuals(x, i, j), -_FURTHEST, _FURTHEST))
+
+
+class Model(Background):
+    """A background that competes with the others, by its likelihood less its ``cost``."""
+
+    needs: str  # what the values must be
+    cost: float
+
+    @classmethod
+    @abstractmethod
+    def candidates(cls, cells: Cells) -> Iterator[Self]:
+        """Each variant that can apply to these values, fitted."""
+
+    @abstractmethod
+    def log_likelihood(self, sample: Sample, intervals: Intervals) -> float: ...
+
+
+def centred(matrix: Matrix, rows: bool, columns: bool) -> Matrix:
+    """Take out the row means, the column means or both, by least squares. Takes over the matrix's memory."""
+    if not rows and not columns:
+        return matrix
+    M, N = matrix.shape
+    row_effects, column_effects = effects(matrix, rows, columns)
+    left, right = [-row_effects, np.ones(M)], [np.ones(N), -column_effects]
+    matrix = matrix.plus(np.array(left), np.array(right), in_place=True)
+    matrix.rows_centred, matrix.columns_centred = rows, columns
+    return matrix
+
+
+def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
+    """One sweep finds them if no cell is missing."""
+    observed, (M, N) = matrix.observed, matrix.shape
+    row_sums, column_sums = matrix.T.combine(np.ones(N)), matrix.combine(np.ones(M))
+    by_row, by_column = np.zeros(M), np.zeros(N)
+    for _ in range(_MOST_SWEEPS):
+        previous = by_row
+        by_row = rows * (row_sums - observed.times(by_column)) / np.maximum(observed.per_row, 1)
+        by_column = columns * (column_sums - observed.T.times(by_row)) / np.maximum(observed.T.per_row, 1)
+        if np.abs(by_row - previous).max() < 1e-7:
+            break
+    return by_row, by_column
+
+
+def each(flags: tuple[bool, bool]) -> str:
+    """ "each row", "each column" or "each row and column"."""
+    return "each " + " and ".join(noun for noun, flag in zip(("row", "column"), flags, strict=True) if flag)

@@ -1,0 +1,81 @@
+"""Two values, as in a graph: the rarer one turns up with probability 1 − exp(−row degree × column degree).
+
+This is the degree-corrected model of Karrer and Newman (2011), with repeated edges counted once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.base import Intervals, Model, each
+from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.background.sizes import Sizes
+
+_SWEEPS = 4
+
+
+@dataclass
+class Binary(Model):
+    name, needs, discrete = "binary", "just two different values", True
+    low: float
+    high: float
+    high_is_rare: bool
+    sizes: Sizes
+    price: float
+    logged: bool
+
+    def __post_init__(self) -> None:
+        self.centred, self.cost = self.sizes.differ, self.sizes.cost + self.price
+
+    @classmethod
+    def candidates(cls, cells: Cells) -> Iterator[Binary]:
+        if len(levels := np.unique(cells.sample.x)) == 2:
+            yield cls.fit(cells, *levels)
+
+    @classmethod
+    def fit(cls, cells: Cells, low: float, high: float) -> Binary:
+        share = float(np.clip(np.mean(cells.sample.x > low), 1e-9, 1 - 1e-9))
+        sizes = Sizes.flat(cells, -np.log1p(-min(share, 1 - share)))
+        model = cls(low, high, share <= 0.5, sizes, cells.price, cells.logged)
+        for _ in range(_SWEEPS):
+            sizes = sizes.swept(cells, model._evidence)
+        return replace(model, sizes=sizes)
+
+    def refit(self, cells: Cells) -> Binary:
+        return self.fit(cells, self.low, self.high)
+
+    def for_rows(self, cells: Cells) -> Binary:
+        return replace(self, sizes=self.sizes.for_rows(cells, self._evidence))
+
+    def chance(self, i: Indices, j: Indices) -> Array:
+        """Of the higher value."""
+        rare = np.clip(-np.expm1(-self.sizes.rate(i, j)), 1e-12, 1 - 1e-12)
+        return np.asarray(rare if self.high_is_rare else 1 - rare)
+
+    def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
+        """The signed root of the deviance, less its mean."""
+        p = self.chance(i, j)
+        return np.asarray(((x - self.low) / (self.high - self.low) - p) * _gap(p))
+
+    def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
+        p, (low, high) = self.chance(i, j), np.expm1([self.low, self.high]) if self.logged else (self.low, self.high)
+        return np.asarray(low + (high - low) * np.clip(p + shift / _gap(p), 0, 1))
+
+    def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
+        p = self.chance(sample.i, sample.j)
+        return float(np.log(np.where(sample.x > self.low, p, 1 - p)).sum())
+
+    def describe(self) -> str:
+        return "two values, with " + (f"a degree for {each(self.centred)}" if any(self.centred) else "one rate")
+
+    def _evidence(self, x: Array, rate: Array) -> tuple[Array, float]:
+        """The expected number of events behind an edge: a step of EM."""
+        return ((x > self.low) == self.high_is_rare) * rate / -np.expm1(-rate), 1.0
+
+
+def _gap(p: Array) -> Array:
+    return np.asarray(np.sqrt(-2 * np.log(p)) + np.sqrt(-2 * np.log1p(-p)))

@@ -1,0 +1,174 @@
+"""A user's cells, as the models see them: sums over lines of any function of a cell, and that function as a matrix."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Size, SparseArray, chunks, spread_sample
+from mscan_cli.memory import require_cells
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.observed import Observed
+from mscan_cli.threads import in_threads
+
+# Of values x at rows i and columns j. The three broadcast together: they are a grid, or flat lists of cells.
+CellFunction: TypeAlias = Callable[[Array, Indices, Indices], Array]
+CellFunctions: TypeAlias = Callable[[Array, Indices, Indices], Sequence[Array]]
+Blocks: TypeAlias = Sequence[tuple[Indices, Indices]]
+
+SAMPLE_CELLS = 1 << 16
+_STRIP_CELLS = 1 << 16
+_ROUGH_LINES = 500
+_LEAST_SHARE_LEFT = 0.1
+
+
+class Sample(NamedTuple):
+    """Some of the cells that count, as flat lists."""
+
+    x: Array
+    i: Indices
+    j: Indices
+
+
+class Cells(ABC):
+    observed: Observed
+    logged: bool  # the values are log(1 + x) of the user's
+
+    @property
+    def shape(self) -> Size:
+        return self.observed.shape
+
+    @property
+    def axes(self) -> tuple[int, int]:
+        """The side with more lines first, so that a matrix and its transpose are fitted alike."""
+        return (0, 1) if self.shape[0] >= self.shape[1] else (1, 0)
+
+    @property
+    def price(self) -> float:
+        """What one more parameter must earn, in log likelihood (Schwarz)."""
+        return max(2.0, math.log(max(1, self.observed.total)) / 2)
+
+    @abstractmethod
+    def grid(self, rows: Indices, columns: Indices) -> Array:
+        """Those values in float64, with NaN where they are missing."""
+
+    @abstractmethod
+    def line_sums(self, functions: CellFunctions, axis: int, *, rough: bool = False) -> Array:
+        """Each function's sums over the counted cells of each row (axis 0) or column. ``rough`` may skip cells."""
+
+    @abstractmethod
+    def matrix(self, function: CellFunction) -> Matrix:
+        """The function's values, with zeros where cells do not count."""
+
+    def hiding(self, blocks: Blocks) -> Self:
+        other = copy.copy(self)
+        other.observed = Observed(self.shape, self.observed.holes, [*self.observed.hidden, *blocks])
+        for cached in ("sample", "excerpt", "_sampled_lines"):
+            vars(other).pop(cached, None)
+        return other
+
+    def outside(self, blocks: Blocks) -> Self:
+        """Hide those blocks that leave something to measure: a part of each of their lines, and values that vary."""
+        cells = self
+        for block in blocks:
+            fewer = cells.hiding([block])
+            sides = ((fewer.observed, self.observed, block[0]), (fewer.observed.T, self.observed.T, block[1]))
+            left = min(np.mean(now.per_row[own] / np.maximum(was.per_row[own], 1)) for now, was, own in sides)
+            if left >= _LEAST_SHARE_LEFT and len(fewer.sample.x) >= 10 and np.ptp(fewer.sample.x) > 0:
+                cells = fewer
+        return cells
+
+    @cached_property
+    def _sampled_lines(self) -> tuple[Indices, Indices]:
+        M, N = self.shape
+        side = math.isqrt(SAMPLE_CELLS)
+        rows = spread_sample(np.arange(M), min(N, side), SAMPLE_CELLS)
+        return rows, spread_sample(np.arange(N), min(M, side), SAMPLE_CELLS)
+
+    @cached_property
+    def excerpt(self) -> DenseCells:
+        """A submatrix, small enough to try every model on."""
+        rows, columns = self._sampled_lines
+        values = np.where(self.observed.mask(rows, columns), self.grid(rows, columns), np.nan)
+        excerpt = DenseCells(values, np.arange(len(rows)), np.arange(len(columns)))
+        excerpt.logged = self.logged
+        return excerpt
+
+    @cached_property
+    def sample(self) -> Sample:
+        rows, columns = self._sampled_lines
+        i, j = np.nonzero(self.observed.mask(rows, columns))
+        return Sample(self.grid(rows, columns)[i, j], rows[i], columns[j])
+
+
+class DenseCells(Cells):
+    """Some ``rows`` and ``columns`` of an array, which is read a strip at a time and never changed."""
+
+    def __init__(self, values: Array, rows: Indices, columns: Indices, log: bool = False) -> None:
+        self._values, self._rows, self._columns, self._log, self.logged = values, rows, columns, log, log
+        shape = len(rows), len(columns)
+        self.observed = Observed(shape, self._holes(shape))
+
+    def grid(self, rows: Indices, columns: Indices) -> Array:
+        rows, columns = self._rows[rows], self._columns[columns]
+        whole = len(columns) == self._values.shape[1] and bool((np.diff(columns) > 0).all())
+        values = (self._values[rows] if whole else self._values[np.ix_(rows, columns)]).astype(np.float64, copy=False)
+        return np.log1p(values, out=values) if self._log else values
+
+    def line_sums(self, functions: CellFunctions, axis: int, *, rough: bool = False) -> Array:
+        lines = [np.arange(side) for side in self.shape]
+        if rough:
+            length = self.shape[axis]
+            lines[1 - axis] = spread_sample(lines[1 - axis], length, max(SMALL_CELLS, _ROUGH_LINES * length))
+
+        def sum_strip(rows: Indices) -> Array:
+            x, counted = self._strip(rows, lines[1])
+            terms = (np.broadcast_to(term, x.shape) for term in functions(x, rows[:, None], lines[1][None]))
+            return np.array([(term if counted is None else np.where(counted, term, 0)).sum(1 - axis) for term in terms])
+
+        def sum_run(run: slice) -> Array:
+            rows = lines[0][run]
+            sums = (sum_strip(rows[part]) for part in chunks(len(rows), len(lines[1]), _STRIP_CELLS))
+            return np.asarray(sum(sums)) if axis else np.hstack(list(sums))
+
+        runs = in_threads(sum_run, chunks(len(lines[0]), len(lines[1]), SMALL_CELLS // 16))
+        return np.asarray(sum(runs)) if axis else np.hstack(runs)
+
+    def matrix(self, function: CellFunction, dtype: type = np.float32) -> Matrix:
+        require_cells(self.shape, np.dtype(dtype).itemsize * 1.1)
+        values: Array = np.empty(self.shape, dtype)
+        columns = np.arange(self.shape[1])
+
+        def fill(part: slice) -> None:
+            rows = np.arange(part.start, part.stop)
+            x, counted = self._strip(rows, columns)
+            np.clip(function(x, rows[:, None], columns[None]), -1e9, 1e9, out=values[part])  # so that cubes stay finite
+            if counted is not None:
+                values[part][~counted] = 0
+
+        in_threads(fill, chunks(*self.shape, 2 * _STRIP_CELLS))
+        return DenseMatrix(values, self.observed)
+
+    def _strip(self, rows: Indices, columns: Indices) -> tuple[Array, Array | None]:
+        """Values, and which of them count. A missing one is replaced by one that every model can take."""
+        x = self.grid(rows, columns)
+        if self.observed.holes is not None:
+            x = np.where(np.isnan(x), np.nan_to_num(np.fmax.reduce(x, None)), x)
+        return x, None if self.observed.complete else self.observed.mask(rows, columns)
+
+    def _holes(self, shape: Size) -> SparseArray | None:
+        parts = [np.arange(part.start, part.stop) for part in chunks(*shape, SMALL_CELLS // 8)]
+        if self._values.dtype.kind != "f" or not any(np.isnan(self._values[self._rows[p]].min()) for p in parts):
+            return None
+        from scipy import sparse
+
+        strips = [sparse.csr_array(np.isnan(self.grid(rows, np.arange(shape[1])))) for rows in parts]
+        holes = sparse.vstack(strips, format="csr")
+        return holes if holes.nnz else None

@@ -1,0 +1,91 @@
+"""Measurements: normal noise with levels and spreads, on the scale that fits best."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.base import Intervals, Model
+from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.background.levels import Levels
+from mscan_cli.background.scales import LogScale, RankScale, Scale
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+@dataclass
+class Continuous(Model):
+    """``scale`` comes before the levels and spreads, and ``shape`` after them, for noise that is not normal."""
+
+    needs = "numbers"
+    scale: Scale
+    levels: Levels
+    shape: Scale
+    price: float
+    logged: bool
+    common: bool = False
+
+    def __post_init__(self) -> None:
+        self.centred, self.standardized = self.levels.own_levels, self.levels.own_spreads
+        self.cost = self.levels.cost + self.price * (2 + self.scale.parameters + self.shape.parameters)
+        varies = any(self.levels.own_levels + self.levels.own_spreads)
+        self.name = "continuous" if varies or self.scale.adjective or self.shape.adjective else "global"
+
+    @classmethod
+    def fit(cls, cells: Cells, scale: type[Scale] = Scale, common: bool = False) -> Continuous:
+        fitted = scale.fit(cells.sample.x)
+        levels = Levels.fit(cells, lambda x, i, j: fitted.forward(x), common=common)
+        return cls(fitted, levels, Scale(), cells.price, cells.logged, common)
+
+    @classmethod
+    def candidates(cls, cells: Cells) -> Iterator[Continuous]:
+        for scale in (Scale, LogScale) if (cells.sample.x > 0).all() else (Scale,):
+            yield (fitted := cls.fit(cells, scale))
+            yield fitted.shaped(cells, RankScale)
+        yield cls.fit(cells, RankScale)
+
+    def shaped(self, cells: Cells, shape: type[Scale]) -> Continuous:
+        return replace(self, shape=shape.fit(self.residuals(*cells.sample)))
+
+    def refit(self, cells: Cells) -> Continuous:
+        return self.fit(cells, type(self.scale), self.common).shaped(cells, type(self.shape))
+
+    def for_rows(self, cells: Cells) -> Continuous:
+        return replace(self, levels=self.levels.for_rows(cells, lambda x, i, j: self.scale.forward(x)))
+
+    def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
+        return self.shape.forward(self.levels.standardize(self.scale.forward(x), i, j))
+
+    def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
+        total = np.zeros(np.broadcast(i, j).shape)
+        for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+            x = self.scale.backward(self.levels.value_at(self.shape.backward(np.asarray(node + shift)), i, j))
+            total += weight * (np.expm1(np.minimum(x, 700)) if self.logged else x)
+        return total
+
+    def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
+        low, high = (
+            np.where(np.isinf(x), x, self.residuals(np.where(np.isinf(x), sample.x, x), *sample[1:])) for x in intervals
+        )
+        return float(log_normal_mass(low, high).sum())
+
+    def describe(self) -> str:
+        noise = "skewed or heavy-tailed noise" if self.shape.adjective else "normal noise"
+        scale = f" on the {self.scale.adjective} scale" if self.scale.adjective else ""
+        return f"{noise}{scale}, with {self.levels.describe()}"
+
+
+def log_normal_mass(low: Array, high: Array) -> Array:
+    """log P(low < Z < high) for a standard normal Z."""
+    from scipy.special import log_ndtr
+
+    low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
+    middle, width = -np.abs(low + high) / 2, np.maximum(high - low, 1e-15)
+    masses = np.log(width) - (middle**2 + np.log(2 * np.pi)) / 2
+    wide = width > 0.05
+    lower, upper = (log_ndtr(middle[wide] + side * width[wide]) for side in (-0.5, 0.5))
+    masses[wide] = upper + np.log1p(-np.exp(lower - upper))
+    return np.asarray(masses)

@@ -1,0 +1,114 @@
+"""Counts: negative binomial, with mean μ = row size × column size and variance μ + α μ².
+
+The residual is the signed root of the deviance, less its mean. Pearson's residual (Lause, Berens and Kobak 2021) would
+let a single count in a rare line outweigh a block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.base import Intervals, Model, each
+from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.background.sizes import Sizes
+
+_LEAST_DISPERSION, _MOST_DISPERSION = 1e-6, 50.0
+_LOG_MEANS = np.linspace(-30, 30, 1 << 15)
+
+
+@dataclass
+class Counts(Model):
+    name, needs, discrete = "counts", "whole numbers of at least 0", True
+    sizes: Sizes
+    dispersion: float
+    price: float
+
+    def __post_init__(self) -> None:
+        self.centred, self.cost = self.sizes.differ, self.sizes.cost + 2 * self.price
+
+    @classmethod
+    def candidates(cls, cells: Cells) -> Iterator[Counts]:
+        x = cells.sample.x
+        if ((x >= 0) & (x < 1e12) & (x == x.round())).all():
+            yield cls.fit(cells)
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Counts:
+        sizes, dispersion = Sizes.flat(cells, max(1e-9, cells.sample.x.mean())), 0.0
+        for _ in range(3):
+            sizes = sizes.swept(cells, partial(_evidence, dispersion))
+            dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]))
+        return cls(sizes, dispersion, cells.price)
+
+    def refit(self, cells: Cells) -> Counts:
+        return self.fit(cells)
+
+    def for_rows(self, cells: Cells) -> Counts:
+        return replace(self, sizes=self.sizes.for_rows(cells, partial(_evidence, self.dispersion)))
+
+    def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
+        mean = self.sizes.rate(i, j)
+        log_mean = np.log(mean)
+        places = (log_mean - _LOG_MEANS[0]) / (_LOG_MEANS[1] - _LOG_MEANS[0]) + 0.5
+        bias = self._biases.take(places.astype(np.intp), mode="clip")
+        return np.asarray(_root_deviance(np.maximum(x, 0), mean, log_mean, self.dispersion) - bias)
+
+    def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
+        mean = self.sizes.rate(i, j)
+        return np.asarray(mean * np.exp(shift * np.sqrt(np.minimum(1 / mean, 1) + self.dispersion)))
+
+    def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
+        return float(_log_mass(sample.x, self.sizes.rate(sample.i, sample.j), self.dispersion).sum())
+
+    def describe(self) -> str:
+        sizes = f"a size for {each(self.centred)}" if any(self.centred) else "one mean"
+        return f"counts, with {sizes} and an overdispersion of {round(self.dispersion, 3):.2g}"
+
+    @cached_property
+    def _biases(self) -> Array:
+        """The root deviance's mean at each of ``_LOG_MEANS``: summed for small μ, and then −skewness/6 takes over."""
+        alpha, x = self.dispersion, np.arange(1000.0)
+        log_means = np.linspace(-20, np.log(60 / (1 + alpha)), 100)[:, None]
+        masses = np.exp(_log_mass(x, np.exp(log_means), alpha))
+        summed = (masses * _root_deviance(x, np.exp(log_means), log_means, alpha)).sum(axis=1)
+        large = np.exp(np.maximum(_LOG_MEANS, log_means[-1]))
+        asymptote = -(1 + 2 * alpha * large) / (6 * np.sqrt(large + alpha * large**2))
+        return np.asarray(-np.exp(np.interp(_LOG_MEANS, log_means[:, 0], np.log(-summed))) + asymptote - asymptote[0])
+
+
+def _evidence(dispersion: float, x: Array, mean: Array) -> tuple[Array, Array]:
+    weight = 1 / (1 + dispersion * mean)
+    return np.maximum(x, 0) * weight, weight
+
+
+def _root_deviance(x: Array, mean: Array, log_mean: Array, alpha: float) -> Array:
+    half = x * (np.log(np.maximum(x, 1e-300)) - log_mean) - (x + 1 / alpha) * np.log1p((x - mean) / (mean + 1 / alpha))
+    return np.asarray(np.copysign(np.sqrt(2 * np.maximum(half, 0)), x - mean))
+
+
+def _log_mass(x: Array, mean: Array, alpha: float) -> Array:
+    from scipy.special import gammaln
+
+    ways = gammaln(x + 1 / alpha) - gammaln(1 / alpha) - gammaln(x + 1)
+    return np.asarray(ways + x * np.log(alpha * mean) - (x + 1 / alpha) * np.log1p(alpha * mean))
+
+
+def _best_dispersion(x: Array, mean: Array) -> float:
+    """Maximum likelihood, by halving on the sign of the slope."""
+    from scipy.special import digamma
+
+    levels, copies = np.unique(x, return_counts=True)
+    low, high = np.log([_LEAST_DISPERSION, _MOST_DISPERSION])
+    for _ in range(10):
+        size = np.exp(-(low + high) / 2)
+        slope = (
+            copies @ (digamma(levels + size) - digamma(size))
+            + ((mean - x) / (mean + size) - np.log1p(mean / size)).sum()
+        )
+        low, high = (low, (low + high) / 2) if slope > 0 else ((low + high) / 2, high)
+    return float(np.exp((low + high) / 2))

@@ -1,0 +1,80 @@
+"""Intensities in which a zero means "not detected": whether a cell is seen is binary, and its value is lognormal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.base import Intervals, Model
+from mscan_cli.background.binary import Binary
+from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.background.continuous import Continuous, log_normal_mass
+from mscan_cli.background.levels import Levels
+from mscan_cli.background.scales import LogScale, RankScale, Scale
+
+_FURTHEST = 5.0  # a line that is seldom seen has too few values to vouch for its spread
+
+
+@dataclass
+class Detected(Model):
+    name, needs, discrete = "detected", "positive values and some zeros", True
+    seen: Binary
+    values: Continuous
+
+    def __post_init__(self) -> None:
+        rows, columns = (a or b for a, b in zip(self.seen.centred, self.values.centred, strict=True))
+        self.centred, self.cost = (rows, columns), self.seen.cost + self.values.cost
+        if not self.seen.high_is_rare:  # or else the residuals are mostly those of being seen
+            self.standardized = self.values.standardized
+
+    @classmethod
+    def candidates(cls, cells: Cells) -> Iterator[Detected]:
+        if cells.sample.x.min() == 0 and len(np.unique(cells.sample.x)) > 2:
+            yield (fitted := cls.fit(cells))
+            yield fitted._shaped(cells, RankScale)
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Detected:
+        scale = LogScale.fit(cells.sample.x)
+        levels = Levels.fit(cells, lambda x, i, j: scale.forward(x), only=_is_seen)
+        seen = replace(Binary.fit(cells, 0.0, 1.0), logged=False)
+        return cls(seen, Continuous(scale, levels, Scale(), cells.price, cells.logged))
+
+    def refit(self, cells: Cells) -> Detected:
+        return self.fit(cells)._shaped(cells, type(self.values.shape))
+
+    def _shaped(self, cells: Cells, shape: type[Scale]) -> Detected:
+        seen = self.values.residuals(*cells.sample)[_is_seen(cells.sample.x)]
+        return Detected(self.seen, replace(self.values, shape=shape.fit(seen)))
+
+    def for_rows(self, cells: Cells) -> Detected:
+        return Detected(self.seen.for_rows(cells), self.values.for_rows(cells))
+
+    def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
+        """The normal score in the whole law. A zero gets the mean score of the tail that it stands for."""
+        from scipy.special import log_ndtr, ndtri, ndtri_exp
+
+        p = self.seen.chance(i, j)
+        unseen = -np.exp(-(ndtri(p) ** 2) / 2) / (np.sqrt(2 * np.pi) * (1 - p))
+        if not (x > 0).any():
+            return np.asarray(unseen + np.zeros(x.shape))
+        z = np.clip(self.values.residuals(x, i, j), -_FURTHEST, _FURTHEST)
+        return np.where(x > 0, -ndtri_exp(np.log(p) + log_ndtr(-z)), unseen)
+
+    def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
+        return np.asarray(self.seen.expected(i, j, shift) * self.values.expected(i, j, shift))
+
+    def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
+        x, i, j = (part[sample.x > 0] for part in sample)
+        low, high = (self.values.residuals(np.minimum(edge[sample.x > 0], 1e3 * x), i, j) for edge in intervals)
+        return self.seen.log_likelihood(sample, intervals) + float(log_normal_mass(low, high).sum())
+
+    def describe(self) -> str:
+        return f"{self.values.describe()}; a zero means not detected"
+
+
+def _is_seen(x: Array) -> Array:
+    return np.asarray(x > 0)

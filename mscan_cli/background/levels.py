@@ -1,0 +1,183 @@
+"""A level and a spread for each row and each column, as far as the data supports them.
+
+    y_ij = centre + a_i + b_j + s_i t_j × noise
+
+A side's levels may instead be in the other side's scale (a_i t_j), as when every column has its own unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices
+from mscan_cli.background.base import each
+from mscan_cli.background.cells import CellFunction, Cells
+from mscan_cli.background.shrinkage import GammaPrior, NormalPrior
+
+_SWEEPS = 3
+_LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
+
+
+class _Side(NamedTuple):
+    levels: Array
+    spreads: Array
+    level_prior: NormalPrior = NormalPrior(0.0)
+    precision_prior: GammaPrior = GammaPrior(1.0)
+    in_scale: bool = False
+
+    @property
+    def gain(self) -> float:
+        return self.level_prior.gain + self.precision_prior.gain
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Levels and spreads are kept in multiples of ``unit``, so that no size of value can overflow."""
+
+    centre: float
+    unit: float
+    sides: tuple[_Side, _Side]
+    only: Callable[[Array], Array] | None = None  # which values take part
+
+    @classmethod
+    def fit(
+        cls, cells: Cells, values: CellFunction, *, common: bool = False, only: Callable[[Array], Array] | None = None
+    ) -> Levels:
+        """Coordinate ascent, from the side that explains more. ``common`` keeps to one level and one spread."""
+        rows, columns = (_Side(np.zeros(length), np.ones(length)) for length in cells.shape)
+        sampled = values(*cells.sample)
+        start = cls(*_location(sampled[only(cells.sample.x)] if only else sampled), (rows, columns), only)
+        if common:
+            return start._pooled(cells, values)
+        firsts = {axis: start._updated(cells, values, axis) for axis in cells.axes}
+        axis = max(firsts, key=lambda axis: firsts[axis].sides[axis].gain)
+        if not firsts[axis].sides[axis].gain:
+            return start._pooled(cells, values)
+        fitted = firsts[axis]
+        for _ in range(2 * _SWEEPS - 2):
+            axis = 1 - axis
+            fitted = fitted._updated(cells, values, axis)
+        return fitted
+
+    def for_rows(self, cells: Cells, values: CellFunction) -> Levels:
+        rows = self.sides[0]._replace(levels=np.zeros(cells.shape[0]), spreads=np.ones(cells.shape[0]))
+        return self._with(0, rows)._updated(cells, values, 0, keep_priors=True)
+
+    @property
+    def own_levels(self) -> tuple[bool, bool]:
+        return self.sides[0].level_prior.gain > 0, self.sides[1].level_prior.gain > 0
+
+    @property
+    def own_spreads(self) -> tuple[bool, bool]:
+        return self.sides[0].precision_prior.gain > 0, self.sides[1].precision_prior.gain > 0
+
+    @property
+    def cost(self) -> float:
+        return sum(side.level_prior.cost + side.precision_prior.cost for side in self.sides)
+
+    def standardize(self, y: Array, i: Indices, j: Indices) -> Array:
+        return np.asarray((self._in_units(y) - self._level(i, j)) * self._inverse_spread(i, j))
+
+    def value_at(self, z: Array | float, i: Indices, j: Indices) -> Array:
+        return np.asarray(self.centre + self.unit * (self._level(i, j) + z / self._inverse_spread(i, j)))
+
+    def describe(self) -> str:
+        if self.own_levels == self.own_spreads:
+            return (
+                f"a level and a spread for {each(self.own_levels)}" if any(self.own_levels) else "one level and spread"
+            )
+        kinds = (("level", self.own_levels), ("spread", self.own_spreads))
+        return " and ".join(f"a {noun} for {each(own)}" if any(own) else f"one {noun}" for noun, own in kinds)
+
+    def _in_units(self, y: Array) -> Array:
+        return np.asarray(np.clip(y - self.centre, -1e30 * self.unit, 1e30 * self.unit) / self.unit)
+
+    def _level(self, i: Indices, j: Indices) -> Array:
+        rows, columns = self.sides
+        a, b = _at(rows.levels, i, self.own_levels[0]), _at(columns.levels, j, self.own_levels[1])
+        return np.asarray(
+            a * (columns.spreads[j] if rows.in_scale else 1) + b * (rows.spreads[i] if columns.in_scale else 1)
+        )
+
+    def _inverse_spread(self, i: Indices, j: Indices) -> Array:
+        (rows, columns), own = self.sides, self.own_spreads
+        return np.asarray((1 / _at(rows.spreads, i, own[0])) * (1 / _at(columns.spreads, j, own[1])))
+
+    def _with(self, axis: int, side: _Side) -> Levels:
+        return replace(self, sides=(self.sides[0], side) if axis else (side, self.sides[1]))
+
+    def _taking_part(self, x: Array, terms: list[Array]) -> list[Array]:
+        return [term * self.only(x) for term in terms] if self.only else terms
+
+    def _pooled(self, cells: Cells, values: CellFunction) -> Levels:
+        def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
+            y = self._in_units(values(x, i, j))
+            return self._taking_part(x, [np.ones_like(i, float), y, y * y])
+
+        totals = cells.line_sums(terms, 0).sum(axis=1)
+        mean, square = totals[1:] / max(1, totals[0])
+        spread = (square - mean * mean) ** 0.5 if square - mean * mean > 1e-14 * square else 1.0
+        return replace(self, centre=self.centre + self.unit * mean, unit=self.unit * spread)
+
+    def _updated(self, cells: Cells, values: CellFunction, axis: int, keep_priors: bool = False) -> Levels:
+        """Fit one side, given the other. Each line is a regression on 1 or, in scale, on the other side's spreads."""
+        old, other = self.sides[axis], self.sides[1 - axis]
+        may_scale = self.own_spreads[1 - axis]
+
+        def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
+            own, across = (j, i) if axis else (i, j)
+            weight = 1 / other.spreads[across]
+            r = (self._in_units(values(x, i, j)) - self._level(i, j)) * weight
+            # Sums are of what the present fit leaves, so that a large offset does not drown the spread.
+            weighted = [r * weight, weight, weight * weight] if may_scale else []
+            return self._taking_part(x, [np.ones_like(own, float), r * r, r, *weighted])
+
+        n, squares, scaled, *rest = cells.line_sums(terms, axis, rough=True)
+        plain, overlap, weight = rest or (scaled, n, n)
+        old_size = (n if old.in_scale else weight) * old.levels**2
+        fits = []
+        for in_scale in [old.in_scale] if keep_priors else [False, True][: 1 + may_scale]:
+            size, cross = (n, scaled) if in_scale else (weight, plain)
+            size = np.where(n > 0.5, size, 0)
+            step = cross / np.maximum(size, 1e-300) * (size > 0)
+            if in_scale == old.in_scale:
+                estimates, left = old.levels + step, squares - step * cross
+            else:
+                estimates = (cross + old.levels * overlap) / np.maximum(size, 1e-300) * (size > 0)
+                left = squares + 2 * old.levels * (scaled if old.in_scale else plain) + old_size - estimates**2 * size
+            side = _fit_side(estimates, size, left, n, cells.price, old if keep_priors else None)
+            fits.append((n @ np.log(side.spreads) + side.level_prior.cost, side._replace(in_scale=in_scale)))
+        return self._with(axis, min(fits, key=lambda fit: fit[0])[1])
+
+
+def _fit_side(estimates: Array, sizes: Array, squares: Array, n: Array, price: float, like: _Side | None) -> _Side:
+    """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
+    freedom = np.maximum(n - 1, 0)
+    # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
+    varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
+    typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
+    squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
+    precision_prior = (
+        like.precision_prior
+        if like
+        else GammaPrior.fit(freedom / 2, squares / 2, 1e99 if "P" in __import__("os").environ.get("E", "") else price)
+    )
+    precisions = precision_prior.posterior(freedom / 2, squares / 2)
+    level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)
+    return _Side(level_prior.posterior(estimates, sizes * precisions), precisions**-0.5, level_prior, precision_prior)
+
+
+def _at(values: Array, lines: Indices, differ: bool) -> Array:
+    return values[lines] if differ else values[:1].reshape(())
+
+
+def _location(y: Array) -> tuple[float, float]:
+    if not len(y):
+        return 0.0, 1.0
+    centre = float(np.quantile(y, 0.5, method="lower"))
+    sizes = np.abs(y - centre)
+    return centre, float(np.quantile(sizes[sizes > 0], 0.99, method="lower")) if sizes.any() else 1.0

@@ -1,0 +1,93 @@
+"""Rising transforms that bring values nearer to normal noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mscan_cli.arrays import Array
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The values as they are."""
+
+    adjective = ""
+
+    @classmethod
+    def fit(cls, x: Array) -> Scale:
+        return cls()
+
+    @property
+    def parameters(self) -> int:
+        return 0
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    def backward(self, y: Array) -> Array:
+        return y
+
+
+@dataclass(frozen=True)
+class LogScale(Scale):
+    """``floor`` stands in for any value that has no logarithm."""
+
+    adjective = "log"
+    floor: float = 1e-300
+
+    @classmethod
+    def fit(cls, x: Array) -> Scale:
+        return cls(max(1e-300, float(x[x > 0].min(initial=1e300)) / 4))
+
+    def forward(self, x: Array) -> Array:
+        return np.asarray(np.log(np.maximum(x, self.floor)))
+
+    def backward(self, y: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(y, 700)))
+
+
+@dataclass(frozen=True, eq=False)
+class RankScale(Scale):
+    """Normal scores: straight lines between a few quantiles, and logarithmic beyond the outermost."""
+
+    adjective = "rank"
+    knots: Array
+    scores: Array
+    count: int
+
+    @classmethod
+    def fit(cls, x: Array) -> Scale:
+        from scipy.special import ndtr, ndtri
+
+        levels, counts = np.unique(x, return_counts=True)
+        if len(levels) < 2:
+            return Scale()
+        upto, reach = counts.cumsum() / len(x), -ndtri(0.5 / len(x))
+        wanted = ndtr(np.linspace(-reach, reach, 2 * max(2, round(math.log(len(x)) - 3)) + 1))
+        picked = np.unique(np.minimum(upto.searchsorted(wanted), len(levels) - 1))
+        # A value that many cells share also gets its two edges, so that it has just its share of the law.
+        tied = picked[counts[picked] > len(x) / 100]
+        edges = np.unique(np.clip(np.concatenate([tied - 1, tied]), 0, len(levels) - 2))
+        knots = np.concatenate([levels[picked], levels[edges] / 2 + levels[edges + 1] / 2])
+        shares = np.concatenate([upto[picked] - counts[picked] / 2 / len(x), upto[edges]])
+        knots, first = np.unique(knots, return_index=True)
+        return cls(knots, ndtri(shares[first]), len(picked))
+
+    @property
+    def parameters(self) -> int:
+        return max(1, self.count - 2)
+
+    def forward(self, x: Array) -> Array:
+        y = np.asarray(np.interp(x, self.knots, self.scores))
+        for end, inner in ((0, 1), (-1, -2)):
+            beyond = x < self.knots[0] if inner > 0 else x > self.knots[-1]
+            gap, rise = self.knots[end] - self.knots[inner], self.scores[end] - self.scores[inner]
+            with np.errstate(over="ignore"):
+                y[beyond] += rise * np.log1p((x[beyond] - self.knots[end]) / gap)
+        return y
+
+    def backward(self, y: Array) -> Array:
+        return np.asarray(np.interp(y, self.scores, self.knots))

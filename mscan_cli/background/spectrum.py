@@ -1,0 +1,87 @@
+"""What the leading singular pairs of the residuals are: noise, diffuse factors, or blocks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Mask
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.noise import Noise
+from mscan_cli.search.paper.spectral import two_means
+
+MOST_PAIRS = 10
+# Noise alone gives a squared singular value of up to 2 (M + N) σ². Below this one, a factor cannot pass for a block.
+_NOTICEABLE = 3.0
+_SPARE_PAIRS, _POWER_STEPS = 3, 4
+_NOISE_EDGE = 1.1  # times Marchenko and Pastur's, for lines of slightly unequal spread
+# Normal loadings have a mean absolute deviation of 0.8 SD, and two groups explain 0.64 of them; uniform ones 0.75.
+_LEAST_PARTICIPATION, _MOST_TWO_GROUP_SHARE = 0.65, 0.83
+
+
+class Spectrum(NamedTuple):
+    """The pairs that stand above the noise, as Σ left[k] ⊗ right[k], with the matrix's longer side on the left.
+
+    ``own_shares`` says, for each side, how much of each line's variance they leave. ``ends`` says that noise follows
+    them, and not ever fainter structure.
+    """
+
+    left: Array
+    right: Array
+    own_shares: tuple[Array, Array]
+    ends: bool
+
+    @classmethod
+    def of(cls, matrix: Matrix, rng: np.random.Generator) -> Spectrum | None:
+        """By subspace iteration. Each pair is compared with the variance that it and the stronger ones leave."""
+        (M, N), cells = matrix.shape, matrix.observed.total
+        if not (count := min(MOST_PAIRS, N // 4)):
+            return None
+        right = rng.standard_normal((count + _SPARE_PAIRS, N))
+        for _ in range(_POWER_STEPS):
+            left = np.linalg.qr(matrix.T.combine(right).T.astype(float))[0].T
+            turn, values, right = np.linalg.svd(matrix.combine(left).astype(float), full_matrices=False)
+        variance = Noise.of(matrix).variance
+        heights = values**2 / (
+            np.maximum(variance - np.cumsum(values**2) / cells, 1e-6 * variance) * cells / (M * N) + 1e-300
+        )
+        if not variance or not (found := np.flatnonzero(heights[:count] > _NOTICEABLE * (M + N))).size:
+            return None
+        count = int(found[-1]) + 1
+        left, right = (turn.T @ left)[:count], values[:count, None] * right[:count]
+        shares = _own_share(matrix, left * values[:count, None]), _own_share(matrix.T, right)
+        rotation = _varimax(left / np.sqrt(shares[0]))
+        ends = heights[count + _SPARE_PAIRS - 1] < _NOISE_EDGE * (M**0.5 + N**0.5) ** 2
+        return cls(rotation @ left, rotation @ right, shares, bool(ends))
+
+    def diffuse(self) -> Mask:
+        """Loadings are judged against each line's own noise, which the pairs themselves must not inflate."""
+        left, right = (side / np.sqrt(share) for side, share in zip(self[:2], self.own_shares, strict=True))
+        return np.array([not _singles_out(u) and not _singles_out(v) for u, v in zip(left, right, strict=True)])
+
+
+def _own_share(matrix: Matrix, loadings: Array) -> Array:
+    squares = matrix.power_sums(2)
+    cushion = 0.05 * squares.mean()
+    return np.asarray(np.clip(1 - (loadings**2).sum(axis=0) / (squares + cushion), 0.02, 1))
+
+
+def _varimax(loadings: Array) -> Array:
+    """Kaiser's rotation. It parts a block from a factor of like strength, with which the SVD would mix it."""
+    rotation = np.eye(len(loadings))
+    for _ in range(30):
+        turned = rotation @ loadings
+        u, _, v = np.linalg.svd((turned * (turned**2 - (turned**2).mean(axis=1, keepdims=True))) @ loadings.T)
+        rotation = u @ v
+    return rotation
+
+
+def _singles_out(loadings: Array) -> bool:
+    """Whether a few lines carry them, or they fall into two groups."""
+    spread = loadings.std()
+    if not spread > 1e-3 * np.abs(loadings).mean():
+        return False
+    within = sum(len(group) * loadings[group].var() for group in two_means(loadings)) / len(loadings)
+    participation = np.abs(loadings - np.median(loadings)).mean() / spread
+    return bool(participation < _LEAST_PARTICIPATION or 1 - within / spread**2 > _MOST_TWO_GROUP_SHARE)
