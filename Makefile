@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MSCAN := $(BIN)/python -m mscan_cli
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth
+OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth
 
-.PHONY: demo test lint figures bench
+.PHONY: demo test lint paper figures bench
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -21,10 +21,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-figures: $(VENV)/.installed
-	set -e; for name in $(SWEEPS); do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
+# The paper's own four figures.
+paper: $(VENV)/.installed
+	set -e; for name in published_balanced published_imbalanced; do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) unimodality configs/unimodality.yaml $(FLAGS)
 	$(MSCAN) time configs/timing.yaml $(FLAGS)
+	$(MSCAN) report
+
+figures: paper
+	set -e; for name in $(OUR_SWEEPS); do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
+	$(MSCAN) unimodality configs/onset.yaml $(FLAGS)
 	$(MSCAN) report
 
 bench: $(VENV)/.installed-dev

@@ -1,4 +1,4 @@
-# The paper's balanced design (mscan sweep).
+# The paper's balanced design, by its text and with its slips corrected (mscan sweep).
 name: balanced
 shape: [1000, 1200]
 block: [170, 140]

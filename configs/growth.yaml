@@ -7,8 +7,8 @@ designs:  # the block's side grows as the matrix's side to the power 0.7, so its
   - {shape: [2000, 2000], block: [125, 125]}
 families: [normal]
 theta_unit: theta_0
-theta: {start: 0.6, stop: 1.4, step: 0.05}
-reps: 30
+theta: {start: 0.75, stop: 1.3, step: 0.05}
+reps: 200
 seed: 100
 methods:
   oracle_las: {restarts: 50}  # las, told the true size

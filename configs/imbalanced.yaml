@@ -1,4 +1,4 @@
-# The paper's imbalanced design (mscan sweep).
+# The paper's imbalanced design, by its text and with its slips corrected (mscan sweep).
 name: imbalanced
 shape: [4000, 500]
 block: [70, 250]

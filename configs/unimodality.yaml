@@ -5,7 +5,9 @@ designs:
   - {shape: [500, 50], block: [10, 25], max_size: [100, 50]}
 families: [normal]
 theta: 2.0
-reps: 3  # the paper has one matrix; the figures show the first
+reps: 30  # the paper has one matrix; the figures show the first
 seed: 100
-restarts: 100
+search: neighbours  # the paper has "search: restarts", with 100 of them
+restarts: 2
+keep_surfaces: 1
 penalty: approximate

@@ -1,6 +1,7 @@
 """Checks for single settings, shared by flags, keywords and configs. Each returns the value in its standard form."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from reprlib import repr as brief
@@ -32,11 +33,13 @@ def count(value: object) -> int:
 def non_negative(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < math.inf:
         raise InputError(f"expected a number of at least 0, got {brief(value)}.")
+    if not value < sys.float_info.max:
+        raise InputError(f"{brief(value)} is too large to compute with. Give a smaller number.")
     return float(value)
 
 
 def probability(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value < 1:
         raise InputError(f"expected a number between 0 and 1, got {brief(value)}.")
     return float(value)
 

@@ -8,21 +8,23 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mscan_cli.analysis.normalize import normalized
-from mscan_cli.analysis.prepare import Preparation
 from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
-from mscan_cli.analysis.localize import NORMALIZATIONS
-from mscan_cli.analysis.screen import screen
-from mscan_cli.analysis.source import as_source
+from mscan_cli.analysis import screen
+from mscan_cli.background.cells import DenseCells
+from mscan_cli.background.fixed import FIXED, Fixed
+from mscan_cli.background.models import plain
+from mscan_cli.background.sparse_cells import SparseCells
 from tests import literal
 from tests.helpers import mismatches, planted
 
+NORMALIZATIONS = ("auto", "global", *FIXED)
+
 
 def prepared(X, how, hidden=()):
-    values = as_source(X).values
-    return normalized(Preparation(values, screen(values)), how, hidden)
+    cells = (SparseCells if sparse.issparse(X) else DenseCells)(X, *map(np.arange, X.shape)).hiding(hidden)
+    return (plain(cells) if how == "global" else Fixed.fit(how, cells)).matrix(cells)
 
 
 def counts(seed=0):
@@ -66,7 +68,8 @@ def test_a_sparse_matrix_answers_every_question_like_its_dense_twin(how):
 
 @pytest.mark.parametrize("how", NORMALIZATIONS)
 @pytest.mark.parametrize("method", ["auto", "adaptive", "gss", "spectral"])
-def test_sparse_and_dense_twins_give_the_same_block(how, method):
+def test_sparse_and_dense_twins_give_the_same_block(how, method, monkeypatch):
+    monkeypatch.setattr(screen, "SMALL_CELLS", 0)  # or so small a matrix would be made dense
     X = counts()[0]
     dense, twin = (localize(Z, method=method, normalize=how).blocks[0] for Z in (X, sparse.coo_matrix(X)))
     assert mismatches(twin, dense.rows, dense.columns) == 0
@@ -111,7 +114,7 @@ def test_positions_refer_to_the_input_when_lines_are_set_aside():
     before = X.copy()
     result = localize(X)
     assert mismatches(result.blocks[0], rows + 1, columns + 1) == 0
-    assert result.notes[:2] == ["Set aside 1 constant row.", "Set aside 1 empty column."]
+    assert result.notes[:2] == ["Set aside 1 constant row: 0 (from 0).", "Set aside 1 empty column: 0 (from 0)."]
     assert result.blocks[0].row_probabilities[rows + 1].min() > 0.9
     assert np.array_equal(X, before, equal_nan=True)
 

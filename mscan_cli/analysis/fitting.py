@@ -19,6 +19,7 @@ from mscan_cli.background.models import choose, plain
 from mscan_cli.background.weighted import Weighted
 from mscan_cli.search.auto.blocks import Blocks
 from mscan_cli.search.auto.layers import Layer, Plaid
+from mscan_cli.search.auto.propose import enough
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.methods import score_for
 from mscan_cli.text import announce
@@ -39,8 +40,15 @@ class Fitted:
         return self.plaid.matrix.T if self.turned else self.plaid.matrix
 
     def places(self, weak_too: bool = False) -> Places:
-        blocks = (layer.found.T if self.turned else layer.found for layer in self.layers if weak_too or not layer.weak)
+        blocks = (
+            layer.found.T if self.turned else layer.found
+            for layer in self.layers
+            if weak_too or not layer.weak or self._is_credible(layer)
+        )
         return [(block.rows, block.columns) for block in blocks]
+
+    def _is_credible(self, layer: Layer) -> bool:
+        return (layer.evidence or 0) > enough(self.plaid.matrix)
 
     def finding(self, k: int) -> Finding:
         """Layer k, in what the others leave."""
@@ -66,13 +74,14 @@ def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
     background, reason, matrix = _chosen(cells, settings)
     if settings.normalize == "auto" and background.name != "global":
         # A large block looks like row and column effects. If it leaves plain noise, the background is plain noise.
-        del matrix
-        pilot = _searched(cells, replace(settings, direction="both", permutations=0), plain(cells), None, 1)
-        places, start = pilot.places(), [layer for layer in pilot.layers if layer.sign in settings.signs]
-        del pilot
-        if places and (outside := _chosen(cells.outside(places), settings)[:2])[0].name == "global":
-            return _rescaled(_searched(cells, settings, *outside, count, start), cells)
         matrix = None
+        for sign in settings.signs:
+            one_way = replace(settings, direction="up" if sign > 0 else "down", permutations=0)
+            pilot = _searched(cells, one_way, plain(cells), None, 1)
+            places, start = pilot.places(), pilot.layers if settings.direction != "mixed" else []
+            del pilot
+            if places and (outside := _chosen(cells.outside(places), settings)[:2])[0].name == "global":
+                return _rescaled(_searched(cells, settings, *outside, count, start), cells)
     first = _searched(cells, settings, background, reason, count, matrix=matrix)
     if background.name == "global" or not (places := first.places()):
         return _rescaled(first, cells)

@@ -13,7 +13,7 @@ from mscan_cli.background.binary import Binary
 from mscan_cli.background.cells import Cells, Sample
 from mscan_cli.background.continuous import Continuous, log_normal_mass
 from mscan_cli.background.levels import Levels
-from mscan_cli.background.scales import LogScale, RankScale, Scale
+from mscan_cli.background.scales import LogScale, Scale
 
 _FURTHEST = 5.0  # a line that is seldom seen has too few values to vouch for its spread
 
@@ -33,8 +33,7 @@ class Detected(Model):
     @classmethod
     def candidates(cls, cells: Cells) -> Iterator[Detected]:
         if cells.sample.x.min() == 0 and len(np.unique(cells.sample.x)) > 2:
-            yield (fitted := cls.fit(cells))
-            yield fitted._shaped(cells, RankScale)
+            yield cls.fit(cells)
 
     @classmethod
     def fit(cls, cells: Cells) -> Detected:
@@ -44,11 +43,7 @@ class Detected(Model):
         return cls(seen, Continuous(scale, levels, Scale(), cells.price, cells.logged))
 
     def refit(self, cells: Cells) -> Detected:
-        return self.fit(cells)._shaped(cells, type(self.values.shape))
-
-    def _shaped(self, cells: Cells, shape: type[Scale]) -> Detected:
-        seen = self.values.residuals(*cells.sample)[_is_seen(cells.sample.x)]
-        return Detected(self.seen, replace(self.values, shape=shape.fit(seen)))
+        return self.fit(cells)
 
     def for_rows(self, cells: Cells) -> Detected:
         return Detected(self.seen.for_rows(cells), self.values.for_rows(cells))

@@ -69,7 +69,9 @@ def allowing_for_structure(
         return base
     if (insist or spectrum.ends) and (diffuse := spectrum.diffuse()).any():
         return _fitted(base, cells, matrix, (spectrum.left if axis else spectrum.right)[diffuse])
-    return Weighted.of(base, axis, spectrum.own_shares[0]) if base.standardized[axis] else base
+    # Variables are weighted, never samples, and only a much longer side is plainly the variables.
+    lopsided = max(cells.shape) >= 3 * min(cells.shape)
+    return Weighted.of(base, axis, spectrum.own_shares[0]) if lopsided and base.standardized[axis] else base
 
 
 def regress(matrix: Matrix, right: Array) -> Array:

@@ -137,7 +137,8 @@ class Levels:
             return self._taking_part(x, [np.ones_like(own, float), r * r, r, *weighted])
 
         n, squares, scaled, *rest = cells.line_sums(terms, axis, rough=True)
-        plain, overlap, weight = rest or (scaled, n, n)
+        even = 1 / other.spreads[0]
+        plain, overlap, weight = rest or (scaled * even, n * even, n * even**2)
         old_size = (n if old.in_scale else weight) * old.levels**2
         fits = []
         for in_scale in [old.in_scale] if keep_priors else [False, True][: 1 + may_scale]:

@@ -16,8 +16,8 @@ MOST_PAIRS = 10
 _NOTICEABLE = 3.0
 _SPARE_PAIRS, _POWER_STEPS = 3, 4
 _NOISE_EDGE = 1.1  # times Marchenko and Pastur's, for lines of slightly unequal spread
-# Normal loadings have a mean absolute deviation of 0.8 SD, and two groups explain 0.64 of them; uniform ones 0.75.
-_LEAST_PARTICIPATION, _MOST_TWO_GROUP_SHARE = 0.65, 0.83
+_MOST_SKEWNESS = 0.4  # beyond three standard errors; the excess kurtosis may be twice as much
+_MOST_TWO_GROUP_SHARE = 0.83  # two groups explain 0.64 of normal loadings, and 0.75 of uniform ones
 
 
 class Spectrum(NamedTuple):
@@ -83,5 +83,6 @@ def _singles_out(loadings: Array) -> bool:
     if not spread > 1e-3 * np.abs(loadings).mean():
         return False
     within = sum(len(group) * loadings[group].var() for group in two_means(loadings)) / len(loadings)
-    participation = np.abs(loadings - np.median(loadings)).mean() / spread
-    return bool(participation < _LEAST_PARTICIPATION or 1 - within / spread**2 > _MOST_TWO_GROUP_SHARE)
+    z, error = (loadings - loadings.mean()) / spread, 3 * (6 / len(loadings)) ** 0.5
+    few = abs(np.mean(z**3)) > _MOST_SKEWNESS + error or np.mean(z**4) - 3 > 2 * (_MOST_SKEWNESS + error)
+    return bool(few or 1 - within / spread**2 > _MOST_TWO_GROUP_SHARE)

@@ -21,10 +21,11 @@ def note(line: str) -> None:
 
 
 def say_table(rows: Sequence[Mapping[str, object]]) -> None:
-    lines = [
-        list(rows[0]),
-        *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values()] for row in rows),
-    ]
+    say_columns(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def say_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [header, *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
@@ -57,7 +58,7 @@ class _LoggedProgress:
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
         if self._done_before < 0:
-            self._done_before = done
+            self._done_before, self._started, self._shown = done, now, now
         elif now - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown = now
             left = (now - self._started) * (total - done) / (done - self._done_before)

@@ -13,9 +13,9 @@ def report(
         "results"
     ),
 ) -> None:
-    """Judge the paper's claims by the results, in DIR/README.md."""
+    """Judge the paper's claims by the results, in DIR/README.md and DIR/details.md."""
     from mscan_cli.report.page import write_report
 
     claims = write_report(folder)
     say_table([{"verdict": claim.verdict, "claim": claim.statement} for claim in claims])
-    note(f"Wrote {folder / 'README.md'}.")
+    note(f"Wrote README.md and details.md to {folder}.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mscan_cli.cli.console import note, progress, say, say_table
+from mscan_cli.cli.console import note, progress, say, say_columns, say_table
 from mscan_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -95,6 +95,8 @@ def _run(
             raise RunError(f"{error} {carry_on}") from None
         if run.record["tasks_resumed"]:
             note(f"Resumed: {run.record['tasks_resumed']} finished tasks came from the checkpoint.")
+        if config.surface and config.surface.search != run.config["search"]:
+            note("It was begun with plain restarts, and has ended with them. Run it again to start from neighbours.")
         if not no_figures:
             from mscan_cli.figures.studies import draw_run
 
@@ -104,11 +106,15 @@ def _run(
 
 
 def _show(run: "Run") -> None:
+    from mscan_cli.experiments.study import grouped
+
     if run.record["study"] != "sweep":
         say_table(run.summary)
         return
-    from mscan_cli.experiments.study import grouped
 
     say(f"Mean mismatches over {run.config['reps']} matrices:")
     settings = grouped(run.summary, ("design", "family", "theta_multiple"))
-    say_table([shared | {row["method"]: f"{row['mean_mismatches']:.1f}" for row in rows} for shared, rows in settings])
+    header = [*settings[0][0], *(row["method"] for row in settings[0][1])]  # a label may repeat a column's name
+    say_columns(
+        header, [[*shared.values(), *(f"{row['mean_mismatches']:.1f}" for row in rows)] for shared, rows in settings]
+    )

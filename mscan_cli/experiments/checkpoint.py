@@ -15,25 +15,27 @@ _SECONDS_BETWEEN_SYNCS = 2.0
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
+    def __init__(self, folder: Path) -> None:
         self.path = folder / "checkpoint.jsonl"
-        self._header = _encode({"format_version": FORMAT_VERSION, **identity})
         self._synced = time.monotonic()
 
-    def is_foreign(self) -> bool:
-        """Whether the folder holds the checkpoint of another config or format version."""
+    def header(self) -> dict[str, Any] | None:
+        """What run it belongs to. None if there is none, or it is damaged or of another format version."""
         if not self.path.exists():
-            return False
+            return None
         with open(self.path, "rb") as file:
-            return file.readline() != self._header
+            line = file.readline()
+        header = json.loads(line)[1] if _is_sound(line) else None
+        return header if isinstance(header, dict) and header.get("format_version") == FORMAT_VERSION else None
 
-    def resume(self) -> dict[int, list[Row]]:
-        """The saved tasks by number. The file is rewritten without any torn or damaged record."""
-        lines = self.path.read_bytes().splitlines(keepends=True) if self.path.exists() else []
-        sound = [line for line in lines[1:] if _is_sound(line)] if lines[:1] == [self._header] else []
-        if lines != [self._header, *sound]:
+    def start(self, identity: dict[str, Any], resume: bool) -> dict[int, list[Row]]:
+        """The saved tasks by number, if it is to ``resume``. The file is rewritten without any damaged record."""
+        lines = self.path.read_bytes().splitlines(keepends=True) if resume else []
+        sound = [line for line in lines[1:] if _is_sound(line)]
+        header = lines[0] if resume else _encode({"format_version": FORMAT_VERSION, **identity})
+        if lines != [header, *sound]:
             with replacing(self.path) as file:
-                file.writelines([self._header, *sound])
+                file.writelines([header, *sound])
         return dict(json.loads(line)[1] for line in sound)
 
     def add(self, number: int, rows: list[Row]) -> None:

@@ -13,7 +13,7 @@ from mscan_cli.errors import InputError, suggest
 from mscan_cli.experiments.entries import Entry, parse_entries
 from mscan_cli.experiments.shipped import locate
 from mscan_cli.files.settings import read_settings
-from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_cells
+from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_cells, require_memory
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
@@ -23,7 +23,8 @@ MOST_TRIALS = 10_000_000
 MOST_THETAS = 10_000
 _COMMON_KEYS = ("name", "shape", "block", "designs", "families", "theta", "theta_unit", "reps", "seed")
 METHOD_KEYS = ("methods",)
-SURFACE_KEYS = ("max_size", "restarts", "penalty", "delta")
+SURFACE_KEYS = ("max_size", "search", "restarts", "penalty", "delta", "keep_surfaces")
+RESTARTS = {"neighbours": 2, "restarts": 100}  # the default for each search of a surface
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,11 @@ class Surface:
     """How ``unimodality`` maps f(m, n). ``bounds`` has the largest size for each design."""
 
     bounds: tuple[tuple[int, int], ...]
+    search: str
     restarts: int
     penalty: str
     delta: float
+    keep_surfaces: int | None  # of how many matrices per setting the whole surface is saved; None for all
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class Config:
 
     def theta(self, design: Design, multiple: float) -> float:
         return multiple * THETA_UNITS[self.theta_unit](design)
+
+    def bound(self, design: Design) -> tuple[int, int]:
+        assert self.surface
+        return self.surface.bounds[self.designs.index(design)]
 
     def resolved(self) -> dict[str, Any]:
         """The settings with every default filled in, in the form of a config file."""
@@ -75,9 +82,17 @@ def load_config(source: str, own_keys: Collection[str] | None, **overrides: obje
     path = locate(source)
     try:
         settings = {"name": _name_from(path), **read_settings(path)}
+        _check_command(settings, own_keys, source)
         return parse_config(settings | {key: value for key, value in overrides.items() if value is not None}, own_keys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _check_command(settings: Mapping[Any, Any], own_keys: Collection[str] | None, source: str) -> None:
+    if own_keys == METHOD_KEYS and "methods" not in settings and settings.keys() & set(SURFACE_KEYS):
+        raise InputError(f"this config maps a surface, and has no methods. Run: mscan unimodality {source}")
+    if own_keys == SURFACE_KEYS and "methods" in settings:
+        raise InputError(f"this config compares methods. Run: mscan sweep {source}, or mscan time {source}")
 
 
 def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) -> Config:
@@ -97,11 +112,14 @@ def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) 
     if "methods" in own_keys:
         methods = setting("methods", lambda given: parse_entries(given, designs), None)
     else:
+        search = setting("search", values.one_of(RESTARTS), "neighbours")
         surface = Surface(
             tuple(_bound(settings | place, design) for (_, place), design in zip(places, designs, strict=True)),
-            setting("restarts", OPTION_CHECKS["restarts"], 100),
+            search,
+            setting("restarts", OPTION_CHECKS["restarts"], RESTARTS[search]),
             setting("penalty", OPTION_CHECKS["penalty"], "exact"),
             setting("delta", OPTION_CHECKS["delta"], 0),
+            setting("keep_surfaces", lambda value: None if value is None else values.count(value), None),
         )
     config = Config(
         setting("name", _name, "simulated"),
@@ -187,6 +205,9 @@ def _require_distinct(items: tuple[Any, ...], where: str = "") -> tuple[Any, ...
 def _check_extent(config: Config) -> None:
     if len(config.designs) * len(config.families) * len(config.multiples) * config.reps > MOST_TRIALS:
         raise InputError(f"reps: the study would draw more than {MOST_TRIALS:,} matrices. Use fewer.")
+    if config.surface and config.surface.search == "neighbours":
+        cells = max(m * n * (d.M + d.N) for d, (m, n) in zip(config.designs, config.surface.bounds, strict=True))
+        require_memory(2 * cells, "max_size: keeping a block for every size", "Lower it, or give 'search: restarts'.")
     strongest = max(config.theta(design, max(config.multiples)) for design in config.designs)
     for family in config.families:
         if strongest > (limit := FAMILIES[family].largest_theta):

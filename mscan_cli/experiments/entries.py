@@ -15,9 +15,11 @@ from mscan_cli.model.planted import Design, Truth
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import METHODS, resolve_options, run_method
+from mscan_cli.search.paper.spectral import clusters
 
-# `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size.
-ORACLES = ("oracle", "oracle_las")
+# `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
+# `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
+ORACLES = ("oracle", "oracle_las", "oracle_spectral")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Entry:
             return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
         if self.method == "oracle_las":
             return run_method("las", matrix, rng, self.options | {"size": (len(truth.rows), len(truth.columns))})
+        if self.method == "oracle_spectral":
+            rows, columns = (
+                min(choices, key=lambda cluster: len(np.setxor1d(cluster, true)))
+                for choices, true in zip(
+                    clusters(matrix, rng, **self.options), (truth.rows, truth.columns), strict=True
+                )
+            )
+            return Found(rows, columns)
         return run_method(self.method, matrix, rng, self.options)
 
 

@@ -17,6 +17,8 @@ from filelock import FileLock, Timeout
 
 from mscan_cli import __version__
 from mscan_cli.errors import InputError
+from mscan_cli.experiments.config import Config
+from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Row, Study, design_name
 from mscan_cli.experiments.sweep import SWEEP
 from mscan_cli.experiments.timing import TIME
@@ -31,9 +33,10 @@ RECORD = "run.json"
 STUDIES = {study.name: study for study in (SWEEP, TIME, UNIMODALITY)}
 # What a new run clears away: the figures of the old one, and the drafts of one that was killed.
 _LEFTOVERS = re.compile(
-    rf"((errors|surface)_(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)})(_theta[\d.e+-]+)?|recovery|mean_errors|timing)"
+    rf"((errors|surface)_(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)})(_theta[\d.e+-]+)?|recovery|mean_errors|timing|onset|correction)"
     r"\.(png|pdf)|\..+\.\d+\.partial"
 )
+_SURFACE_COLUMNS = ("family", "theta_multiple", "theta", "rep", "m", "n", "f", "local_maximum")  # if none is kept
 _TEXT_COLUMNS = ("design", "family", "method")
 
 
@@ -74,12 +77,12 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def holds_other_results(folder: Path, identity: dict[str, Any]) -> bool:
+def holds_other_results(folder: Path, study: Study, config: Config) -> bool:
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        return record["format_version"] != FORMAT_VERSION or any(record[key] != identity[key] for key in identity)
+        return record["format_version"] != FORMAT_VERSION or not as_stored(record, study.name, config)
     except FileNotFoundError:
-        return any((folder / name).exists() for study in STUDIES.values() for name in study.files)
+        return any((folder / name).exists() for other in STUDIES.values() for name in other.files)
     except (ValueError, KeyError, TypeError):
         return True
 
@@ -116,7 +119,7 @@ def save_run(run: Run, study: Study) -> None:
         if path.name in stale_tables or _LEFTOVERS.fullmatch(path.name):
             path.unlink()
     for name, table in zip(study.files, (run.rows, run.summary), strict=True):
-        write_csv(run.folder / name, table, list(table[0]))
+        write_csv(run.folder / name, table, list(table[0]) if table else _SURFACE_COLUMNS)
     write_json(run.folder / RECORD, run.record)
 
 

@@ -15,7 +15,8 @@ from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
 from mscan_cli.experiments.config import Config
 from mscan_cli.experiments.folder import Run, describe_run, holds_other_results, save_run
-from mscan_cli.experiments.study import Study
+from mscan_cli.experiments.stored import as_stored
+from mscan_cli.experiments.study import Study, warm_up
 from mscan_cli.experiments.workers import run_locally
 from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_memory
 
@@ -38,16 +39,20 @@ def run_study(
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Run:
     """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock."""
+    checkpoint = Checkpoint(folder)
+    unfinished = as_stored(checkpoint.header(), study.name, config)
+    if not overwrite and not unfinished:
+        _refuse_other_work(folder, checkpoint, study, config)
+    config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
-    checkpoint = Checkpoint(folder, identity)
-    if not overwrite:
-        _refuse_other_work(folder, checkpoint, identity)
     jobs = 1 if study.one_at_a_time else effective_n_jobs(resources.jobs)
     if not resources.scheduler:
         cells = max(design.M * design.N for design in config.designs)
         require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
 
-    started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.resume()
+    if not resources.scheduler:
+        warm_up(config)
+    started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
     resumed = len(finished)
     waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
     work = partial(study.work, config)
@@ -78,9 +83,9 @@ def run_study(
     return run
 
 
-def _refuse_other_work(folder: Path, checkpoint: Checkpoint, identity: dict[str, object]) -> None:
+def _refuse_other_work(folder: Path, checkpoint: Checkpoint, study: Study, config: Config) -> None:
     remedy = "Choose another --out, or add --overwrite to replace"
-    if checkpoint.is_foreign():
+    if checkpoint.path.exists():
         raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")
-    if not checkpoint.path.exists() and holds_other_results(folder, identity):
+    if holds_other_results(folder, study, config):
         raise InputError(f"{folder} holds the results of a different config. {remedy} them.")

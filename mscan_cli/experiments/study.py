@@ -11,6 +11,8 @@ import numpy as np
 from mscan_cli.arrays import Array
 from mscan_cli.experiments.config import Config
 from mscan_cli.model.planted import Design, Truth, plant
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.methods import resolve_options, run_method
 
 Row: TypeAlias = dict[str, Any]
 
@@ -53,6 +55,14 @@ def trials(config: Config) -> list[Trial]:
     ]
 
 
+def warm_up(config: Config) -> None:
+    """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
+    rng = np.random.default_rng(config.seed)
+    X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
+    for method in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
+        run_method(method, DenseMatrix(X), rng, resolve_options(method, {}, X.shape))
+
+
 @dataclass(frozen=True)
 class Study:
     """``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order."""
@@ -64,6 +74,13 @@ class Study:
     tables: Callable[[Config, list[Row]], tuple[list[Row], list[Row]]]
     files: tuple[str, str]
     one_at_a_time: bool = False
+
+
+def in_method_order(config: Config, rows: list[Row]) -> list[Row]:
+    """Each trial's rows in the config's order, which a checkpoint may not share."""
+    labels = list(config.methods)
+    trials = (rows[start : start + len(labels)] for start in range(0, len(rows), len(labels)))
+    return [row for trial in trials for row in sorted(trial, key=lambda row: labels.index(row["method"]))]
 
 
 def grouped(rows: list[Row], keys: Sequence[str]) -> list[tuple[Row, list[Row]]]:

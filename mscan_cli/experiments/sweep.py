@@ -4,7 +4,7 @@ import math
 import statistics
 
 from mscan_cli.experiments.config import METHOD_KEYS, Config
-from mscan_cli.experiments.study import Row, Study, Trial, grouped, trials
+from mscan_cli.experiments.study import Row, Study, Trial, grouped, in_method_order, trials
 from mscan_cli.model.planted import err
 from mscan_cli.search.core.dense import DenseMatrix
 
@@ -51,6 +51,9 @@ def wilson_interval(successes: int, count: int) -> tuple[float, float]:
     return max(0.0, centre - reach), min(1.0, centre + reach)
 
 
-SWEEP = Study(
-    "sweep", METHOD_KEYS, trials, run_trial, lambda _, rows: (rows, summarize(rows)), ("trials.csv", "summary.csv")
-)
+def _tables(config: Config, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    rows = in_method_order(config, rows)
+    return rows, summarize(rows)
+
+
+SWEEP = Study("sweep", METHOD_KEYS, trials, run_trial, _tables, ("trials.csv", "summary.csv"))

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from mscan_cli.experiments.config import METHOD_KEYS, Config
-from mscan_cli.experiments.study import Row, Study, Trial, grouped, trials
+from mscan_cli.experiments.study import Row, Study, Trial, grouped, in_method_order, trials
 from mscan_cli.search.core.dense import DenseMatrix
 
 CLOCKS = ("user", "system", "elapsed")
@@ -48,12 +48,17 @@ def summarize(rows: list[Row]) -> list[Row]:
     return summary
 
 
+def _tables(config: Config, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    rows = in_method_order(config, rows)
+    return rows, summarize(rows)
+
+
 TIME = Study(
     "time",
     METHOD_KEYS,
     trials,
     time_trial,
-    lambda _, rows: (rows, summarize(rows)),
+    _tables,
     ("timings.csv", "summary.csv"),
     one_at_a_time=True,
 )

@@ -37,7 +37,8 @@ def house_style() -> Iterator[None]:
 
 def looks(methods: list[str]) -> dict[str, dict[str, Any]]:
     """A colour and marker for each method. The usual methods keep theirs from figure to figure."""
-    places = {method: _USUAL_ORDER.index(method) for method in methods if method in _USUAL_ORDER}
+    usual = [*_USUAL_ORDER[:2], "spectral" if "spectral" in methods else "oracle_spectral", *_USUAL_ORDER[3:]]
+    places = {method: usual.index(method) for method in methods if method in usual}
     spare = (place for place in range(len(methods) + len(_USUAL_ORDER)) if place not in set(places.values()))
     places = {method: places[method] if method in places else next(spare) for method in methods}
     count = len(_COLOURS)

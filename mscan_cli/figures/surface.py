@@ -1,19 +1,24 @@
 """The paper's fourth-power levelplot of f(m, n), beside the signed surface."""
 
 from collections.abc import Iterator
+from itertools import product
 
+import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
-from mscan_cli.experiments.unimodality import as_grid
-from mscan_cli.figures.style import UNIT_SYMBOLS
+from mscan_cli.experiments.sweep import wilson_interval
+from mscan_cli.experiments.unimodality import as_grid, peak_error
+from mscan_cli.figures.style import UNIT_SYMBOLS, looks
 
 
 def surface_figures(run: Run) -> Iterator[tuple[str, Figure]]:
-    """One figure for each setting, from its first matrix."""
-    for peak in run.select(run.summary, rep=0):
+    """One figure for each setting, from its first matrix, and one across the signals."""
+    if len(run.config["theta"]) > 1:
+        yield "onset", _onset(run)
+    for peak in run.select(run.summary, rep=0) if run.rows else ():
         design = peak.get("design", next(iter(run.designs)))
         name = f"surface_{design}_" if len(run.designs) > 1 else "surface_"
         name += peak["family"] + (f"_theta{peak['theta_multiple']}" if len(run.config["theta"]) > 1 else "")
@@ -45,4 +50,29 @@ def _surface(run: Run, design: str, peak: Row) -> Figure:
     figure.legend(*signed.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     signal = f"{peak['theta_multiple']:g} {UNIT_SYMBOLS[run.config['theta_unit']]}"
     figure.suptitle(f"Best score at each size: {run.designs[design]}, {peak['family']} entries, θ = {signal}")
+    return figure
+
+
+def _onset(run: Run) -> Figure:
+    figure = Figure((11, 4.4))
+    single, placed = figure.subplots(1, 2, sharex=True, sharey=True)
+    multiples, settings = sorted(run.config["theta"]), list(product(run.designs, run.config["families"]))
+    for (design, family), look in zip(settings, looks(list(map(str, settings))).values(), strict=True):
+        groups = [run.select(run.summary, design=design, family=family, theta_multiple=x) for x in multiples]
+        for axes, passes in (
+            (single, lambda row: row["local_maxima"] == 1),
+            (placed, lambda row: peak_error(row) <= 2),
+        ):
+            counts = [sum(map(passes, group)) for group in groups]
+            low, high = zip(*(wilson_interval(count, run.config["reps"]) for count in counts), strict=True)
+            axes.plot(
+                multiples, np.divide(counts, run.config["reps"]), label=f"{run.designs[design]}, {family}", **look
+            )
+            axes.fill_between(multiples, low, high, color=look["color"], alpha=0.15, linewidth=0)
+    for axes, title in ((single, "Exactly one local maximum"), (placed, "Highest peak within 2 of the true size")):
+        axes.set(title=title, xlabel=f"Signal θ / {UNIT_SYMBOLS[run.config['theta_unit']]}")
+        axes.grid(alpha=0.25)
+    single.set_ylabel(f"Share of {run.config['reps']} matrices, with 95% Wilson bands")
+    figure.legend(*single.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.suptitle("Where the surface becomes unimodal")
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
+from mscan_cli.figures.correction import corrected_labels, correction_figures
 from mscan_cli.figures.style import UNIT_SYMBOLS, looks
 
 _ERR = "Err = log(1 + mismatches)"
@@ -19,12 +20,14 @@ def sweep_figures(run: Run) -> Iterator[tuple[str, Figure]]:
     for design, family in product(run.designs, run.config["families"]):
         name = f"errors_{design}_{family}" if len(run.designs) > 1 else f"errors_{family}"
         yield name, _boxes(run, design, family)
+    yield from correction_figures(run)
     yield "mean_errors", _curves(run, recovery=False)
     yield "recovery", _curves(run, recovery=True)
 
 
 def _boxes(run: Run, design: str, family: str) -> Figure:
-    methods, multiples = list(run.config["methods"]), sorted(run.config["theta"])
+    methods = [label for label in run.config["methods"] if label not in corrected_labels(run)]
+    multiples = sorted(run.config["theta"])
     across = min(2, len(methods))
     down = math.ceil(len(methods) / across)
     figure = Figure((1 + 5.2 * across, 1 + 2.7 * down))
@@ -75,7 +78,9 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
         axes.set_ylabel("Share recovered exactly" if recovery else f"Mean {_ERR}")
     bands = "Exact recovery, with 95% Wilson bands" if recovery else "Mean error, ± 2 standard errors"
     figure.suptitle(f"{bands} ({run.config['reps']} matrices per point)")
-    handles, labels = panels[0].get_legend_handles_labels()
+    # Given outright, since Matplotlib would pass over a label that starts with an underscore.
+    labels = list(run.config["methods"])
+    handles = panels[0].get_lines()[: len(labels)]
     figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6 if across > 2 else 4))
     return figure
 

@@ -11,14 +11,32 @@ from mscan_cli.files.encoding import decode
 
 MOST_BYTES = 1 << 20
 MOST_VALUES = 100_000
+MOST_DIGITS = 300
 
 
 class _Loader(yaml.SafeLoader):
-    """A loader of our own, so that other users of PyYAML are not affected."""
+    """YAML 1.2's core schema. PyYAML follows 1.1, where 1:4 is 64, 010 is 8, `no` is false and 1e-3 is text."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012  (PyYAML's own way to start afresh)
 
 
-# YAML 1.1 takes 1e-3 for text.
-_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), "-+0123456789")
+def _whole_number(loader: _Loader, node: yaml.ScalarNode) -> int:
+    if len(node.value) > MOST_DIGITS:
+        raise InputError(
+            f"line {node.start_mark.line + 1}: a number of {len(node.value):,} digits is too large. Shorten it."
+        )
+    return int(node.value, 0 if node.value[:2] in ("0o", "0x") else 10)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _whole_number)
+for _kind, _pattern in {
+    "null": "~|null|Null|NULL|",
+    "bool": "true|True|TRUE|false|False|FALSE",
+    "int": "[-+]?[0-9]+|0o[0-7]+|0x[0-9a-fA-F]+|[1-9][0-9]{0,2}(_[0-9]{3})+",  # and thousands, as in 1_000
+    "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
+    "merge": "<<",  # not in 1.2, but configs share options by it
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_kind}", re.compile(rf"(?:{_pattern})\Z"), None)
 
 
 def read_settings(path: Path) -> dict[Any, Any]:
@@ -32,6 +50,7 @@ def read_settings(path: Path) -> dict[Any, Any]:
         loader = _Loader(decode(raw)[0])
         root = loader.get_single_node()
         _check_nodes(root)
+        _keep_as_typed(root)
         settings = root and loader.construct_document(root)
     except InputError:
         raise
@@ -43,6 +62,13 @@ def read_settings(path: Path) -> dict[Any, Any]:
     if not isinstance(settings, dict):
         raise InputError("expected lines of 'key: value'. See `mscan configs balanced` for an example.")
     return settings
+
+
+def _keep_as_typed(root: yaml.Node | None) -> None:
+    """A name such as 007 or 1.10 is text."""
+    for key, value in root.value if isinstance(root, yaml.MappingNode) else ():
+        if isinstance(value, yaml.ScalarNode) and key.value == "name" and value.tag.endswith((":int", ":float")):
+            value.tag = "tag:yaml.org,2002:str"
 
 
 def _check_nodes(root: yaml.Node | None) -> None:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
-from mscan_cli.report.estimates import Cell, Estimate, cells, err_gap, recovery_gap, time_ratio
+from mscan_cli.experiments.unimodality import as_grid, inner_maxima, peak_error
+from mscan_cli.report.estimates import Cell, Estimate, cells, err_gap, mean_of, recovery_gap, time_ratio
 from mscan_cli.report.verdicts import Claim
 
 WEAK = (1.0, 1.5)
 _SCANS = ("adaptive", "gss")
-_RIVALS = (*_SCANS, "spectral")
 
 
 def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gss") -> list[Claim]:
@@ -21,136 +23,182 @@ def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gs
             {str(cell): recovery_gap(cell, adaptive, gss) for cell in settings},
             above=-0.25,
             below=0.25,
+            sentence="Adaptive LAS needs {} θ_crit more to recover half of the blocks.",
         ),
         Claim(
             "Golden section is better than adaptive LAS at weak signal",
-            "Mean Err from 1.0 to 1.5 θ_crit, adaptive less gss,",
+            "Mean Err up to 1.5 θ_crit, adaptive less gss,",
             {str(cell): err_gap(cell, adaptive, gss, WEAK) for cell in settings},
             above=0,
+            sentence="Up to 1.5 θ_crit its mean Err is lower by {}.",
         ),
         *(
             Claim(
                 f"{name} beats spectral",
                 f"Mean Err over all signals, spectral less {method},",
-                {str(cell): err_gap(cell, "spectral", label) for cell in settings},
+                {str(cell): err_gap(cell, _spectral(cell), label) for cell in settings},
                 above=0,
+                sentence="Its mean Err is lower by {}.",
             )
             for name, method, label in (("Adaptive LAS", "adaptive", adaptive), ("Golden section", "gss", gss))
         ),
     ]
 
 
-def accuracy_claims(balanced: Run | None, imbalanced: Run | None) -> list[Claim]:
-    settings = cells(balanced, imbalanced, methods=(*_RIVALS, "gmg"))
+def _spectral(cell: Cell) -> str:
+    return "spectral" if "spectral" in cell.run.config["methods"] else "oracle_spectral"
+
+
+def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
+    settings = cells(run, methods=(*_SCANS, "gmg"))
+    like_spectral = Claim(
+        "Adaptive LAS is like spectral at weak signal",
+        "Mean Err up to 1.5 θ_crit, spectral less adaptive,",
+        {str(cell): err_gap(cell, _spectral(cell), "adaptive", WEAK) for cell in settings},
+        above=-0.5,
+        below=0.5,
+        sentence="Up to 1.5 θ_crit their mean Errs differ by {}.",
+    )
+    gap_method = Claim(
+        "The marginal gap method is far worse",
+        "Mean Err over all signals, gmg less the next worst method,",
+        {str(cell): min(err_gap(cell, "gmg", rival) for rival in (*_SCANS, _spectral(cell))) for cell in settings},
+        above=1,
+        sentence="Its mean Err is {} above the next worst.",
+    )
+    return [*scan_claims(settings), *[like_spectral] * imbalanced, gap_method]
+
+
+def correction_claims(**runs: Run | None) -> list[Claim]:
     return [
-        *scan_claims(settings),
         Claim(
-            "In the imbalanced design, adaptive LAS is like spectral at weak signal",
-            "Mean Err from 1.0 to 1.5 θ_crit, spectral less adaptive,",
-            {str(cell): err_gap(cell, "spectral", "adaptive", WEAK) for cell in cells(imbalanced, methods=_RIVALS)},
-            above=-0.5,
-            below=0.5,
-        ),
-        Claim(
-            "The marginal gap method is far worse",
-            "Mean Err over all signals, gmg less the next worst method,",
-            {str(cell): min(err_gap(cell, "gmg", rival) for rival in _RIVALS) for cell in settings},
-            above=1,
-        ),
+            f"Dividing by √(mn) makes adaptive LAS better in the {name} design",
+            "Mean Err over all signals, as printed less corrected,",
+            {
+                str(cell): err_gap(cell, "adaptive", "adaptive_corrected")
+                for cell in cells(run, methods=("adaptive_corrected",))
+            },
+            above=0,
+            sentence="On the same matrices, mean Err falls by {}.",
+        )
+        for name, run in runs.items()
     ]
 
 
 def timing_claims(timing: Run | None) -> list[Claim]:
-    settings = cells(timing, methods=(*_RIVALS, "spectral_full", "gmg"))
+    settings = cells(timing, methods=(*_SCANS, "spectral_full", "gmg"))
 
     def least_ratio(slower: tuple[str, ...], faster: tuple[str, ...]) -> dict[str, Estimate]:
         return {str(cell): min(time_ratio(cell, a, b) for a in slower for b in faster) for cell in settings}
 
-    over_scans = "Its elapsed time over the slower scan's"
+    def lag(cell: Cell) -> Estimate:
+        gmg, spectral = (cell.table(method, "elapsed") for method in ("gmg", "spectral_full"))
+        slower = np.maximum(*(cell.table(scan, "elapsed") for scan in _SCANS))
+        return mean_of((slower - gmg) / np.maximum(spectral - gmg, 1e-6))
+
     return [
         Claim(
-            "Spectral, with a full SVD, is by far the slowest", over_scans, least_ratio(("spectral_full",), _SCANS), 3
-        ),
-        Claim(
-            "Spectral, with one singular pair, is still the slowest", over_scans, least_ratio(("spectral",), _SCANS), 1
+            "Spectral, with a full SVD, is by far the slowest",
+            "Its elapsed time over the slower scan's",
+            least_ratio(("spectral_full",), _SCANS),
+            above=3,
+            sentence="It takes {} times as long as the slower scan.",
         ),
         Claim(
             "The marginal gap method is the fastest",
             "The next fastest method's elapsed time over gmg's",
-            least_ratio((*_RIVALS, "spectral_full"), ("gmg",)),
+            least_ratio((*_SCANS, "spectral_full"), ("gmg",)),
             above=1,
+            sentence="The next takes {} times as long.",
         ),
         Claim(
-            "The scans are not far behind the marginal gap method",
-            "The faster scan's elapsed time over gmg's",
-            least_ratio(_SCANS, ("gmg",)),
-            below=10,
+            "The scans are not far behind it",
+            "The slower scan's place between gmg (0) and spectral (1), on the paper's linear axis of time,",
+            {str(cell): lag(cell) for cell in settings},
+            below=0.25,
+            sentence="The slower scan lies {} of the way from it to spectral.",
         ),
     ]
 
 
 def surface_claims(unimodality: Run | None) -> list[Claim]:
-    def over_matrices(measure: Callable[[Row, list[Row]], int]) -> dict[str, Estimate]:
-        findings = {}
-        for cell in cells(unimodality):
-            run, setting = cell.run, {"design": cell.design, "family": cell.family}
-            seen = [
-                measure(row, run.select(run.rows, **setting, theta_multiple=row["theta_multiple"], rep=row["rep"]))
-                for row in run.select(run.summary, **setting)
-            ]
-            findings[str(cell)] = Estimate(sum(seen) / len(seen), min(seen), max(seen))
-        return findings
+    def over_matrices(measure: Callable[[Cell, Row], int]) -> dict[str, Estimate]:
+        return {
+            str(cell): mean_of(np.array([[measure(cell, row) for row in cell.summary]], float))
+            for cell in cells(unimodality)
+        }
 
-    spread = "(mean and range over the matrices)"
     return [
         Claim(
             "The surface has one local maximum",
-            f"The number of local maxima {spread}",
-            over_matrices(lambda row, _: row["local_maxima"]),
-            below=2,
+            "The mean number of local maxima",
+            over_matrices(lambda _, row: row["local_maxima"]),
+            below=1.5,
+            sentence="A matrix has {} local maxima on average.",
         ),
         Claim(
-            "The surface is unimodal away from its edges",
-            f"The number of local maxima more than 5 sizes from every edge {spread}",
-            over_matrices(lambda _, surface: _inner_maxima(surface)),
-            below=2,
+            "It is unimodal away from its edges",
+            "The mean number of local maxima more than 5 sizes from every edge",
+            over_matrices(_inner_maxima),
+            below=1.5,
+            sentence="There it has {} on average.",
         ),
         Claim(
-            "The surface's peak is at the true size, give or take 2",
-            f"The larger of the peak's two errors in size {spread}",
-            over_matrices(lambda row, _: max(abs(row["peak_m"] - row["true_m"]), abs(row["peak_n"] - row["true_n"]))),
+            "Its peak is at about the true size",
+            "The mean of the larger of the peak's two errors in size",
+            over_matrices(lambda _, row: peak_error(row)),
             below=3,
+            sentence="The peak is {} lines off on average.",
         ),
     ]
 
 
-def _inner_maxima(surface: list[Row]) -> int:
-    last = surface[-1]
-    return sum(row["local_maximum"] for row in surface if all(5 < row[k] <= last[k] - 5 for k in "mn"))
+def _inner_maxima(cell: Cell, row: Row) -> int:
+    if "inner_local_maxima" in row:
+        return int(row["inner_local_maxima"])
+    setting = {key: row[key] for key in ("family", "theta_multiple", "rep")}  # an earlier release's summary lacks it
+    return inner_maxima(as_grid(cell.run.select(cell.run.rows, design=cell.design, **setting)))
+
+
+def onset_claims(onset: Run | None) -> list[Claim]:
+    return [
+        Claim(
+            "The surface is unimodal by the paper's signal, 2 θ_crit",
+            "The signal from which most matrices have one local maximum, in θ_crit,",
+            {str(cell): cell.onset(lambda row: row["local_maxima"] == 1) for cell in cells(onset)},
+            below=2,
+            sentence="Most matrices have a single peak from {} θ_crit on.",
+        )
+    ]
 
 
 def growth_claims(growth: Run | None) -> list[Claim]:
     return [
         Claim(
-            f"Not knowing the size costs {method} essentially nothing",
+            f"Not knowing the size costs {name} essentially nothing",
             f"θ for 50% recovery, {method} less oracle_las, in θ₀,",
             {
                 str(cell): recovery_gap(cell, method, "oracle_las")
                 for cell in cells(growth, methods=(method, "oracle_las"))
             },
             below=0.1,
+            sentence="It needs {} θ₀ more signal than LAS told the size.",
         )
-        for method in ("adaptive", "auto")
+        for name, method in (("adaptive LAS", "adaptive"), ("`auto`", "auto"))
     ]
 
 
 def auto_claims(*runs: Run | None) -> list[Claim]:
-    settings = cells(*runs, methods=(*_RIVALS, "gmg", "auto"))
+    rivals = (*_SCANS, "spectral", "gmg")
     return [
         Claim(
-            "Our claim: auto beats each of the paper's methods",
+            "`auto` beats each of the paper's methods, even corrected",
             "Mean Err over all signals, the best of those four less auto,",
-            {str(cell): min(err_gap(cell, rival, "auto") for rival in (*_RIVALS, "gmg")) for cell in settings},
+            {
+                str(cell): min(err_gap(cell, rival, "auto") for rival in rivals)
+                for cell in cells(*runs, methods=(*rivals, "auto"))
+            },
             above=0,
+            sentence="Its mean Err is {} below the best of them.",
         )
     ]

@@ -1,6 +1,7 @@
 """Measured values with 95% intervals. Methods share their matrices, so every comparison is paired."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import t as student
 
 from mscan_cli.arrays import Array
 from mscan_cli.experiments.folder import Run
+from mscan_cli.experiments.study import Row
 
 RESAMPLES = 1000
 
@@ -44,6 +46,15 @@ class Cell(NamedTuple):
         rows = self.run.select(self.run.rows, design=self.design, family=self.family, method=method)
         rows.sort(key=lambda row: (row["theta_multiple"], row["rep"]))
         return np.array([row[column] for row in rows], dtype=float).reshape(len(self.multiples), -1)
+
+    @property
+    def summary(self) -> list[Row]:
+        return self.run.select(self.run.summary, design=self.design, family=self.family)
+
+    def onset(self, passes: Callable[[Row], bool]) -> "Estimate":
+        """The signal from which most rows of the summary pass."""
+        rows = sorted(self.summary, key=lambda row: (row["theta_multiple"], row["rep"]))
+        return from_resamples(_signals(self, np.array(list(map(passes, rows))).reshape(len(self.multiples), -1), 0.5))
 
     def threshold(self, name: str) -> float:
         facts = self.run.record["designs"][self.design]
@@ -83,7 +94,11 @@ def recovery_signals(cell: Cell, method: str, level: float) -> Array:
 
     It is −∞ or +∞ if that lies outside the sweep. Every method gets the same resamples.
     """
-    exact, multiples = cell.table(method, "mismatches") == 0, cell.multiples
+    return _signals(cell, cell.table(method, "mismatches") == 0, level)
+
+
+def _signals(cell: Cell, exact: Array, level: float) -> Array:
+    multiples = cell.multiples
     picks = np.random.default_rng(cell.run.config["seed"]).integers(exact.shape[1], size=(RESAMPLES, *exact.shape))
     shares = np.vstack([exact.mean(axis=1), np.take_along_axis(exact[None], picks, axis=2).mean(axis=2)])
     return np.array([_crossing(multiples, isotonic_regression(curve).x, level) for curve in shares])

@@ -16,13 +16,14 @@ RULE = (
 
 @dataclass(frozen=True)
 class Claim:
-    """The range excludes its ends."""
+    """The range excludes its ends. ``sentence`` says what was found, with {} for the mean over the settings."""
 
     statement: str
     measure: str
     findings: dict[str, Estimate]
     above: float = -math.inf
     below: float = math.inf
+    sentence: str = "{}"
 
     def judge(self, estimate: Estimate) -> str:
         if self.above < estimate.low and estimate.high < self.below:
@@ -36,6 +37,14 @@ class Claim:
         if len(counts) < 2:
             return next(iter(counts), NOT_RUN)
         return ", ".join(f"{verdict} in {counts[verdict]}" for verdict in (HOLDS, FAILS, UNCLEAR) if counts[verdict])
+
+    @property
+    def finding(self) -> str:
+        values = [estimate.value for estimate in self.findings.values() if not math.isnan(estimate.value)]
+        if not values:
+            return "It is not within the range of signals." if self.findings else ""
+        mean = sum(values) / len(values)
+        return self.sentence.format(f"{mean:z.{0 if abs(mean) >= 10 else 2}f}".replace("-", "−"))
 
     @property
     def rule(self) -> str:

@@ -70,7 +70,7 @@ class Blocks:
                 (merit, found, Layer.of(found, residuals, sign if self.plaid.signed_axis is None else 1), sign)
             )
             del residuals
-        proposals.sort(key=lambda proposal: -proposal[0])
+        proposals.sort(key=lambda proposal: (-max(proposal[0], 0), -(proposal[1].evidence or 0), -proposal[0]))
         matrix = self.plaid.matrix
         if (matrix.rows_centred or matrix.columns_centred) and proposals[-1][0] > 0.8 * proposals[0][0] > 0:
             # After centring, a low block and the high one that it leaves beside it are one finding. Take the smaller.

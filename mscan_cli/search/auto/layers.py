@@ -109,7 +109,7 @@ class Plaid:
         cells, least = self.matrix.observed.total, _LEAST_NOISE_SHARE * self.noise.variance + 1e-300
         squares = max(float(self.matrix.power_sums(2).sum() - 2 * crosses.sum() + grams.sum()), least * cells)
         value, shares = cells / 2 * math.log((self.noise.variance + least) * cells / squares), []
-        skew = self._skew_left(*self.terms(layers), squares / cells)
+        skew = self._skew_left(self.terms(layers), squares / cells)
         for layer, drop in zip(layers, 2 * (crosses - grams.sum(axis=1)) + np.diag(grams), strict=False):
             gain, height = (
                 cells / 2 * math.log1p(max(drop, 0) / squares),
@@ -198,11 +198,18 @@ class Plaid:
         cells, noise = matrix.observed.total, self.noise
         common = max(squares.sum() / cells, _LEAST_NOISE_SHARE * noise.variance)
         variances = (squares + _PRIOR_CELLS * common) / (matrix.observed.per_row + _PRIOR_CELLS)
-        return np.maximum(variances, common), self._skew_left(own, across, common)
+        return np.maximum(variances, common), self._skew_left(
+            (own, across) if matrix is self.matrix else (across, own), common
+        )
 
-    def _skew_left(self, left: Array, right: Array, variance: float) -> float:
-        noise, explained = self.noise, (left * left * left)[:-1].sum(axis=1) @ (right * right * right)[:-1].sum(axis=1)
-        third_moment = noise.skewness * noise.variance**1.5 - explained / math.prod(self.matrix.shape)
+    def _skew_left(self, terms: tuple[Array, Array], variance: float) -> float:
+        """The matrix's third moment less that of the fitted part, as a ``Noise.skew``."""
+        noise, (left, right) = self.noise, terms
+        if not noise.skew:
+            return 0.0
+        left = np.vstack([left[:-1], left[-1] - noise.mean])
+        cubes = sum((((u * left) @ left.T) * ((v * right) @ right.T)).sum() for u, v in zip(left, right, strict=True))
+        third_moment = noise.skewness * noise.variance**1.5 - cubes / math.prod(self.matrix.shape)
         return Noise(0.0, variance, float(np.clip(third_moment / (variance**1.5 + 1e-300), 0, noise.skewness))).skew
 
 

@@ -8,7 +8,7 @@ from mscan_cli.arrays import Array, Indices, chunks
 from mscan_cli.memory import available_bytes
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import dense_power_sums, gram_times
+from mscan_cli.search.core.passes import dense_column_power_sums, dense_power_sums, gram_times
 from mscan_cli.search.core.sums import Lines
 from mscan_cli.search.core.transpose import transpose_into
 from mscan_cli.threads import in_threads
@@ -85,7 +85,9 @@ class DenseMatrix(Matrix):
         return float(sum(part.sum(dtype=np.float64) for part in parts))
 
     def _power_sums(self) -> Array:
-        values = self.lines.dense
+        values = self._store.by_row
+        if self._flipped:
+            return np.asarray(sum(in_threads(lambda part: dense_column_power_sums(values[part]), _parts(values))))
         return np.hstack(in_threads(lambda part: dense_power_sums(values[part]), _parts(values)))
 
     def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix:

@@ -33,6 +33,25 @@ def dense_power_sums(values: Array) -> Array:
 
 
 @kernel
+def dense_column_power_sums(values: Array) -> Array:
+    """The same for each column. Short runs of rows are added in the values' own precision, and the runs in float64."""
+    sums, run = np.zeros((3, values.shape[1])), np.zeros((3, values.shape[1]), values.dtype)
+    first, second, third = run[0], run[1], run[2]
+    for i in range(values.shape[0]):
+        line = values[i]
+        for j in range(len(line)):
+            first[j] += line[j]
+            second[j] += line[j] * line[j]
+            third[j] += line[j] * line[j] * line[j]
+        if i % 64 == 63 or i == values.shape[0] - 1:
+            for power in range(3):
+                for j in range(len(line)):
+                    sums[power, j] += run[power, j]
+                    run[power, j] = 0
+    return sums
+
+
+@kernel
 def low_rank_at(starts: Array, places: Array, left: Array, right: Array) -> Array:
     """left[i] · right[j] at each stored place of some CSR rows."""
     values = np.empty(starts[-1] - starts[0])
