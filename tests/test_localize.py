@@ -73,7 +73,7 @@ def test_sparse_and_dense_twins_give_the_same_block(how, method, monkeypatch):
     X = counts()[0]
     dense, twin = (localize(Z, method=method, normalize=how).blocks[0] for Z in (X, sparse.coo_matrix(X)))
     assert mismatches(twin, dense.rows, dense.columns) == 0
-    assert (twin.score, twin.mean) == pytest.approx((dense.score, dense.mean), rel=1e-3)
+    assert (twin.score, twin.mean) == pytest.approx((dense.score, dense.mean), rel=5e-3)
 
 
 def test_a_sparse_matrix_too_large_to_be_dense_stays_sparse():

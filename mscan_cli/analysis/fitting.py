@@ -81,7 +81,7 @@ def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
             places, start = pilot.places(), pilot.layers if settings.direction != "mixed" else []
             del pilot
             if places and (outside := _chosen(cells.outside(places), settings)[:2])[0].name == "global":
-                return _rescaled(_searched(cells, settings, *outside, count, start), cells)
+                return _rescaled(_searched(cells, settings, plain(cells), outside[1], count, start), cells)
     first = _searched(cells, settings, background, reason, count, matrix=matrix)
     if background.name == "global" or not (places := first.places()):
         return _rescaled(first, cells)
@@ -94,7 +94,8 @@ def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
     if isinstance(background, Weighted) and any(again.background.standardized):
         return replace(first, background=replace(background, outside=again.background))
     del first, matrix
-    return _searched(cells, settings, again.background, reason and again.reason, count, start)
+    background = plain(cells) if again.background.name == "global" else again.background
+    return _rescaled(_searched(cells, settings, background, reason and again.reason, count, start), cells)
 
 
 def _chosen(cells: Cells, settings: Settings) -> tuple[Background, str | None, Matrix | None]:
@@ -136,7 +137,10 @@ def _rescaled(fitted: Fitted, cells: Cells) -> Fitted:
     old = fitted.background
     if not isinstance(old, Continuous) or old.name != "global":
         return fitted
-    new, (M, N) = plain(cells.outside(fitted.places(weak_too=True))), fitted.plaid.matrix.shape
+    outside = cells.outside(fitted.places(weak_too=True))
+    if not len(outside.sample.x) or not np.ptp(outside.sample.x):
+        return fitted
+    new, (M, N) = plain(outside), fitted.plaid.matrix.shape
     origin = np.zeros(1, np.intp)
     at_zero, at_one = (new.residuals(old.levels.value_at(z, origin, origin), origin, origin).item() for z in (0.0, 1.0))
     if not 0 < (factor := at_one - at_zero) < 300:  # with next to no noise, the units stay

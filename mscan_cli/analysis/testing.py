@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,8 @@ def _jointly(cells: Cells, settings: Settings) -> Outcome:
     announce("Testing")
     for k in range(len(fitted.layers)):
         finding = fitted.finding(k)
+        if k and replace(finding, others=Finding.alone(finding.found, finding.matrix).others).total() <= 0:
+            continue  # it only takes back what two blocks both claim, where their signals do not add up
         if len(candidates) == settings.blocks:
             more = _log_bound(finding, background, settings) < math.log(settings.alpha)
             return Outcome(background, fitted.reason, fitted.matrix, candidates, more and candidates[0].significant)

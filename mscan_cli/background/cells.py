@@ -75,13 +75,13 @@ class Cells(ABC):
         return other
 
     def outside(self, blocks: Blocks) -> Self:
-        """Hide those blocks that leave something to measure: a part of each of their lines, and values that vary."""
+        """Hide those blocks that leave enough of their lines to measure."""
         cells = self
         for block in blocks:
             fewer = cells.hiding([block])
             sides = ((fewer.observed, self.observed, block[0]), (fewer.observed.T, self.observed.T, block[1]))
             left = min(np.mean(now.per_row[own] / np.maximum(was.per_row[own], 1)) for now, was, own in sides)
-            if left >= _LEAST_SHARE_LEFT and len(fewer.sample.x) >= 10 and np.ptp(fewer.sample.x) > 0:
+            if left >= _LEAST_SHARE_LEFT and len(fewer.sample.x) >= 10:
                 cells = fewer
         return cells
 

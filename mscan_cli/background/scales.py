@@ -42,6 +42,10 @@ class LogScale(Scale):
     def fit(cls, x: Array) -> Scale:
         return cls(max(1e-300, float(x[x > 0].min(initial=1e300)) / 4))
 
+    @property
+    def parameters(self) -> int:
+        return 1  # the choice itself, or values far from zero would fit either way
+
     def forward(self, x: Array) -> Array:
         return np.asarray(np.log(np.maximum(x, self.floor)))
 

@@ -87,7 +87,9 @@ def _run(
         try:
             with progress(config.name) as report:
                 resources = Resources(jobs or -1, scheduler)
-                run = run_study(STUDIES[name], config, folder, resources, overwrite=overwrite, report=report)
+                run = run_study(
+                    STUDIES[name], config, folder, resources, overwrite=overwrite, figures=not no_figures, report=report
+                )
         except KeyboardInterrupt:
             note(f"Interrupted. {carry_on}")
             raise typer.Exit(130) from None

@@ -18,24 +18,19 @@ from filelock import FileLock, Timeout
 from mscan_cli import __version__
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.config import Config
+from mscan_cli.experiments.ledger import LEDGER, RECORD, claim, names_of, owned
 from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Row, Study, design_name
 from mscan_cli.experiments.sweep import SWEEP
 from mscan_cli.experiments.timing import TIME
 from mscan_cli.experiments.unimodality import UNIMODALITY
 from mscan_cli.files.output import make_folder, write_csv, write_json
-from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import all_thresholds
 
 FORMAT_VERSION = 1
-RECORD = "run.json"
 STUDIES = {study.name: study for study in (SWEEP, TIME, UNIMODALITY)}
-# What a new run clears away: the figures of the old one, and the drafts of one that was killed.
-_LEFTOVERS = re.compile(
-    rf"((errors|surface)_(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)})(_theta[\d.e+-]+)?|recovery|mean_errors|timing|onset|correction)"
-    r"\.(png|pdf)|\..+\.\d+\.partial"
-)
+_DRAFT = re.compile(r"\.(.+)\.\d+\.partial")  # of a run that was killed
 _SURFACE_COLUMNS = ("family", "theta_multiple", "theta", "rep", "m", "n", "f", "local_maximum")  # if none is kept
 _TEXT_COLUMNS = ("design", "family", "method")
 
@@ -77,14 +72,13 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def holds_other_results(folder: Path, study: Study, config: Config) -> bool:
+def earlier_config(folder: Path, study: Study, config: Config) -> Config | None:
+    """That of the finished run in the folder, if it is this one."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        return record["format_version"] != FORMAT_VERSION or not as_stored(record, study.name, config)
-    except FileNotFoundError:
-        return any((folder / name).exists() for other in STUDIES.values() for name in other.files)
-    except (ValueError, KeyError, TypeError):
-        return True
+        return as_stored(record, study.name, config) if record["format_version"] == FORMAT_VERSION else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def describe_run(identity: dict[str, Any], designs: tuple[Design, ...], facts: dict[str, Any]) -> dict[str, Any]:
@@ -111,12 +105,18 @@ def _processor() -> str:
     return platform.machine()
 
 
-def save_run(run: Run, study: Study) -> None:
-    """The record goes first and returns last, so it never vouches for another run's tables or figures."""
+def save_run(run: Run, study: Study, unchanged: bool) -> None:
+    """The record goes first and returns last, so it never vouches for another run's tables or figures.
+
+    The figures of an earlier run stay if its config is ``unchanged``.
+    """
+    ours = owned(run.folder)
+    claim(run.folder, [RECORD, *study.files])
     (run.folder / RECORD).unlink(missing_ok=True)
-    stale_tables = {name for other in STUDIES.values() for name in other.files} - set(study.files)
     for path in run.folder.iterdir():
-        if path.name in stale_tables or _LEFTOVERS.fullmatch(path.name):
+        draft = _DRAFT.fullmatch(path.name)
+        is_draft = draft and (draft[1] in (LEDGER, "checkpoint.jsonl") or names_of(study.name).fullmatch(draft[1]))
+        if is_draft or (path.name in ours and path.name not in study.files and not unchanged):
             path.unlink()
     for name, table in zip(study.files, (run.rows, run.summary), strict=True):
         write_csv(run.folder / name, table, list(table[0]) if table else _SURFACE_COLUMNS)

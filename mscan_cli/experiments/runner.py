@@ -14,7 +14,8 @@ from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
 from mscan_cli.experiments.config import Config
-from mscan_cli.experiments.folder import Run, describe_run, holds_other_results, save_run
+from mscan_cli.experiments.folder import Run, describe_run, earlier_config, save_run
+from mscan_cli.experiments.ledger import RECORD, refuse_to_replace
 from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Study, warm_up
 from mscan_cli.experiments.workers import run_locally
@@ -36,13 +37,19 @@ def run_study(
     resources: Resources,
     *,
     overwrite: bool = False,
+    figures: bool = False,
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Run:
-    """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock."""
+    """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock.
+
+    ``figures`` says that the caller will draw them, so that a file in their way is reported before the work.
+    """
     checkpoint = Checkpoint(folder)
     unfinished = as_stored(checkpoint.header(), study.name, config)
+    earlier = earlier_config(folder, study, config)
+    refuse_to_replace(folder, study.name, figures)
     if not overwrite and not unfinished:
-        _refuse_other_work(folder, checkpoint, study, config)
+        _refuse_other_work(folder, checkpoint, bool(earlier))
     config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
     jobs = 1 if study.one_at_a_time else effective_n_jobs(resources.jobs)
@@ -78,14 +85,14 @@ def run_study(
         "tasks_resumed": resumed,
     }
     run = Run(folder, describe_run(identity, config.designs, facts), rows, summary)
-    save_run(run, study)
+    save_run(run, study, unchanged=earlier == config)
     checkpoint.path.unlink()  # so that running again computes again
     return run
 
 
-def _refuse_other_work(folder: Path, checkpoint: Checkpoint, study: Study, config: Config) -> None:
+def _refuse_other_work(folder: Path, checkpoint: Checkpoint, is_repeat: bool) -> None:
     remedy = "Choose another --out, or add --overwrite to replace"
     if checkpoint.path.exists():
         raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")
-    if holds_other_results(folder, study, config):
+    if (folder / RECORD).exists() and not is_repeat:
         raise InputError(f"{folder} holds the results of a different config. {remedy} them.")
