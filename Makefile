@@ -9,9 +9,9 @@ OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
-	$(MSCAN) simulate --shape 300 360 --block 40 60 --theta 3 --out demo/matrix.csv
-	$(MSCAN) localize demo/matrix.csv --truth demo/matrix.truth.json --plot demo/block.png
 	$(MSCAN) sweep configs/demo.yaml --out demo/sweep --overwrite
+	$(MSCAN) example demo
+	$(MSCAN) localize demo/counts.csv --annotate demo/samples.csv --out demo/found
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

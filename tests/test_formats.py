@@ -13,7 +13,7 @@ from scipy import sparse
 
 from mscan_cli import InputError, memory
 from mscan_cli.arrays import as_dense, is_sparse
-from mscan_cli.files import archives
+from mscan_cli.files.formats import archives
 from tests.helpers import read
 
 X = np.random.default_rng(0).standard_normal((12, 5)).round(3)

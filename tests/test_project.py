@@ -13,7 +13,7 @@ from mscan_cli import __version__
 from mscan_cli.analysis import estimator, localize
 from mscan_cli.experiments.config import parse_config
 from mscan_cli.experiments.folder import load_run
-from mscan_cli.files.simulated import read_truth
+from mscan_cli.files.writing.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -18,20 +18,24 @@ _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in 
 def describe(candidate: Candidate, background: Background, source: Source, kept: Kept, settings: Settings) -> Block:
     found, (M, N) = candidate.found, source.values.shape
     rows, columns, mixed = kept.rows[found.rows], kept.columns[found.columns], settings.direction == "mixed"
+    mean, expected = _mean(source, rows, columns), _expected(background, source, kept, found.rows, found.columns)
+    # A ratio means something only if the values start from zero, as counts and intensities do.
+    is_ratio = kept.least >= 0 and 0 < expected < math.inf and (background.multiplies or kept.least == 0)
     return Block(
         rows=rows,
         columns=columns,
         row_labels=source.row_labels and [source.row_labels[i] for i in rows],
         column_labels=source.column_labels and [source.column_labels[j] for j in columns],
         direction="mixed" if np.ptp(candidate.row_signs) else "up" if candidate.row_signs[0] > 0 else "down",
-        mean=_mean(source, rows, columns),
+        mean=mean,
         score=candidate.score,
         p_value=math.exp(candidate.log_p),
         log10_p_value=candidate.log_p / math.log(10),
         significant=bool(candidate.significant),
         row_probabilities=_spread(found.row_probabilities, kept.rows, M),
         column_probabilities=_spread(found.column_probabilities, kept.columns, N),
-        expected=_expected(background, source, kept, found.rows, found.columns),
+        expected=expected,
+        fold_change=mean / expected if is_ratio else None,
         row_strengths=candidate.row_strengths,
         column_strengths=candidate.column_strengths,
         row_signs=candidate.row_signs if mixed else None,

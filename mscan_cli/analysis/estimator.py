@@ -4,17 +4,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from mscan_cli.analysis.localize import localize
-from mscan_cli.arrays import indicator
-from mscan_cli.errors import import_extra
+from mscan_cli.analysis.localize import analyse
+from mscan_cli.analysis.screen import cells_of, screen
+from mscan_cli.analysis.settings import Settings
+from mscan_cli.analysis.source import Source, as_source, is_anndata
+from mscan_cli.arrays import Array, indicator
+from mscan_cli.background.factors import regress
+from mscan_cli.errors import InputError, import_extra
 
 import_extra("sklearn", "sklearn", "MultiscaleScan")
 
-from sklearn.base import BaseEstimator, BiclusterMixin  # noqa: E402
-from sklearn.utils.validation import validate_data  # noqa: E402
+from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
-class MultiscaleScan(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
+class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Find up to ``blocks`` biclusters. The parameters are those of ``localize``, with its options in a dict.
 
     After ``fit``, ``rows_`` and ``columns_`` are boolean arrays with a line for each block, and ``result_`` is the
@@ -30,12 +34,13 @@ class MultiscaleScan(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self,
         *,
         method: str = "auto",
-        blocks: int = 1,
+        blocks: int | str = 1,
         direction: str = "up",
         normalize: str = "auto",
         log: bool = False,
         alpha: float = 0.05,
         permutations: int = 0,
+        stability: int = 0,
         seed: int = 100,
         options: dict[str, Any] | None = None,
     ) -> None:
@@ -46,19 +51,56 @@ class MultiscaleScan(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.log = log
         self.alpha = alpha
         self.permutations = permutations
+        self.stability = stability
         self.seed = seed
         self.options = options
 
     def fit(self, X: Any, y: object = None) -> Self:
         """``y`` is ignored."""
-        settings = self.get_params()
-        options = settings.pop("options") or {}
-        self.result_ = localize(X, **settings, **options)
-        validate_data(self, X, skip_check_array=True)
+        parameters, source = self.get_params(), self._checked(X, reset=True)
+        log, options = bool(parameters.pop("log")), parameters.pop("options") or {}
+        analysis = analyse(source, Settings(**parameters, options=options), log)
+        self.result_, self._background, self._kept = analysis.result, analysis.outcome.background, analysis.kept.columns
         M, N = self.result_.shape
         self.rows_ = np.array([indicator(block.rows, M) for block in self.result_.blocks])
         self.columns_ = np.array([indicator(block.columns, N) for block in self.result_.blocks])
         return self
+
+    def transform(self, X: Any) -> Array:
+        """How strongly each row of ``X`` shows each block, in the units of ``Block.row_strengths``: about 0 for none.
+
+        The columns keep their fitted background. Only a row's own level, spread or size is fitted anew.
+        """
+        check_is_fitted(self)
+        source, blocks = self._checked(X, reset=False), self.result_.blocks
+        screen(source, self.result_.log)
+        rows = np.arange(source.values.shape[0])
+        cells = cells_of(source.values, rows, self._kept, self.result_.log)
+        patterns = self.columns_[:, self._kept] * np.array([[-1.0 if b.direction == "down" else 1.0] for b in blocks])
+        taken = np.flatnonzero(patterns.any(axis=0))
+        background = self._background.for_rows(cells.hiding([(rows, taken)] * (len(taken) < 0.75 * len(self._kept))))
+        residuals = background.matrix(cells) if background.name == "rank" else cells.matrix(background.residuals)
+        if background.centred[0]:
+            patterns = np.vstack([patterns, np.ones(len(self._kept))])
+        return regress(residuals, patterns)[: len(blocks)].T
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        check_is_fitted(self)
+        return np.array([f"block_{k + 1}" for k in range(len(self.rows_))], object)
+
+    def _checked(self, X: Any, reset: bool) -> Source:
+        """scikit-learn records names only if they are distinct strings, and refuses other mixtures."""
+        names = list(X.columns) if hasattr(X, "iloc") and hasattr(X, "columns") else []
+        if len(set(names)) < len(names) or len({isinstance(name, str) for name in names}) > 1:
+            validate_data(self, np.empty((0, len(names))), skip_check_array=True, reset=reset)
+        elif names or np.ma.isMaskedArray(X) or is_anndata(X):
+            validate_data(self, X, skip_check_array=True, reset=reset)
+        else:
+            try:  # for the wording that scikit-learn's own tools expect
+                X = validate_data(self, X, accept_sparse=True, dtype="numeric", ensure_all_finite=False, reset=reset)
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        return as_source(X)
 
     def get_submatrix(self, i: int, data: Any) -> Any:
         """Block ``i`` of ``data``, which may have missing cells, unlike in scikit-learn's own version."""

@@ -1,14 +1,21 @@
 """What ``localize`` returns."""
 
+import html
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
+from mscan_cli.analysis import phrases
+from mscan_cli.analysis.source import STORED_PREFIX, is_anndata
+from mscan_cli.arrays import Array, Indices, indicator
+from mscan_cli.errors import InputError
 
 FORMAT_VERSION = 1
+MEMBER_COLUMNS = ("block", "axis", "position", "label", "probability", "strength", "significant", "sign", "stability")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,7 +26,8 @@ class Block:
     multiscale score after normalization. ``log10_p_value`` stays exact where ``p_value`` underflows to 0.
     The probabilities of membership, one for each row and column of the input, come from method ``auto`` only.
 
-    ``expected`` is the block's mean under the background. Strengths, signs and stabilities are for the members, in the
+    ``expected`` is the block's mean under the background, and ``fold_change`` their ratio where no value is negative.
+    Strengths, signs and stabilities are for the members, in the
     order of ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
     """
 
@@ -36,6 +44,7 @@ class Block:
     row_probabilities: Array | None
     column_probabilities: Array | None
     expected: float = math.nan
+    fold_change: float | None = None
     row_strengths: Array | None = None
     column_strengths: Array | None = None
     row_signs: Array | None = None
@@ -50,6 +59,8 @@ class Result:
     """The blocks in the order found. The first is always there, significant or not; later ones only if significant.
 
     ``normalize`` is the normalization that was used, and ``notes`` say why, and what was set aside.
+    ``background`` and ``null`` put the model and the p-values' null in words. ``more_blocks`` says that a further block
+    is plainly there.
     """
 
     shape: tuple[int, int]
@@ -69,6 +80,38 @@ class Result:
         """The object that ``--json`` prints."""
         return {"format_version": FORMAT_VERSION, **_plain(self)}
 
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each member of each block, as in membership.csv."""
+        import pandas as pd
+
+        figures = dict.fromkeys(("probability", "strength", "sign", "stability"), float)
+        return pd.DataFrame(memberships(self), columns=MEMBER_COLUMNS).astype(figures)
+
+    def store_in(self, data: Any) -> None:
+        """Give an AnnData's ``obs`` and ``var`` the columns mscan_block_K and mscan_strength_K, for each significant block.
+
+        Those of an earlier result are removed.
+        """
+        if not is_anndata(data) or tuple(data.shape) != self.shape:
+            raise InputError(
+                f"store_in needs the AnnData that was analysed, of {self.shape[0]} × {self.shape[1]}. Give that one."
+            )
+        for frame, axis in ((data.obs, "row"), (data.var, "column")):
+            for name in [name for name in frame if re.fullmatch(rf"{STORED_PREFIX}(block|strength)_\d+", str(name))]:
+                del frame[name]
+            for number, block in enumerate((block for block in self.blocks if block.significant), 1):
+                members, strengths = getattr(block, f"{axis}s"), np.full(len(frame), np.nan)
+                strengths[members] = getattr(block, f"{axis}_strengths")
+                frame[f"{STORED_PREFIX}block_{number}"] = indicator(members, len(frame))
+                frame[f"{STORED_PREFIX}strength_{number}"] = strengths
+
+    def _repr_html_(self) -> str:
+        def listing(title: str, lines: list[str]) -> str:
+            return f"<b>{html.escape(title)}</b><ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
+
+        blocks = (listing(phrases.headline(b, k), phrases.lines(b, self)) for k, b in enumerate(self.blocks, 1))
+        return f"<div>{''.join(blocks)}{listing('Notes', [*self.notes, f'The null: {self.null}.'])}</div>"
+
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Block | Result):
@@ -82,3 +125,26 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):  # the mean of a block with no observed cell
         return None
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def memberships(result: Result) -> Iterator[dict[str, Any]]:
+    """A row of ``MEMBER_COLUMNS`` for each member of each block."""
+    for number, block in enumerate(result.blocks, 1):
+        for axis in ("row", "column"):
+            positions, labels, probabilities, strengths, stabilities = (
+                getattr(block, axis + part) for part in ("s", "_labels", "_probabilities", "_strengths", "_stabilities")
+            )
+            signs = block.row_signs if axis == "row" else None
+            for k, position in enumerate(positions.tolist()):
+                figures = (
+                    _at(probabilities, position),
+                    _at(strengths, k),
+                    block.significant,
+                    _at(signs, k),
+                    _at(stabilities, k),
+                )
+                yield dict(zip(MEMBER_COLUMNS, (number, axis, position, labels and labels[k], *figures), strict=True))
+
+
+def _at(values: Array | None, place: int) -> float | None:
+    return None if values is None or np.isnan(values[place]) else round(values[place].item(), 6)

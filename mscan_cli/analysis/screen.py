@@ -20,7 +20,8 @@ class Kept(NamedTuple):
     rows: Indices
     columns: Indices
     notes: list[str]
-    varies: bool = True
+    varies: bool
+    least: float
 
 
 def screen(source: Source, log: bool = False) -> Kept:
@@ -43,7 +44,7 @@ def screen(source: Source, log: bool = False) -> Kept:
                 places = np.flatnonzero(left_out)
                 which = listed([names[k] for k in places]) if names else listed(places.tolist()) + " (from 0)"
                 notes.append(f"Set aside {counted(len(places), f'{kind} {noun}')}: {which}.")
-    return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes, bool(least < greatest))
+    return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes, bool(least < greatest), float(least))
 
 
 def cells_of(values: Values, rows: Indices, columns: Indices, log: bool) -> Cells:

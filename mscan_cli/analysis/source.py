@@ -11,6 +11,8 @@ from mscan_cli.arrays import Array, SparseArray, Values, chunks, is_sparse
 from mscan_cli.errors import InputError
 from mscan_cli.text import printable
 
+STORED_PREFIX = "mscan_"
+
 
 class Field(NamedTuple):
     """Something known of each row (axis 0) or column: numbers with NaN where unknown, or else text with None."""
@@ -48,7 +50,8 @@ class Source:
     @property
     def T(self) -> "Source":
         fields = tuple(field._replace(axis=1 - field.axis) for field in self.fields)
-        return Source(self.values.T, self.column_labels, self.row_labels, fields)
+        values = self.values.T.tocsr() if is_sparse(self.values) else self.values.T
+        return Source(values, self.column_labels, self.row_labels, fields)
 
 
 def as_source(X: Any) -> Source:
@@ -70,15 +73,15 @@ def is_anndata(X: Any) -> bool:
 def from_anndata(data: Any, values: Any) -> Source:
     if values is None:
         raise InputError("This AnnData has no X. Set X to one of its layers.")
-    # Columns that an earlier result stored would only confirm the next one.
-    frames = (frame.loc[:, [not str(name).startswith("mscan_") for name in frame]] for frame in (data.obs, data.var))
-    fields = tuple(field for axis, frame in enumerate(frames) for field in frame_fields(frame, axis))
+    fields = (*frame_fields(data.obs, 0), *frame_fields(data.var, 1))
     values = values.to_memory() if hasattr(values, "to_memory") else values
     return Source(values, axis_labels(data.obs_names), axis_labels(data.var_names), fields)
 
 
 def frame_fields(frame: Any, axis: int) -> Iterator[Field]:
     for name, column in frame.items():
+        if str(name).startswith(STORED_PREFIX):  # what an earlier result stored would only confirm the next
+            continue
         cells = column.astype(object).where(column.notna(), None).tolist()
         if column.dtype.name == "category":
             cells = [None if cell is None else str(cell) for cell in cells]
@@ -109,7 +112,7 @@ def axis_labels(index: Any) -> list[str] | None:
 
 def _dense_values(X: Any) -> Array:
     try:
-        values = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+        values = np.asarray(np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else X)
         if values.dtype == object:
             values = values.astype(float)
     except (ValueError, TypeError):

@@ -80,7 +80,7 @@ def _one_at_a_time(cells: Cells, settings: Settings) -> Outcome:
     residuals, candidates = background.matrix(cells), list[Candidate]()
     for k in range(settings.blocks):
         left = cells.hiding([(candidate.found.rows, candidate.found.columns) for candidate in candidates])
-        now = background.refit(left) if k and background.ignores_blocks else background
+        now = background.refit(left) if k and isinstance(background, Fixed) else background
         announce("Searching")
         finding = _best_sign(now.matrix(left) if k else residuals, settings, k)
         candidate = _tested(finding, now, settings, k)

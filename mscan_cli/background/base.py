@@ -37,8 +37,8 @@ class Background(ABC):
     name: str
     centred = (False, False)  # whether each row, and each column, has a level of its own
     standardized = (False, False)  # whether each has been brought to variance 1
+    multiplies = False  # its effects multiply, so a block is best told as a fold change
     discrete = False  # then the shape of a residual's law depends on the cell's expected value
-    ignores_blocks = False  # then it is defined on all cells, and is not fitted again without the blocks
 
     @abstractmethod
     def refit(self, cells: Cells) -> Self:

@@ -31,6 +31,7 @@ class Continuous(Model):
     def __post_init__(self) -> None:
         self.centred, self.standardized = self.levels.own_levels, self.levels.own_spreads
         self.cost = self.levels.cost + self.price * (2 + self.scale.parameters + self.shape.parameters)
+        self.multiplies = self.logged or bool(self.scale.adjective)
         varies = any(self.levels.own_levels + self.levels.own_spreads)
         self.name = "continuous" if varies or self.scale.adjective or self.shape.adjective else "global"
 

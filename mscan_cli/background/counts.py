@@ -23,7 +23,8 @@ _LOG_MEANS = np.linspace(-30, 30, 1 << 15)
 
 @dataclass
 class Counts(Model):
-    name, needs, discrete = "counts", "whole numbers of at least 0", True
+    name, needs = "counts", "whole numbers of at least 0"
+    discrete = multiplies = True
     sizes: Sizes
     dispersion: float
     price: float

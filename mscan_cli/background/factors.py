@@ -31,6 +31,7 @@ class WithFactors(Background):
         self.name = self.base.name.replace("global", "continuous") + "+factors"
         rows, columns = (a or b for a, b in zip(self.base.centred, self.levels.own_levels, strict=True))
         self.centred, self.discrete = (rows, columns), self.base.discrete
+        self.multiplies = self.base.multiplies
 
     def refit(self, cells: Cells) -> WithFactors:
         base = self.base.refit(cells)
@@ -78,7 +79,7 @@ def regress(matrix: Matrix, right: Array) -> Array:
     """Each row's least-squares loadings on the lines of ``right``, over its observed cells."""
     count = len(right)
     grams = matrix.observed.times((right[:, None] * right).reshape(count * count, -1)).T.reshape(-1, count, count)
-    ridge = np.diag((right**2).mean(axis=1) * 0.01 + 1e-30)
+    ridge = np.diag((right**2).mean(axis=1) * 1e-3 + 1e-30)
     return np.asarray(np.linalg.solve(grams + ridge, matrix.T.combine(right).T[..., None])[..., 0].T)
 
 

@@ -27,7 +27,6 @@ FIXED = {
 class Fixed(Background):
     """(x − centre) / unit − row level − column level, times a row scale and a column scale."""
 
-    ignores_blocks = True
     name: str
     centre: float
     unit: float

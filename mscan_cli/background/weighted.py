@@ -26,6 +26,7 @@ class Weighted(Background):
 
     def __post_init__(self) -> None:
         self.name, self.centred, self.discrete = self.base.name, self.base.centred, self.base.discrete
+        self.multiplies = self.base.multiplies
 
     @classmethod
     def of(cls, base: Background, axis: int, own_shares: Array) -> Weighted:

@@ -1,6 +1,7 @@
 """The program. Commands import what they need only when they run, so that help is instant."""
 
 import errno
+import logging
 import os
 import signal
 import sys
@@ -9,8 +10,9 @@ from typing import Annotated
 import typer
 
 from mscan_cli import __version__
-from mscan_cli.cli import configs, localize, plot, report, simulate, studies
-from mscan_cli.cli.console import note
+from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies
+from mscan_cli.cli.console import listening, note
+from mscan_cli.cli.help import GroupedCommand
 from mscan_cli.errors import InputError, RunError
 
 app = typer.Typer(
@@ -19,8 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+app.command(cls=GroupedCommand, epilog=localize.EXAMPLES)(localize.localize)
 for command in (
-    localize.localize,
+    example.example,
     simulate.simulate,
     studies.sweep,
     studies.time,
@@ -53,7 +56,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="mscan")
+        with listening("mscan_cli", logging.INFO, note):
+            app(prog_name="mscan")
     except InputError as error:
         _fail(str(error), 2)
     except RunError as error:

@@ -1,10 +1,13 @@
 """Results go to standard output; notes and progress go to standard error."""
 
+import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TextIO
 
 from mscan_cli.text import printable
 
@@ -12,12 +15,61 @@ _SECONDS_BETWEEN_LINES = 15
 
 
 def say(line: str = "") -> None:
-    print(printable(line))
+    _write(sys.stdout, line)
 
 
 def note(line: str) -> None:
-    sys.stdout.flush()
-    print(printable(line), file=sys.stderr, flush=True)
+    _write(sys.stderr, line)
+
+
+def _write(stream: TextIO, line: str) -> None:
+    """A reader that has gone, as `head` does, must not stop the files that are still to be written."""
+    try:
+        print(printable(line), file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def listening(name: str, level: int, hear: Callable[[str], None]) -> Iterator[None]:
+    """Pass on what the library logs at just that level."""
+
+    class Listener(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.levelno == level:
+                hear(record.getMessage())
+
+    logger, listener = logging.getLogger(name), Listener()
+    logger.setLevel(level)
+    logger.addHandler(listener)
+    try:
+        yield
+    finally:
+        logger.removeHandler(listener)
+
+
+@contextmanager
+def stages(first: str) -> Iterator[None]:
+    """Show what an analysis is doing: on a terminal beside a spinner, and in a log once it has taken a while."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+
+        with (
+            Console(stderr=True).status(first) as status,
+            listening("mscan_cli.progress", logging.DEBUG, status.update),
+        ):
+            yield
+        return
+    shown = time.monotonic()
+
+    def log(stage: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
+            shown = time.monotonic()
+            note(f"{stage}…")
+
+    with listening("mscan_cli.progress", logging.DEBUG, log):
+        yield
 
 
 def say_table(rows: Sequence[Mapping[str, object]]) -> None:

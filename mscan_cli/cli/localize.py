@@ -1,116 +1,186 @@
 """``mscan localize``."""
 
 import json
+import shlex
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mscan_cli.cli.console import note
+from mscan_cli.cli.console import note, say, stages
+from mscan_cli.cli.help import names_in
 from mscan_cli.errors import InputError
 
+if TYPE_CHECKING:
+    from mscan_cli.analysis.localize import Analysis
+
+EXAMPLES = """\b
+Examples:
+  mscan localize counts.csv
+  mscan localize counts.csv --blocks all --annotate samples.csv --out found
+"""
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+_MODEL, _READING, _PAPER = "The background and the test", "Reading the file", "The paper's methods"
+_DIRECTIONS, _BACKGROUNDS = names_in("analysis.settings", "SIGNS"), names_in("analysis.settings", "NORMALIZATIONS")
 Pair = tuple[int, int] | None
+Many = list[str] | None
 
 
-def _flag(metavar: str, text: str, **limits: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, **limits)
+def _flag(metavar: str, text: str, group: str | None = None, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=group, **more)
+
+
+def _switch(name: str, text: str, group: str | None = None) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=group)
 
 
 def localize(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The matrix, in any supported format; - for standard input.")
     ],
-    method: Annotated[str, _flag("NAME", "auto, adaptive, gss, las, exact, spectral or gmg.")] = "auto",
-    blocks: Annotated[int, _flag("K", "Find up to K blocks, while they are significant.")] = 1,
-    direction: Annotated[str, _flag("up|down|both", "Look for high blocks, low ones or both.")] = "up",
-    normalize: Annotated[str, _flag("HOW", "auto, none, global, rows, columns, two-way or rank.")] = "auto",
-    log: Annotated[bool, typer.Option("--log", help="Take log(1 + x) first.")] = False,
-    alpha: Annotated[float, _flag("A", "The level of significance.")] = 0.05,
-    permutations: Annotated[int, _flag("B", "Test by B shuffles: sharper than the bound, and slower.")] = 0,
-    seed: Annotated[int, _flag("S", "The seed of every random draw.")] = 100,
-    truth: Annotated[Path | None, _flag("FILE", "Score the first block against a truth from `simulate`.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")] = False,
-    out: Annotated[Path | None, _flag("DIR", "Write result.json and membership.csv here.")] = None,
-    plot: Annotated[Path | None, _flag("FILE", "Draw the reordered heatmap (.png, .pdf or .svg).")] = None,
-    sep: Annotated[str | None, _flag("MARK", "Reading: the separator; also tab, comma, semicolon, space.")] = None,
-    decimal: Annotated[str | None, _flag("MARK", "Reading: the decimal mark, . or ,")] = None,
-    encoding: Annotated[str | None, _flag("NAME", "Reading: the text encoding, such as cp1251.")] = None,
-    header: Annotated[bool | None, typer.Option("--header/--no-header", help="Reading: are the columns named?")] = None,
-    label_columns: Annotated[int | None, _flag("N", "Reading: how many leading columns are labels.", min=0)] = None,
-    skip_rows: Annotated[int, _flag("N", "Reading: lines to skip at the top.", min=0)] = 0,
-    missing: Annotated[list[str] | None, _flag("VALUE", "Reading: a value that means missing; repeatable.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "Reading: the sheet, array, layer or zipped file to use.")] = None,
-    transpose: Annotated[bool, typer.Option("--transpose", help="Reading: swap rows and columns.")] = False,
-    penalty: Annotated[str | None, _flag("KIND", "Scans: exact (the default) or approximate.")] = None,
-    delta: Annotated[float | None, _flag("D", "Scans: use 2 + D in place of 2 in the penalty.")] = None,
-    min_size: Annotated[Pair, _flag("m n", "Scans: the smallest block allowed.")] = None,
-    size: Annotated[Pair, _flag("m n", "las: the block's size.")] = None,
-    start_size: Annotated[Pair, _flag("m n", "adaptive: the size to start from (25 25).")] = None,
-    restarts: Annotated[int | None, _flag("R", "las, adaptive: random starts (50).")] = None,
-    choose_by: Annotated[str | None, _flag("RULE", "adaptive: score (the default) or normalized_sum.")] = None,
-    max_size: Annotated[Pair, _flag("m n", "gss: the largest size searched (500 500).")] = None,
-    svd: Annotated[str | None, _flag("KIND", "spectral: leading (the default) or full.")] = None,
+    blocks: Annotated[str, _flag("K|all", "Find up to K blocks, while they are significant; all is 20.")] = "1",
+    direction: Annotated[
+        str, _flag("WAY", "up, down, both, or mixed for rows that go either way.", autocompletion=_DIRECTIONS)
+    ] = "up",
+    annotate: Annotated[
+        list[Path] | None, _flag("FILE", "Test blocks against a sample sheet or GMT file; repeatable.")
+    ] = None,
+    out: Annotated[Path | None, _flag("DIR", "Write report.html, result.json and membership.csv here.")] = None,
+    plot: Annotated[Path | None, _flag("FILE", "Draw the heatmaps (.png, .pdf or .svg).")] = None,
+    stability: Annotated[int, _flag("B", "See how often each block comes back in B subsamples.")] = 0,
+    as_json: Annotated[bool, _switch("--json", "Print JSON in place of the summary.")] = False,
+    sheet: Annotated[str | None, _flag("NAME", "The sheet, array, layer or zipped file to use.", _READING)] = None,
+    transpose: Annotated[bool, _switch("--transpose", "Swap rows and columns, after reading.", _READING)] = False,
+    columns: Annotated[
+        Many, _flag("PATTERN", "Only these columns are data, as in 'LFQ*'; repeatable.", _READING)
+    ] = None,
+    drop_columns: Annotated[Many, _flag("PATTERN", "Leave these columns out; repeatable.", _READING)] = None,
+    drop_rows: Annotated[Many, _flag("PATTERN", "Leave these rows out; repeatable.", _READING)] = None,
+    as_is: Annotated[
+        bool, _switch("--as-is", "Pivot nothing, and leave out no line of numbers by guess.", _READING)
+    ] = False,
+    long: Annotated[
+        str | None, _flag("ROW,COLUMN[,VALUE]", "The fields of a table with one cell a line.", _READING)
+    ] = None,
+    absent: Annotated[str | None, _flag("0|missing", "What a pair that such a table lacks is.", _READING)] = None,
+    missing: Annotated[Many, _flag("VALUE", "A value that means missing; repeatable.", _READING)] = None,
+    header: Annotated[bool | None, _switch("--header/--no-header", "Are the columns named?", _READING)] = None,
+    label_columns: Annotated[int | None, _flag("N", "How many leading columns are labels.", _READING, min=0)] = None,
+    skip_rows: Annotated[int, _flag("N", "Lines to skip at the top.", _READING, min=0)] = 0,
+    sep: Annotated[str | None, _flag("MARK", "The separator; also tab, comma, semicolon, space.", _READING)] = None,
+    decimal: Annotated[str | None, _flag("MARK", "The decimal mark, . or ,", _READING)] = None,
+    encoding: Annotated[str | None, _flag("NAME", "The text encoding, such as cp1251.", _READING)] = None,
+    normalize: Annotated[
+        str,
+        _flag(
+            "HOW",
+            "auto; a model: counts, binary, continuous or detected, each also with +factors; or a fixed rule: none, "
+            "global, rows, columns, two-way or rank.",
+            _MODEL,
+            autocompletion=_BACKGROUNDS,
+        ),
+    ] = "auto",
+    log: Annotated[bool, _switch("--log", "Take log(1 + x) first.", _MODEL)] = False,
+    alpha: Annotated[float, _flag("A", "The level of significance.", _MODEL)] = 0.05,
+    permutations: Annotated[int, _flag("B", "Test by B shuffles: sharper than the bound, and slower.", _MODEL)] = 0,
+    seed: Annotated[int, _flag("S", "The seed of every random draw.", _MODEL)] = 100,
+    method: Annotated[
+        str,
+        _flag(
+            "NAME",
+            "auto, adaptive, gss, las, exact, spectral or gmg.",
+            _PAPER,
+            autocompletion=names_in("search.methods", "METHODS"),
+        ),
+    ] = "auto",
+    truth: Annotated[
+        Path | None, _flag("FILE", "Score the first block against a truth from `simulate`.", _PAPER)
+    ] = None,
+    penalty: Annotated[str | None, _flag("KIND", "Scans: exact (the default) or approximate.", _PAPER)] = None,
+    delta: Annotated[float | None, _flag("D", "Scans: use 2 + D in place of 2 in the penalty.", _PAPER)] = None,
+    min_size: Annotated[Pair, _flag("m n", "Scans: the smallest block allowed.", _PAPER)] = None,
+    size: Annotated[Pair, _flag("m n", "las: the block's size.", _PAPER)] = None,
+    restarts: Annotated[int | None, _flag("R", "las, adaptive: random starts (50).", _PAPER)] = None,
+    start_size: Annotated[Pair, _flag("m n", "adaptive: the size to start from (25 25).", _PAPER)] = None,
+    start_from: Annotated[str | None, _flag("SIDE", "adaptive: rows (the default) or columns.", _PAPER)] = None,
+    partial_sums: Annotated[
+        str | None, _flag("KIND", "adaptive: normalized (the default) or as_printed.", _PAPER)
+    ] = None,
+    choose_by: Annotated[
+        str | None, _flag("RULE", "adaptive, gss: score (the default) or normalized_sum.", _PAPER)
+    ] = None,
+    max_size: Annotated[Pair, _flag("m n", "gss: the largest size searched (500 500).", _PAPER)] = None,
+    svd: Annotated[str | None, _flag("KIND", "spectral: leading (the default) or full.", _PAPER)] = None,
+    split: Annotated[str | None, _flag("KIND", "spectral: optimal (the default) or kmeans.", _PAPER)] = None,
 ) -> None:
-    """Find the block in a matrix, and test its significance."""
-    from mscan_cli.analysis.localize import localize as find
+    """Find the blocks in a matrix, and test their significance."""
+    given = dict(locals())
+    from mscan_cli.analysis.localize import analyse
+    from mscan_cli.analysis.settings import Settings
     from mscan_cli.cli.summary import say_result
-    from mscan_cli.files.membership import write_result
+    from mscan_cli.files.annotations import read_annotations
     from mscan_cli.files.options import ReadOptions
-    from mscan_cli.files.output import make_folder
     from mscan_cli.files.reader import read_matrix
-    from mscan_cli.files.simulated import read_truth
+    from mscan_cli.files.writing.output import make_folder
+    from mscan_cli.files.writing.simulated import read_truth
     from mscan_cli.model.planted import err
+    from mscan_cli.search.methods import OPTION_CHECKS
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot} must end in one of {', '.join(_PLOT_SUFFIXES)}.")
-    options = ReadOptions(
-        sep, decimal, encoding, header, label_columns, skip_rows, tuple(missing or ()), sheet, transpose
+    count: Any = int(blocks) if blocks.strip().lstrip("+-").isdecimal() and len(blocks) < 20 else blocks
+    settings = Settings(
+        method,
+        count,
+        direction,
+        normalize,
+        alpha,
+        permutations,
+        stability,
+        seed,
+        {key: given[key] for key in OPTION_CHECKS},
     )
-    source, how_read = read_matrix(file, options)
-    note(how_read)
-    planted = read_truth(truth, source.values.shape) if truth else None
-    if out:
-        make_folder(out)
-    result = find(
-        source,
-        method=method,
-        blocks=blocks,
-        direction=direction,
-        normalize=normalize,
-        log=log,
-        alpha=alpha,
-        permutations=permutations,
-        seed=seed,
-        penalty=penalty,
-        delta=delta,
-        min_size=min_size,
-        size=size,
-        start_size=start_size,
-        restarts=restarts,
-        choose_by=choose_by,
-        max_size=max_size,
-        svd=svd,
-    )
+    lists = {key: tuple(given[key] or ()) for key in ("missing", "columns", "drop_columns", "drop_rows")}
+    with stages("Reading"):
+        source, reading = read_matrix(
+            file, ReadOptions(**{key: given[key] for key in ReadOptions.__dataclass_fields__} | lists)
+        )
+        for line in reading:
+            note(line)
+        tables = [read_annotations(path) for path in annotate or ()]
+        planted = read_truth(truth, source.values.shape) if truth else None
+        if out:
+            make_folder(out)
+        analysis = analyse(source, settings, log, tables)
+    result, document = analysis.result, analysis.result.to_dict()
     for line in result.notes:
         note(line)
-
-    document = result.to_dict()
     if planted:
         mismatches = planted.mismatches(result.blocks[0].rows, result.blocks[0].columns)
         document["truth"] = {"mismatches": mismatches, "err": err(mismatches)}
     if as_json:
-        print(json.dumps(document, allow_nan=False))
+        say(json.dumps(document, allow_nan=False))
     else:
-        say_result(result, document.get("truth"))
-    if out:
-        write_result(out, document, result, source)
-        note(f"Wrote result.json and membership.csv to {out}.")
-    if plot:
-        from mscan_cli.analysis.overview import overview
-        from mscan_cli.figures.heatmap import draw_heatmap
+        say_result(result, document.get("truth"), analysis.kept.varies)
+    _write(analysis, document, "Standard input" if file == "-" else Path(file).name, reading, out, plot)
 
-        draw_heatmap(
-            plot, overview(source, result), result, source, "Standard input" if file == "-" else Path(file).name
-        )
+
+def _write(
+    analysis: "Analysis", document: dict[str, Any], title: str, reading: list[str], out: Path | None, plot: Path | None
+) -> None:
+    if out:
+        from mscan_cli.files.writing.membership import write_result
+        from mscan_cli.report.analysis_page import write_page
+
+        write_result(out, document, analysis.result)
+        note(f"Wrote result.json and membership.csv to {out}.")
+        if write_page(page := out / "report.html", analysis, title, reading, shlex.join(["mscan", *sys.argv[1:]])):
+            note(f"Open {page} for the whole report.")
+        else:
+            note(f"{page} is not a report of ours, so it was left alone. Choose another --out to get one.")
+    if plot:
+        from mscan_cli.figures.heatmap import draw_heatmaps
+
+        draw_heatmaps(plot, analysis, title)
         note(f"Wrote {plot}.")

@@ -34,15 +34,13 @@ def simulate(
     """Write a matrix with a planted block, and its truth."""
     from mscan_cli.experiments.config import load_config, parse_config
     from mscan_cli.experiments.study import Trial
-    from mscan_cli.files.simulated import truth_path, write_simulation
+    from mscan_cli.files.writing.simulated import truth_path, write_simulation
     from mscan_cli.model.thresholds import all_thresholds
 
     if out.suffix.lower() not in (".csv", ".npy"):
         raise InputError(f"--out {out} must end in .csv or .npy.")
     if config is None and not (shape and block):
         raise InputError("Give a config, or both --shape M N and --block m n.")
-    if out.is_file() and not truth_path(out).exists():
-        raise InputError(f"{out} is already there, and mscan did not simulate it. Choose another --out.")
     settings: dict[str, Any] = {"theta": _DEFAULT_MULTIPLE}
     if config is not None:
         base = load_config(config, None)

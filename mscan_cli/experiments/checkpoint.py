@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mscan_cli.experiments.study import Row
-from mscan_cli.files.output import replacing
+from mscan_cli.files.writing.output import replacing
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SYNCS = 2.0

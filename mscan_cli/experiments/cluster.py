@@ -1,13 +1,12 @@
-"""Run tasks on a Dask cluster, through joblib's back end for it. Workers get seeds, and draw their own matrices."""
+"""Run tasks on a Dask cluster. Workers get seeds, and draw their own matrices."""
 
 import logging
 import queue
-import threading
+import time
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
 from typing import Any
-
-from joblib import Parallel, delayed, parallel_config
 
 from mscan_cli import __version__
 from mscan_cli.errors import InputError, RunError, import_extra
@@ -15,17 +14,28 @@ from mscan_cli.experiments.workers import Finished, Work, perform
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
+_MOST_SUBMITTED = 2000
 
 
 def run_on_cluster(work: Work, tasks: Mapping[int, Any], address: str) -> Finished:
     client = _connect(address)
+    waiting, submitted = iter(tasks.items()), set()
+    arrivals: queue.Queue[Any] = queue.Queue()
     try:
-        _check_workers(client, address)
-        # joblib waits for ever when the scheduler goes or a task fails there, so it runs in a thread that we watch.
-        arrivals: queue.Queue[Any] = queue.Queue()
-        threading.Thread(target=_submit, args=(client, work, tasks, arrivals), daemon=True).start()
+        _await_workers(client, address)
+        _check_versions(client)
         for _ in tasks:
-            yield _next_arrival(client, arrivals, address)
+            for number, task in islice(waiting, _MOST_SUBMITTED - len(submitted)):
+                submitted.add(future := client.submit(perform, work, number, task, pure=False))
+                future.add_done_callback(arrivals.put)
+            submitted.discard(future := _next_arrival(client, arrivals, address))
+            if future.status == "error":
+                raise RunError(f"A trial failed on the cluster ({future.exception()!r}). See the workers' logs.")
+            yield future.result(timeout=WORKER_WAIT_SECONDS)
+    except RunError:
+        raise
+    except Exception:  # Dask has many ways to say that it lost touch
+        raise RunError(f"The scheduler at {address} has gone. Start it again.") from None
     finally:
         with suppress(Exception):
             client.close(timeout=CONNECT_SECONDS)
@@ -33,7 +43,10 @@ def run_on_cluster(work: Work, tasks: Mapping[int, Any], address: str) -> Finish
 
 def _connect(address: str) -> Any:
     distributed = import_extra("distributed", "dask", "--scheduler")
-    logging.disable()  # Dask's tracebacks would bury our one message
+    for name in ("distributed", "tornado", "asyncio"):  # their tracebacks would bury our one message
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    for name in [name for name in logging.root.manager.loggerDict if name.startswith(("distributed.", "tornado."))]:
+        logging.getLogger(name).disabled = True
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError, TypeError):
@@ -42,11 +55,19 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _check_workers(client: Any, address: str) -> None:
-    try:
-        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        raise RunError(f"The scheduler has no workers. Start some with `dask worker {address}`.") from None
+def _await_workers(client: Any, address: str) -> None:
+    remedy, deadline = f"Start some with `dask worker {address}`.", time.monotonic() + WORKER_WAIT_SECONDS
+    if not client.nthreads():
+        logging.getLogger("mscan_cli").info(
+            f"The scheduler has no workers; waiting up to {WORKER_WAIT_SECONDS} s. {remedy}"
+        )
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise RunError(f"The scheduler has no workers. {remedy}")
+        time.sleep(0.5)
+
+
+def _check_versions(client: Any) -> None:
     # A lambda travels by value, so it also runs where mscan is missing.
     versions = client.run(lambda: __import__("mscan_cli").__version__, on_error="return")
     for worker, version in versions.items():
@@ -54,27 +75,10 @@ def _check_workers(client: Any, address: str) -> None:
             raise RunError(f"The worker at {worker} does not have mscan {__version__}. Install it there.")
 
 
-def _submit(client: Any, work: Work, tasks: Mapping[int, Any], arrivals: queue.Queue[Any]) -> None:
-    try:
-        with parallel_config(backend="dask", client=client, wait_for_workers_timeout=WORKER_WAIT_SECONDS):
-            parallel = Parallel(-1, return_as="generator_unordered", batch_size=1, pre_dispatch=2000)
-            for finished in parallel(delayed(perform)(work, number, task) for number, task in tasks.items()):
-                arrivals.put(finished)
-    except Exception as error:
-        arrivals.put(error)
-
-
 def _next_arrival(client: Any, arrivals: queue.Queue[Any], address: str) -> Any:
     while True:
-        try:
-            arrival = arrivals.get(timeout=1)
-        except queue.Empty:
-            if client.status != "running":
-                raise RunError(f"The scheduler at {address} has gone. Start it again.") from None
-            failed = [state for state in list(client.futures.values()) if state.status == "error"]
-            if not failed:
-                continue
-            arrival = failed[0].exception
-        if isinstance(arrival, BaseException):
-            raise RunError(f"A trial failed on the cluster ({arrival!r}). See the workers' logs.")
-        return arrival
+        with suppress(queue.Empty):
+            return arrivals.get(timeout=1)
+        if client.status != "running":
+            raise ConnectionError(address)
+        _await_workers(client, address)

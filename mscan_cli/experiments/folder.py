@@ -24,7 +24,7 @@ from mscan_cli.experiments.study import Row, Study, design_name
 from mscan_cli.experiments.sweep import SWEEP
 from mscan_cli.experiments.timing import TIME
 from mscan_cli.experiments.unimodality import UNIMODALITY
-from mscan_cli.files.output import make_folder, write_csv, write_json
+from mscan_cli.files.writing.output import make_folder, write_csv, write_json
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import all_thresholds
 

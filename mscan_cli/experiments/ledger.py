@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mscan_cli.errors import InputError
-from mscan_cli.files.output import write_text
+from mscan_cli.files.writing.output import write_text
 from mscan_cli.model.families import FAMILIES
 
 LEDGER, RECORD = ".mscan-files", "run.json"

@@ -1,80 +1,183 @@
-"""The reordered matrix with its blocks outlined."""
+"""A panel for each block, with names and annotations, and an overview of how several blocks lie."""
 
+import math
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axis import Axis
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 
-from mscan_cli.analysis.overview import Overview, Side
-from mscan_cli.analysis.result import Result
-from mscan_cli.analysis.source import Source
+from mscan_cli.analysis import phrases
+from mscan_cli.analysis.localize import Analysis
+from mscan_cli.analysis.pictures import Overview, Panel, Strip, overview, panel
+from mscan_cli.arrays import Array
+from mscan_cli.figures import palette
 from mscan_cli.figures.style import house_style, save
-from mscan_cli.text import printable
+from mscan_cli.text import counted, printable
 
-_OUTLINES = ("#000000", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
-_DASHES = ("-", "--", "-.", ":")
-_LABEL_GAP = 1 / 55
+_MOST_PANELS = 9
+_COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
+_GAP = 0.6  # in cells, between the members and the others
+_Keys = dict[tuple[str, int], dict[str, str]]
 
 
-def draw_heatmap(path: Path, view: Overview, result: Result, source: Source, title: str) -> None:
+def draw_heatmaps(path: Path, analysis: Analysis, title: str) -> None:
+    result = analysis.result
+    panels = [panel(analysis, block) for block in result.blocks[:_MOST_PANELS]]
+    reach, keys, places = palette.reach(panels), palette.keys(panels), len(panels) + (len(result.blocks) > 1)
+    scale = Normalize(-reach, reach)
+    across = min(2, places)
+    down = math.ceil(places / across)
+    rows, columns = (max(len(getattr(p, side).positions) for p in panels) for side in ("rows", "columns"))
     with house_style():
-        figure = Figure((10, 9))
-        axes = figure.subplots()
-        reach = float(np.nanquantile(np.abs(view.means), 0.99)) or 1.0
-        colours = colormaps["RdBu_r"].with_extremes(bad="0.6")
-        mesh = axes.pcolormesh(
-            view.columns.edges, view.rows.edges, view.means, cmap=colours, vmin=-reach, vmax=reach, rasterized=True
+        figure = Figure(
+            (across * max(6.0, 2.4 + 0.1 * columns) + 1.2 + 1.2 * bool(keys), down * max(4.0, 2.3 + 0.115 * rows) + 0.4)
         )
-        figure.colorbar(
-            mesh, shrink=0.6, extend="both", label=f"Normalized value ({result.normalize}); grey is missing"
+        grid = figure.subplots(down, across, squeeze=False).ravel()
+        for number, (axes, own, block) in enumerate(zip(grid, panels, result.blocks, strict=False), 1):
+            _draw_panel(axes, own, scale, keys)
+            facts = f"{phrases.size_of_effect(block)}, p {phrases.p_value(block, result)}"
+            axes.set_title(f"{phrases.headline(block, number)}\n{facts}", loc="left", fontsize=10)
+        if places > len(panels):
+            _draw_overview(grid[len(panels)], overview(analysis), scale)
+        for axes in grid[places:]:
+            axes.remove()
+        unit = "Value" if result.normalize == "none" else "Standardized residual (SD from the background)"
+        gaps = "; grey is missing" * any(np.isnan(own.values).any() for own in panels)
+        bar = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
+        figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
+        _draw_keys(figure, keys)
+        more = f" (panels for the first {_MOST_PANELS} of {len(result.blocks)} blocks)" * (
+            len(result.blocks) > _MOST_PANELS
         )
-        axes.invert_yaxis()
-        for k, block in enumerate(result.blocks):
-            look: dict[str, Any] = {
-                "edgecolor": _OUTLINES[k % len(_OUTLINES)],
-                "linestyle": _DASHES[k % len(_DASHES)],
-                "linewidth": 2,
-            }
-            name = f"{k + 1}: {len(block.rows)} × {len(block.columns)}, {block.direction}"
-            name += "" if block.significant else ", not significant"
-            # A block that overlaps others falls into pieces. The largest carries its number.
-            for piece, ((top, bottom), (left, right)) in enumerate(
-                product(_runs(view.rows, k), _runs(view.columns, k))
-            ):
-                outline = Rectangle(
-                    (left, top), right - left, bottom - top, fill=False, clip_on=False, zorder=3, **look
-                )
-                axes.add_patch(outline)
-                if not piece:
-                    outline.set_label(f"Block {name}")
-                    tag = {"facecolor": "white", "edgecolor": look["edgecolor"], "pad": 2}
-                    axes.text((left + right) / 2, (top + bottom) / 2, str(k + 1), ha="center", va="center", bbox=tag)
-        _label(axes.yaxis, view.rows, source.row_labels, "rows")
-        _label(axes.xaxis, view.columns, source.column_labels, "columns")
-        axes.tick_params(labelsize=7)
-        axes.tick_params(axis="x", rotation=90)
-        axes.set_title(printable(title, 90))
-        figure.legend(loc="outside lower center", ncols=3)
+        figure.suptitle(printable(title, 90) + more, x=0.01, ha="left", fontweight="bold")
         save(figure, path)
 
 
-def _runs(side: Side, block: int) -> list[tuple[float, float]]:
-    changes = np.flatnonzero(np.diff(side.members[block], prepend=False, append=False))
-    return sorted(map(tuple, side.edges[changes].reshape(-1, 2)), key=lambda run: run[0] - run[1])
+def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: _Keys) -> None:
+    ys, xs = _starts(own.rows), _starts(own.columns)
+    for down, along in product(_parts(own.rows), _parts(own.columns)):
+        edges = (np.append(starts, starts[-1] + 1) for starts in (xs[along], ys[down]))
+        axes.pcolormesh(
+            *edges, np.ma.masked_invalid(own.residuals[down, along]), cmap=_COLOURS, norm=scale, rasterized=True
+        )
+    axes.add_patch(
+        Rectangle(
+            (0, 0),
+            own.columns.shown_members,
+            own.rows.shown_members,
+            fill=False,
+            linewidth=1.2,
+            clip_on=False,
+            zorder=3,
+        )
+    )
+    height, width = ys[-1] + 1, xs[-1] + 1
+    tall, wide = height / 32, width / 45
+    for k, bar in enumerate(own.columns.bars):
+        top = -(k + 1.2) * tall * 1.15
+        axes.bar(xs, tall, 1, top, align="edge", color=palette.colours(bar, keys[bar.name, 1]), linewidth=0)
+        axes.text(
+            -0.4 * wide, top + tall / 2, printable(bar.name, 18), ha="right", va="center", fontsize=8, style="italic"
+        )
+    for k, bar in enumerate(own.rows.bars):
+        left = width + (k + 0.3) * wide * 1.15
+        axes.barh(ys, wide, 1, left, align="edge", color=palette.colours(bar, keys[bar.name, 0]), linewidth=0)
+        axes.text(
+            left + wide / 2,
+            height + 0.4 * tall,
+            printable(bar.name, 18),
+            ha="center",
+            va="top",
+            rotation=90,
+            fontsize=8,
+            style="italic",
+        )
+    axes.set(
+        xlim=(0, width + len(own.rows.bars) * wide * 1.5),
+        ylim=(height, -len(own.columns.bars) * tall * 1.15 - 0.3 * tall),
+    )
+    for axis, strip, starts, noun in ((axes.yaxis, own.rows, ys, "row"), (axes.xaxis, own.columns, xs, "column")):
+        axis.set_ticks(starts + 0.5, [printable(name, 22) for name in strip.names])
+        for label in axis.get_ticklabels()[strip.shown_members :]:
+            label.set_color("0.5")
+        which = "Its" if strip.members == strip.shown_members else f"The strongest {strip.shown_members} of its"
+        axis.set_label_text(
+            f"{which} {counted(strip.members, noun)}" + ", then others" * (len(starts) > strip.shown_members),
+            fontsize=9,
+        )
+    axes.tick_params(length=0, labelsize=7 if len(xs) > 25 else 9)
+    axes.tick_params(axis="x", rotation=90)
+    axes.spines[:].set_visible(False)
 
 
-def _label(axis: Axis, side: Side, labels: list[str] | None, noun: str) -> None:
-    """Name as many lines as fit, among those that have a band to themselves."""
-    centres, shown = (side.edges[:-1] + side.edges[1:]) / 2, list[int]()
-    for band in np.flatnonzero((side.sizes == 1) & (side.members.any(axis=0) | (side.sizes.max() == 1))).tolist():
-        if not shown or centres[band] - centres[shown[-1]] >= _LABEL_GAP:
-            shown.append(band)
-    axis.set_ticks(centres[shown], [printable(labels[i] if labels else i, 24) for i in side.firsts[shown]])
-    notes = ["blocks first", *["and enlarged"] * side.stretched]
-    averaged = f"; up to {side.sizes.max()} averaged per band" if side.sizes.max() > 1 else ""
-    axis.set_label_text(f"{side.sizes.sum():,} {noun}, {' '.join(notes)}{averaged}")
+def _starts(strip: Strip) -> Array:
+    places = np.arange(len(strip.positions))
+    return np.asarray(places + _GAP * min(1, len(places) / 30) * (places >= strip.shown_members))
+
+
+def _parts(strip: Strip) -> list[slice]:
+    return [
+        slice(strip.shown_members),
+        *[slice(strip.shown_members, None)] * (len(strip.positions) > strip.shown_members),
+    ]
+
+
+def _draw_keys(figure: Figure, keys: _Keys) -> None:
+    entries: list[tuple[Any, str]] = []
+    for (name, _), key in keys.items():
+        entries += [(Patch(visible=False), printable(name, 18))]
+        entries += [(Patch(color=colour), printable(value, 18)) for value, colour in key.items()]
+    if entries:
+        handles, labels = zip(*entries, strict=True)
+        legend = figure.legend(
+            handles, labels, loc="outside right center", fontsize=8, handlelength=1, ncols=1 + len(entries) // 32
+        )
+        for handle, text in zip(handles, legend.get_texts(), strict=True):
+            text.set_fontweight("normal" if handle.get_visible() else "bold")
+
+
+def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
+    axes.pcolormesh(
+        view.columns.edges,
+        view.rows.edges,
+        np.ma.masked_invalid(view.means),
+        cmap=_COLOURS,
+        norm=scale,
+        rasterized=True,
+    )
+    for k in range(len(view.rows.members)):
+        colour = palette.OUTLINES[k % len(palette.OUTLINES)]
+        # A block that overlaps others falls into pieces. The largest carries its number.
+        for piece, ((top, bottom), (left, right)) in enumerate(product(view.rows.runs(k), view.columns.runs(k))):
+            axes.add_patch(
+                Rectangle(
+                    (left, top),
+                    right - left,
+                    bottom - top,
+                    fill=False,
+                    edgecolor=colour,
+                    linewidth=1.3,
+                    clip_on=False,
+                    zorder=3,
+                )
+            )
+            if not piece:
+                tag = {"facecolor": "white", "edgecolor": colour, "pad": 2}
+                axes.text(
+                    (left + right) / 2, (top + bottom) / 2, str(k + 1), ha="center", va="center", bbox=tag, zorder=4
+                )
+    labels = (
+        f"All {counted(side.lines, noun)}, blocks first" + " and enlarged" * side.enlarged
+        for side, noun in ((view.rows, "row"), (view.columns, "column"))
+    )
+    axes.set(xticks=[], yticks=[], ylim=(1, 0))
+    for axis, label in zip((axes.yaxis, axes.xaxis), labels, strict=True):
+        axis.set_label_text(label, fontsize=9)
+    axes.set_title("How the blocks overlap", loc="left", fontsize=10)
+    axes.spines[:].set_visible(False)

@@ -1,9 +1,14 @@
 """The flags that override the reader's guesses, and what a reader returns."""
 
+import fnmatch
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from mscan_cli.analysis.source import Source
+from mscan_cli.errors import InputError
+from mscan_cli.text import counted, listed
 
 
 @dataclass(frozen=True)
@@ -19,10 +24,47 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     sheet: str | None = None
     transpose: bool = False
+    columns: tuple[str, ...] = ()
+    drop_columns: tuple[str, ...] = ()
+    drop_rows: tuple[str, ...] = ()
+    long: str | None = None
+    absent: str | None = None
+    as_is: bool = False
 
 
 class Reading(NamedTuple):
-    """A matrix, and the phrases that say how it was read."""
+    """A matrix, the phrases that say how it was read, and a sentence for each thing that was left out.
+
+    ``picked`` says that the reader has already applied the flags that choose rows and columns.
+    """
 
     source: Source
     how: list[str]
+    notes: Sequence[str] = ()
+    picked: bool = False
+
+    def within(self, *how: str) -> "Reading":
+        return self._replace(how=[*how, *self.how])
+
+
+def matching(flag: str, patterns: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The places of the names that any pattern picks: as a whole name, else with * and ?, else as a regular expression."""
+    found: set[int] = set()
+    for pattern in patterns:
+        for expression in (rf"\A{re.escape(pattern)}\Z", rf"\A{fnmatch.translate(pattern)}", pattern):
+            try:
+                search = re.compile(expression).search
+            except re.error:
+                continue
+            if places := [k for k, name in enumerate(names) if search(name)]:
+                found.update(places)
+                break
+        else:
+            raise InputError(
+                f"{flag} {pattern!r} matches none of: {listed(names, 8)}. Give a name, or one with * in it."
+            )
+    return sorted(found)
+
+
+def left_out(noun: str, names: Sequence[str], why: str) -> list[str]:
+    return [f"Left out {counted(len(names), noun)} ({why}): {listed(names, 8)}."] if names else []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.folder import load_run
 from mscan_cli.experiments.ledger import RECORD
-from mscan_cli.files.output import write_text
+from mscan_cli.files.writing.output import write_text
 from mscan_cli.report import claims
 from mscan_cli.report.details import DETAILS_TITLE, details, table
 from mscan_cli.report.verdicts import Claim

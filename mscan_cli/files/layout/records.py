@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 from mscan_cli.errors import InputError
-from mscan_cli.files.numbers import Numbers
+from mscan_cli.files.layout.numbers import Numbers
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # in order of precedence
 COMMENT_MARKS = ("#", "!", "%", "//")
 _NEWLINE_IN_FIELD = "\x1f"
 _MOST_LINES_IN_FIELD = 50
 _GLUED = re.compile(r"[-+−]?[\d.]+([eE][-+]?\d+)?\s+[-+−]?[\d.]+")
+
+
+class UnclosedQuoteError(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ def split_records(lines: list[str], sep: str, first_line: int = 1) -> Iterator[R
                 record = Record(number, _unquoted(line, sep))
                 break
             if index == len(lines) or first_line + index - number > _MOST_LINES_IN_FIELD:
-                raise InputError(f"line {number}: a quote is opened and never closed. Close it or remove it.")
+                raise UnclosedQuoteError(f"line {number}: a quote is opened and never closed. Close it or remove it.")
             line += "\n" + lines[index]
             index += 1
         yield record

@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mscan_cli.errors import InputError
-from mscan_cli.files.numbers import Numbers
-from mscan_cli.files.records import COMMENT_MARKS, Record
+from mscan_cli.files.layout import known
+from mscan_cli.files.layout.numbers import Numbers
+from mscan_cli.files.layout.records import COMMENT_MARKS, Record
 
+_MOST_LINES_ABOVE = 300
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)", re.IGNORECASE)
 
 
@@ -21,37 +23,92 @@ class Frame(NamedTuple):
     width: int
     above: list[Record]
     commented_header: Record | None
+    about: list[Record]  # rows that describe the columns: classes, or further lines of header
+    blank_top: list[Record]  # lines of bare separators that start the file
 
 
 def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None, spaced: bool) -> Frame:
     filled = [index for index, record in enumerate(records) if record.text and not record.text.isspace()]
     if not filled:
         raise InputError("it holds no data. Check the file, and any --skip-rows.")
-    records = _without_left_margin(records[filled[0] : filled[-1] + 1], numbers)
+    blank_top = records[: filled[0]]
+    records, about = _geo_table(records[filled[0] : filled[-1] + 1])
+    records = _without_left_margin(records, numbers)
     plain = [record for record in records if not record.text.startswith(COMMENT_MARKS)]
     full_width, width = _widths(plain or records, numbers)
 
-    comments = {record.line for record in records if _is_comment(record, width, numbers)}
-    start = next((k for k, r in enumerate(records) if r.line not in comments and _is_data(r, width, numbers)), None)
-    if start is None:
-        raise InputError("no line of it is a row of numbers. Check the file, or give its separator with --sep.")
+    labelled = not spaced and sum(numbers.value(r.fields(1)[0]) is None for r in plain[:50]) > len(plain[:50]) / 2
+    comments = {record.line for record in records if _is_comment(record, width, numbers, labelled)}
+    start = _first_row_of_data(records, comments, width, numbers)
     above = [record for record in records[:start] if record.text.strip()]
+    comments |= {record.line for record in above if record.text.startswith(COMMENT_MARKS) and 0 not in record.quoted}
     headings = [r for r in above if r.line not in comments and _could_be_header(r, width, full_width)]
-    if len(headings) > 1 and not spaced and headings[-2].filled_width == headings[-1].filled_width:
-        headings.pop()  # the second is a row with text in it, and is reported as such
-    header = headings[-1] if headings else None
+    header, further = _choose_header(headings, spaced)
     after_comment = not header and above and above[-1].line in comments and has_header is not False
     commented = _uncommented(above[-1], width, full_width, spaced) if after_comment else None
 
-    first_line = header.line + 1 if header else records[start].line
+    # After several lines of header, pandas gives the name of the index a line of its own.
+    first_line = header.line + 1 if header and not further else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
     if header and has_header is False:
-        body, header = [header, *body], None
+        body, header, further = [*sorted([header, *further], key=lambda record: record.line), *body], None, []
     elif has_header and not header and not commented:
         header = body.pop(0)
     if header:
         width = min(full_width, max(width, header.filled_width))
-    return Frame(header, body, max(1, width), above, commented)
+    blank_top = [] if above or header else [record for record in blank_top if record.width == full_width > 1]
+    return Frame(header, body, max(1, width), above, commented, [*about, *further], blank_top)
+
+
+def _geo_table(records: list[Record]) -> tuple[list[Record], list[Record]]:
+    """A series matrix marks where its table lies, and describes the samples above it."""
+    marks = [k for k, record in enumerate(records) if record.text.startswith((known.GEO_START, known.GEO_END))]
+    if not marks or not records[marks[0]].text.startswith(known.GEO_START):
+        return records, []
+    if len(marks) < 2 or marks[1] - marks[0] < 3:
+        raise InputError("this GEO series matrix has no table, or is cut short. Use the series' supplementary files.")
+    return records[marks[0] + 1 : marks[1]], [r for r in records[: marks[0]] if r.text.startswith(known.GEO_SAMPLE)]
+
+
+def _first_row_of_data(records: list[Record], comments: set[int], width: int, numbers: Numbers) -> int:
+    """Settings above a header may hold numbers too, but they are short or marked as comments."""
+    first = 0
+    for k, record in enumerate(records[:_MOST_LINES_ABOVE]):
+        if record.line in comments or record.filled_width <= max(1, width / 2) or record.text.startswith(COMMENT_MARKS):
+            continue
+        first = (
+            k
+            if width > 2
+            and record.filled_width >= width - 1
+            and not _kinds(record, numbers)[0]
+            and _kinds(record, numbers)[1]
+            else 0
+        )
+        break
+    rows = [k for k in range(first, len(records)) if records[k].line not in comments]
+    mostly_numbers = next((k for k in rows if _is_data(records[k], width, numbers)), None)
+    # With as much text as numbers, the rows start where the numbers do.
+    some = [k for k in rows[:_MOST_LINES_ABOVE] if records[k].width >= width and _kinds(records[k], numbers)[0] > 1]
+    if len(some) > 2 and (mostly_numbers is None or mostly_numbers > some[2]):
+        return some[0]
+    if mostly_numbers is None:
+        raise InputError(
+            "no line of it is a row of numbers. Check that it holds the data; for text, see --sep and --long."
+        )
+    return mostly_numbers
+
+
+def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:
+    """Of the last lines of text, the one with most distinct names is the header, and the others describe the columns."""
+    run = headings[-1:]
+    for record in [] if spaced else reversed(headings[:-1]):
+        if record.filled_width < max(2, run[0].filled_width - 1):
+            break
+        run.insert(0, record)
+    header = max(
+        run, key=lambda record: len(set(record.fields()[1:]) - {""}) + (record.width < run[-1].width), default=None
+    )
+    return header, [record for record in run if record is not header]
 
 
 def _widths(records: list[Record], numbers: Numbers) -> tuple[int, int]:
@@ -89,14 +146,16 @@ def _is_data(record: Record, width: int, numbers: Numbers) -> bool:
     return numeric > texts or bool(re.search(r"(?m)^\s*[-−]?\d+[.,]\d+\s*$", record.text[:2000]) and numeric >= texts)
 
 
-def _is_comment(record: Record, width: int, numbers: Numbers) -> bool:
+def _is_comment(record: Record, width: int, numbers: Numbers, labelled: bool) -> bool:
     """A label may start with a comment mark, but then the rest of its line is a full row of numbers."""
     if not record.text.startswith(COMMENT_MARKS) or 0 in record.quoted:
         return False
     first = record.text.partition("\n")[0]
     if _SPREADSHEET_ERROR.fullmatch(first):
         return False
-    is_label = re.fullmatch(r"(#|!|%|//)[^\s].*", first) and not re.fullmatch(r"#[-+]?\d*\.\d+", first)
+    is_label = re.fullmatch(r"(#|!|%|//).+" if labelled else r"(#|!|%|//)[^\s].*", first) and not re.fullmatch(
+        r"#[-+]?\d*\.\d+", first
+    )
     return not (is_label and record.width >= width >= record.filled_width > 1 and _is_data(record, width, numbers))
 
 

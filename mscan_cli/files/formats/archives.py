@@ -4,13 +4,17 @@ import bz2
 import gzip
 import io
 import lzma
+import tarfile
 import zipfile
-from collections.abc import Sequence
-from pathlib import PurePosixPath
-from typing import IO
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias
 
 from mscan_cli.errors import InputError, suggest
 from mscan_cli.memory import available_bytes
+
+Members: TypeAlias = dict[str, Callable[[], IO[bytes]]]
 
 MOST_UNPACKED_BYTES = 16 << 30
 MOST_RATIO = 500  # a table of nothing but zeros packs tighter, so small files are exempt
@@ -32,20 +36,47 @@ def size_of(file: IO[bytes]) -> int:
     return size
 
 
-def unpacked(file: IO[bytes], member: str | None) -> IO[bytes]:
-    """Peel off compression. A workbook or an .npz is a zip file too, and is left whole."""
+def unpacked(file: IO[bytes], member: str | None) -> IO[bytes] | Members:
+    """Peel off compression. A workbook or an .npz is left whole, and so is a matrix with its files of names."""
     packed_size = size_of(file)
     for _ in range(_MOST_LAYERS + 1):
         start = peek(file)
         opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
         if opener and not (start.startswith(b"BZh") and start[4:6] not in (b"1A", b"\x17r")):
             file = buffered(opener(file), packed_size)  # type: ignore[operator]
-        elif start.startswith(b"PK") and start[2:4] in (b"\x03\x04", b"\x05\x06") and zip_kind(file) == "zip":
-            archive = zipfile.ZipFile(file)
-            file = buffered(archive.open(pick(_members(archive), member, "file")), packed_size)
+        elif members := _archive_members(file, packed_size):
+            if any("barcodes.tsv" in name for name in members) and (member is None or member not in members):
+                return members
+            file = members[pick(list(members), member, "file")]()
         else:
             return file
     raise InputError("it is an archive nested too deeply. Unpack it first.")
+
+
+def _archive_members(file: IO[bytes], packed_size: int) -> Members | None:
+    start = peek(file, 262)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")) and zip_kind(file) == "zip":
+        archive = zipfile.ZipFile(file)
+        openers: dict[str, Any] = {name: partial(archive.open, name) for name in _members(archive)}
+    elif start[257:] == b"ustar":
+        bundle = tarfile.open(fileobj=file)  # noqa: SIM115
+        openers = {
+            entry.name: partial(bundle.extractfile, entry)
+            for entry in bundle
+            if entry.isfile() and _is_wanted(entry.name)
+        }
+    else:
+        return None
+    if not openers:
+        raise InputError("it holds no file. Check that it is the right file.")
+    return {name: partial(lambda opener: buffered(opener(), packed_size), opener) for name, opener in openers.items()}
+
+
+def folder_members(folder: Path) -> Members:
+    paths = (path for depth in ("*", "*/*") for path in sorted(folder.glob(depth)) if path.is_file())
+    return {
+        path.relative_to(folder).as_posix(): partial(lambda path: io.BytesIO(path.read_bytes()), path) for path in paths
+    }
 
 
 def zip_kind(file: IO[bytes]) -> str:
@@ -54,15 +85,20 @@ def zip_kind(file: IO[bytes]) -> str:
     _check_size(sum(entry.file_size for entry in archive.infolist()), size_of(file))
     if "xl/workbook.xml" in names:
         return "xlsx"
+    if "xl/workbook.bin" in names or ("mimetype" in names and b"spreadsheet" in archive.open("mimetype").read(100)):
+        return "workbook"
     if "mimetype" in names or "[Content_Types].xml" in names:
         raise InputError("it is an office document that mscan cannot read. Save the table as .xlsx or CSV.")
     return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"
 
 
 def _members(archive: zipfile.ZipFile) -> list[str]:
-    """The files in it, without the ones that macOS adds."""
-    names = (entry.filename for entry in archive.infolist() if not entry.is_dir())
-    return [name for name in names if not name.startswith("__MACOSX/") and not PurePosixPath(name).name.startswith(".")]
+    return [entry.filename for entry in archive.infolist() if not entry.is_dir() and _is_wanted(entry.filename)]
+
+
+def _is_wanted(name: str) -> bool:
+    """macOS adds files of its own."""
+    return not name.startswith("__MACOSX/") and not PurePosixPath(name).name.startswith(".")
 
 
 def pick(names: Sequence[str], wanted: str | None, noun: str) -> str:

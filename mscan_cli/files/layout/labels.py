@@ -11,7 +11,7 @@ import numpy as np
 
 from mscan_cli.arrays import Array
 from mscan_cli.errors import InputError
-from mscan_cli.files.numbers import Numbers
+from mscan_cli.files.layout.numbers import Numbers
 
 MOST_LABEL_COLUMNS = 12
 _ID_NAME = re.compile(
@@ -60,7 +60,11 @@ def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int 
 def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array]) -> bool:
     name, last_name = column.name, later[-1].name
     is_corner = place == 0 and name == "" and bool(last_name)
-    if column.quoted or is_corner or (name and is_id_name(name) and not is_id_name(last_name or "")):
+    # A name in the series of its neighbours, as s1 beside s2, marks a sample.
+    in_series = name is not None and later[0].name is not None and stem(name) == stem(later[0].name)
+    # Workbooks often store a column of numbers as text.
+    quoted_ids = column.quoted and not in_series and _is_whole(ids) and (not place or _distinct_share(ids) >= 0.9)
+    if quoted_ids or is_corner or (name and is_id_name(name) and not is_id_name(last_name or "")):
         return True
     if len(ids) < 3 or not others or not _is_whole(ids):
         return False
@@ -69,8 +73,6 @@ def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column
     rising = bool((np.diff(ids) > 0).all()) and not any((np.diff(other) > 0).all() for other in others[-3:])
     among_fractions = _whole_share(np.concatenate(others)) < 0.5
     counting = rising and ids[-1] - ids[0] == len(ids) - 1
-    # A name in the series of its neighbours, as s1 beside s2, marks a sample.
-    in_series = name is not None and later[0].name is not None and _stem(name) == _stem(later[0].name)
     if counting and (among_fractions or len(ids) >= 5) and not in_series:
         return True
     distinct = _distinct_share(ids) >= 0.9
@@ -91,6 +93,8 @@ def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], number
     names, _ = cell_values(cells, numbers)
     if len(names) < max(2, len(cells)) or not any(map(len, body)):
         return False
+    if _is_designed(names) and sum(map(_is_designed, body)) < len(body) / 4:
+        return True
     steps, later = np.diff(names), np.concatenate(body)
     rising = bool((steps > 0).all()) and np.mean([(np.diff(row) > 0).all() for row in body]) < 0.75
     bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
@@ -110,11 +114,29 @@ def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], number
     return False
 
 
+def _is_designed(row: Array) -> bool:
+    """Years, doses or time points: equal steps or ratios either way, or an ordered series with replicates."""
+    levels, first, copies = np.unique(row, return_index=True, return_counts=True)
+    series = levels[np.argsort(first)]
+    if len(series) < 3 or np.ptp(copies) or len(set(np.sign(np.diff(series)))) > 1:
+        return False
+    if copies[0] > 1:
+        return len(row) >= 8 and any(np.array_equal(row, spread(series, copies[0])) for spread in (np.tile, np.repeat))
+    doses = np.log(series[series > 0])
+    even = len(row) >= 6 or (len(row) >= 4 and 1800 < row.min() <= row.max() < 2200)
+    geometric = (
+        len(doses) >= max(4, len(row) - 1)
+        and np.allclose(np.diff(doses), doses[1] - doses[0], rtol=0.06)
+        and abs(doses[1] - doses[0]) > 0.6
+    )
+    return bool((even and np.ptp(np.diff(series)) < 1e-9) or geometric or len(row) >= 10)
+
+
 def _lacks_fraction(cell: str) -> bool:
     return not re.search(r"[.,]\d", cell)
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
     return re.sub(r"\d+", "0", name) if len(name) > 1 else "0" if name.isdigit() else "A"
 
 
@@ -129,4 +151,4 @@ def _is_whole(values: Array) -> bool:
 
 
 def _distinct_share(values: Array) -> float:
-    return len(np.unique(values)) / len(values)
+    return len(np.unique(values)) / max(1, len(values))

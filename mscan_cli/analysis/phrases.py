@@ -1,0 +1,90 @@
+"""A block in words, for the terminal, the figure, the page and the notebook alike."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mscan_cli.text import counted, printable
+
+if TYPE_CHECKING:
+    from mscan_cli.analysis.result import Block, Result
+
+_MOST_NAMES, _MOST_MATCHES = 10, 3
+_DIRECTIONS = {"up": "high", "down": "low", "mixed": "some rows high and some low"}
+
+
+def headline(block: Block, number: int) -> str:
+    size = f"{counted(len(block.rows), 'row')} × {counted(len(block.columns), 'column')}"
+    return f"Block {number}: {size}, {_DIRECTIONS[block.direction]}, {'significant' if block.significant else 'not significant'}"
+
+
+def lines(block: Block, result: Result) -> list[str]:
+    found = [f"{size_of_effect(block)}; score {block.score:.2f}, p {p_value(block, result)}"]
+    found += [f"{noun}s{members(block, noun)}" for noun in ("row", "column")]
+    if block.stability is not None:
+        found.append(f"comes back in {block.stability:.0%} of the subsamples")
+    matches = [test for test in block.enrichment or () if test["adjusted_p_value"] <= result.alpha]
+    found += [
+        f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}" for test in matches[:_MOST_MATCHES]
+    ]
+    return found + ["matches no annotation"] * (block.enrichment is not None and not matches)
+
+
+def size_of_effect(block: Block) -> str:
+    if math.isnan(block.expected):
+        return f"mean {block.mean:.4g}"
+    if block.fold_change is None:
+        change = f"{block.mean - block.expected:+.3g}"
+    else:
+        change = f"{block.fold_change:.3g} times as much"
+    return f"mean {block.mean:.4g} where {block.expected:.4g} is expected ({change})"
+
+
+def p_value(block: Block, result: Result) -> str:
+    value = f"{block.p_value:.2g}" if block.log10_p_value > -300 else f"1e{math.ceil(block.log10_p_value)}"
+    return f"{'=' if result.permutations else '≤'} {value}"
+
+
+def members(block: Block, noun: str) -> str:
+    """Strongest first. Labels that repeat are counted."""
+    positions, labels, strengths = (getattr(block, f"{noun}{part}") for part in ("s", "_labels", "_strengths"))
+    order = np.arange(len(positions)) if strengths is None else np.argsort(-strengths, kind="stable")
+    names = [labels[k] if labels else str(positions[k]) for k in order]
+    if noun == "row" and block.direction == "mixed" and block.row_signs is not None:
+        names = [
+            f"{name} ({'high' if sign > 0 else 'low'})"
+            for name, sign in zip(names, block.row_signs[order], strict=True)
+        ]
+    tally = Counter(names)
+    classes = len(tally) <= 0.75 * len(names)
+    shown = (tally.most_common() if classes else list(tally.items()))[:_MOST_NAMES]
+    text = ", ".join(printable(name, 40) + f" × {count}" * (classes or count > 1) for name, count in shown)
+    rest = len(names) - sum(count for _, count in shown)
+    return f"{'' if labels else ' (from 0)'}: {text}" + f" and {rest:,} more" * bool(rest)
+
+
+def match(test: dict[str, Any]) -> str:
+    field, value = printable(test["field"], 40), printable(test["value"], 60)
+    if "in_block" not in test:
+        return f"{value} {field}: median {test['median_in_block']:.3g} in its {test['axis']}s, {test['median_outside']:.3g} in the rest"
+    rest = f"{test['in_all'] - test['in_block']:,} of the other {test['all_size'] - test['block_size']:,}"
+    return f"{field} = {value}: {test['in_block']:,} of its {counted(test['block_size'], test['axis'])}, {rest}"
+
+
+def next_step(result: Result) -> str | None:
+    first = result.blocks[0]
+    if result.more_blocks:
+        return "A further block is plainly there. Try --blocks all."
+    if not first.significant and first.direction == "up" and not result.permutations and first.score > -2:
+        return "Try --permutations 99, which is sharper than the bound, or --direction both."
+    if len(result.blocks) > 2 and first.stability is None:
+        return "On real data most blocks are significant. Try --stability 20 to see which to trust."
+    return None
+
+
+def _small(p: float) -> str:
+    return f"= {p:.2g}" if p > 1e-300 else "< 1e-300"

@@ -1,0 +1,34 @@
+"""``mscan example``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mscan_cli.cli.console import note
+from mscan_cli.errors import InputError
+
+
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+    seed: Annotated[int, typer.Option(metavar="S", min=0, help="The seed of every random draw.")] = 100,
+) -> None:
+    """Write made-up counts and a sample sheet, to try `localize` on."""
+    from mscan_cli.files.writing.output import write_text
+    from mscan_cli.model.example import example as draw
+
+    counts, genes, sheet = draw(seed)
+    tables = {
+        folder / "counts.csv": [
+            ["gene", *sheet["sample"]],
+            *([g, *map(str, row)] for g, row in zip(genes, counts, strict=True)),
+        ],
+        folder / "samples.csv": [list(sheet), *map(list, zip(*sheet.values(), strict=True))],
+    }
+    texts = {path: "".join(",".join(row) + "\n" for row in rows) for path, rows in tables.items()}
+    for path, text in texts.items():
+        if path.is_file() and path.read_bytes() != text.encode():
+            raise InputError(f"{path} is already there, and would be lost. Give another folder.")
+    for path, text in texts.items():
+        write_text(path, text)
+    note(f"Wrote {' and '.join(map(str, texts))}.")

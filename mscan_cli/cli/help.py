@@ -1,0 +1,30 @@
+"""Help in groups, and values for the shell to complete."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from typer.core import TyperCommand
+
+
+class GroupedCommand(TyperCommand):
+    """Typer groups options only inside Rich's boxes, which wrap badly in a pipe or a narrow terminal."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                groups.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def names_in(module: str, table: str) -> Callable[[str], list[str]]:
+    """The module is imported only when the shell asks."""
+
+    def complete(incomplete: str) -> list[str]:
+        return [name for name in getattr(import_module(f"mscan_cli.{module}"), table) if name.startswith(incomplete)]
+
+    return complete

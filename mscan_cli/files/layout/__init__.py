@@ -1,0 +1,1 @@
+"""Finding the matrix among rows of fields."""

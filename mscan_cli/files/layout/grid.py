@@ -1,0 +1,142 @@
+"""A table's columns, whether they came as text or typed, and the one set of rules that gives each its part."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mscan_cli.analysis.source import Field, Source
+from mscan_cli.arrays import Array
+from mscan_cli.errors import InputError
+from mscan_cli.files.layout import known, labels
+from mscan_cli.files.layout.lines import MOST_FIELDS, text_field, without_descriptions, without_unwanted_rows
+from mscan_cli.files.layout.numbers import Numbers
+from mscan_cli.files.options import Reading, ReadOptions, left_out, matching
+from mscan_cli.text import counted
+
+
+class Grid(ABC):
+    """The first ``least_labels`` columns are labels for certain."""
+
+    names: list[str] | None
+    width: int
+    numbers: Numbers
+    least_labels = 0
+
+    @abstractmethod
+    def sample(self, columns: Sequence[int]) -> list[labels.Column]:
+        """Some cells of each, from all over the table."""
+
+    @abstractmethod
+    def text_columns(self) -> set[int]:
+        """Those with more text than numbers."""
+
+    @abstractmethod
+    def cells(self, columns: Sequence[int]) -> list[list[str]]:
+        """All the cells of each."""
+
+    @abstractmethod
+    def values(self, columns: Sequence[int], labelled: bool) -> Array:
+        """The matrix. Among ``labelled`` rows a blank line is no row, here or in any later call of ``cells``."""
+
+
+class _Parts(NamedTuple):
+    labels: list[int]
+    others: dict[int, str]  # with the reason why each is not data
+
+
+def arrange(grid: Grid, options: ReadOptions, about_columns: Sequence[tuple[str, Sequence[str]]] = ()) -> Reading:
+    """``about_columns`` are rows of text above the numbers, each with its name and a cell for every column."""
+    names = grid.names or [str(j + 1) for j in range(grid.width)]
+    layouts = [] if options.as_is or options.label_columns is not None else known.recognize(grid.names or [])
+    parts = _parts(grid, names, layouts, options)
+    data = sorted(set(range(grid.width)) - set(parts.labels) - set(parts.others))
+    if not data:
+        if parts.others:
+            raise InputError(
+                f"no column of data is left: {left_out('column', [names[j] for j in parts.others], next(iter(parts.others.values())))[0]} Name the data with --columns."
+            )
+        raise InputError(
+            f"it has {counted(grid.width, 'column')}, so labels would leave no data. Lower --label-columns."
+        )
+    values = grid.values(data, bool(parts.labels))
+    described = [*parts.labels[1:], *sorted(parts.others)][:MOST_FIELDS]
+    row_labels = [" | ".join(cells) for cells in zip(*grid.cells(parts.labels), strict=True)]
+    fields: list[Field] = [
+        text_field(names[j], 0, cells) for j, cells in zip(described, grid.cells(described), strict=True)
+    ]
+    fields += [text_field(name, 1, [cells[j] for j in data]) for name, cells in about_columns]
+    source = Source(
+        values, row_labels if any(row_labels) else None, grid.names and [names[j] for j in data], tuple(fields)
+    )
+
+    notes = left_out("row", [name for name, _ in about_columns], "about the columns")
+    for why in dict.fromkeys(parts.others.values()):
+        notes += left_out("column", [names[j] for j in sorted(parts.others) if parts.others[j] == why], why)
+    source = without_unwanted_rows(source, options, notes)
+    if not options.as_is:
+        source = without_descriptions(source, notes, columns_are_settled=bool(options.columns))
+    how = [f"{layout.name}'s layout" for layout in layouts[:1]] + [counted(len(parts.labels), "label column")]
+    return Reading(source, how, notes, picked=True)
+
+
+def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: ReadOptions) -> _Parts:
+    others = dict.fromkeys(matching("--drop-columns", options.drop_columns, names), "as asked")
+    data = matching("--columns", options.columns, names) if options.columns else None
+    why, named_labels = "as asked", list[int]()
+    for layout in layouts:
+        named_labels = named_labels or known.fitting(layout.labels, names)
+        others = dict.fromkeys(known.fitting(layout.about, names), f"{layout.name} writes them about each row") | others
+        if data is None and (
+            fits := next(filter(None, (known.fitting(pattern, names) for pattern in layout.data)), None)
+        ):
+            data, why = fits, f"not the {layout.name} measure that is used; --columns picks another"
+    if options.label_columns is not None:
+        leading = list(range(min(options.label_columns, grid.width)))
+    else:
+        texts = grid.text_columns()
+        if data is not None:
+            first = min(set(range(grid.width)) - set(data) - set(others), default=None)
+            leading = [] if first is None or (first > data[0] and first not in texts) else [first]
+            data = [j for j in data if j not in texts] or data
+        else:
+            leading = named_labels or _label_columns(grid, [j for j in range(grid.width) if j not in others], texts)
+            others = dict.fromkeys(texts, "text") | others
+    if data is not None:
+        others = dict.fromkeys(set(range(grid.width)) - set(data), why) | {
+            j: r for j, r in others.items() if j not in data or r == "as asked"
+        }
+    return _Parts(leading, {j: reason for j, reason in others.items() if j not in leading})
+
+
+def _label_columns(grid: Grid, columns: list[int], texts: set[int]) -> list[int]:
+    """Text and ids at either end. Text that is strewn among the numbers, such as a call beside each value, is neither."""
+    runs = [j for k, j in enumerate(columns) if j in texts and (not k or columns[k - 1] not in texts)]
+    if len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2):
+        first_number = min((j for j in columns if j not in texts), default=0)
+        columns = [j for j in columns if j < first_number or j not in texts]
+    trailing = _trailing_labels(grid, columns, texts)
+    first = columns[: len(columns) - len(trailing)][: labels.MOST_LABEL_COLUMNS + 4]
+    sample = grid.sample(first)
+    least = max(grid.least_labels, 3 * _starts_with_intervals(sample))
+    return first[: labels.count_label_columns(sample, grid.numbers, least)] + trailing
+
+
+def _trailing_labels(grid: Grid, columns: list[int], texts: set[int]) -> list[int]:
+    """The last columns that hold only text, or are named as ids. At least two columns must come before them."""
+    last, found = columns[max(2, len(columns) - labels.MOST_LABEL_COLUMNS) :], list[int]()
+    for j, column in reversed(list(zip(last, grid.sample(last), strict=True))):
+        values, _ = labels.cell_values(column.cells, grid.numbers)
+        named_as_id = grid.names and labels.is_id_name(grid.names[j]) and not labels.is_id_name(grid.names[j // 2])
+        if not ((j in texts and not len(values)) or (named_as_id and (values == values.round()).all())):
+            break
+        found.insert(0, j)
+    return found
+
+
+def _starts_with_intervals(sample: list[labels.Column]) -> bool:
+    """BED has no header: a chromosome, a start and an end."""
+    rows = list(zip(*(column.cells for column in sample[:3]), strict=True)) if len(sample) > 3 else []
+    return bool(rows) and all(
+        re.match("(?i)chr", c) and a.isdecimal() and b.isdecimal() and int(a) < int(b) for c, a, b in rows
+    )

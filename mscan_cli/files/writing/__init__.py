@@ -1,0 +1,1 @@
+"""What mscan writes."""

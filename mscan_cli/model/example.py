@@ -1,0 +1,32 @@
+"""A small made-up experiment to try things on: counts of genes in samples, and a sheet about the samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array
+
+_GENES, _SAMPLES, _DISPERSION = 2000, 48, 0.1
+
+
+class Example(NamedTuple):
+    counts: Array
+    genes: list[str]
+    sheet: dict[str, list[str]]
+
+
+def example(seed: int) -> Example:
+    """Forty genes are about four times as high in the liver. Genes and samples differ in size, as real ones do."""
+    rng = np.random.default_rng(seed)
+    tissues = rng.permutation(np.resize(["liver", "lung", "kidney", "heart"], _SAMPLES))
+    mean = rng.lognormal(4, 1.2, (_GENES, 1)) * rng.lognormal(0, 0.3, _SAMPLES)
+    mean[np.ix_(rng.choice(_GENES, 40, replace=False), tissues == "liver")] *= rng.uniform(3, 5, (40, 1))
+    sheet = {
+        "sample": [f"s{j + 1:02}" for j in range(_SAMPLES)],
+        "tissue": tissues.tolist(),
+        "batch": rng.choice(["A", "B"], _SAMPLES).tolist(),
+        "age": rng.integers(20, 80, _SAMPLES).astype(str).tolist(),
+    }
+    return Example(
+        rng.poisson(rng.gamma(1 / _DISPERSION, mean * _DISPERSION)), [f"gene{i + 1}" for i in range(_GENES)], sheet
+    )
