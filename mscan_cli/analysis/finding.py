@@ -51,9 +51,11 @@ class Finding:
         return self.total() / math.sqrt(max(1, self.cells)) - float(score.lam(*map(len, self.found[:2])))
 
     def strengths(self) -> Array:
-        """Each member row's mean over the block's columns."""
+        """Each member row's mean over the block's columns, with what centring took from it put back."""
         inside = indicator(self.found.columns, self.matrix.shape[1])
         sums = (self.matrix.T.combine(inside * self.signs[1]) - self._sums_of_others()) * self.signs[0]
+        (M, N), (m, n) = self.matrix.shape, map(len, self.found[:2])
+        sums /= max(0.1, (1 - self.matrix.rows_centred * n / N) * (1 - self.matrix.columns_centred * m / M))
         return np.asarray(sums / np.maximum(self.matrix.observed.times(inside.astype(float)), 1))[self.found.rows]
 
     def core(self) -> Finding:

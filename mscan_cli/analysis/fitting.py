@@ -60,7 +60,7 @@ class Fitted:
                 if other is not layer and (not other.weak or any(other is earlier for earlier in self.layers[:k]))
             ]
         )
-        signs = [np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer[:2]]
+        signs = [np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer.sides]
         finding = Finding(layer.found, self.plaid.matrix, (left[:-1], right[:-1]), (signs[0], signs[1]))
         finding = finding.T if self.turned else finding
         return replace(finding, signs=(layer.sign * finding.signs[0], finding.signs[1]))

@@ -22,6 +22,8 @@ from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import run_method, score_for
 from mscan_cli.text import announce
 
+_MOST_SPARE = 3
+
 
 class Candidate(NamedTuple):
     """A tested block. ``row_signs`` and the strengths are for its members."""
@@ -50,8 +52,8 @@ def find_and_test(cells: Cells, settings: Settings) -> Outcome:
 
 
 def _jointly(cells: Cells, settings: Settings) -> Outcome:
-    # One block more than was asked for keeps the last from swallowing the next.
-    fitted = fit(cells, settings, settings.blocks + 1)
+    # A few blocks more than were asked for keep the last from swallowing the next, and give the order a choice.
+    fitted = fit(cells, settings, settings.blocks + 1 + min(settings.blocks // 2, _MOST_SPARE))
     background, candidates = fitted.background, list[Candidate]()
     announce("Testing")
     for k in range(len(fitted.layers)):

@@ -10,6 +10,7 @@ from mscan_cli.arrays import Array, Indices, spread_sample
 from mscan_cli.search.auto.layers import Fit, Layer, Plaid
 from mscan_cli.search.auto.members import Members
 from mscan_cli.search.auto.propose import enough, propose
+from mscan_cli.search.auto.shapes import completed, in_order, smaller_twin
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 
@@ -30,7 +31,7 @@ class Blocks:
         self.plaid, self.signs, self.rng, self.weak_too = plaid, signs, rng, weak_too
 
     def grow(self, count: int, start: Sequence[Layer] = ()) -> list[Layer]:
-        """Up to ``count`` layers, in the order found. There is always one, however weak."""
+        """Up to ``count`` layers, the strongest first. There is always one, however weak."""
         fit = self._tidied(self.plaid.backfit(start)) if start else Fit([], 0.0, [])
         weak: list[Layer] = []
         for _ in range(2 * count):
@@ -45,7 +46,8 @@ class Blocks:
                 weak.append(as_proposed)
             if not promising:
                 break
-        return [*map(self._smaller_twin, fit.layers), *weak] or [as_proposed]
+        layers = in_order(self.plaid, completed(self.plaid, fit.layers))
+        return [*(smaller_twin(self.plaid, layer) for layer in layers), *weak] or [as_proposed]
 
     def _extended(self, fit: Fit, layer: Layer, merit: float) -> Fit | None:
         """The best fit with one more layer: the proposed one, or the second half of one that is split."""
@@ -89,9 +91,9 @@ class Blocks:
         if k is None or misfits[k].size < _NOTICEABLE_MISFIT or layers[k].overdispersion > 2 * _CRISP:
             return
         layer, (_, lines, leans) = layers[k], misfits[k]
-        halves = [[_leaning(*side, sign) for side in zip(layer[:2], lines, leans, strict=True)] for sign in (1, -1)]
-        whole = [Members.even(side.probabilities, np.sign(side.strengths)) for side in layer[:2]]
-        for pair in (halves, (whole, [_stronger(side) for side in layer[:2]])):
+        halves = [[_leaning(*side, sign) for side in zip(layer.sides, lines, leans, strict=True)] for sign in (1, -1)]
+        whole = [Members.even(side.probabilities, np.sign(side.strengths)) for side in layer.sides]
+        for pair in (halves, (whole, [_stronger(side) for side in layer.sides])):
             parts = [layer._replace(rows=rows, columns=columns) for rows, columns in pair]
             if all(self.plaid.score.allows(part.found) for part in parts):
                 yield [*layers[:k], *parts, *layers[k + 1 :]]
@@ -118,21 +120,11 @@ class Blocks:
         ]
         for closeness, axis, a, b in sorted(pairs, reverse=True)[:2]:
             if closeness > 0.7:
-                first, second = layers[a].side(1 - axis), layers[b].side(1 - axis)
+                first, second = layers[a].sides[1 - axis], layers[b].sides[1 - axis]
                 either = np.maximum(first.probabilities, second.probabilities)
                 joined = Members.even(either, (first.means + second.means) / np.maximum(either, 1e-9))
                 merged = layers[a]._replace(**{("columns", "rows")[axis]: joined})
                 yield [merged, *(layer for k, layer in enumerate(layers) if k not in (a, b))]
-
-    def _smaller_twin(self, layer: Layer) -> Layer:
-        """Once rows and columns are both centred, a block and the opposite corner look the same."""
-        matrix = self.plaid.matrix
-        if not (matrix.rows_centred and matrix.columns_centred) or self.plaid.signed_axis is not None:
-            return layer
-        rows, columns = (Members.even(1 - side.probabilities, side.strengths[side.lines].mean()) for side in layer[:2])
-        twin = layer._replace(rows=rows, columns=columns)
-        smaller = len(rows.lines) * len(columns.lines) < len(layer.rows.lines) * len(layer.columns.lines)
-        return twin if smaller and self.plaid.score.allows(twin.found) else layer
 
 
 def _value(fit: Fit) -> float:
@@ -172,7 +164,7 @@ def _stronger(members: Members) -> Members:
 def _with_beliefs(layer: Layer, found: Found) -> Layer:
     """The proposal's own probabilities, moved just far enough to agree with its members."""
     sides = []
-    for members, beliefs in zip(layer[:2], found[2:4], strict=True):
+    for members, beliefs in zip(layer.sides, found[2:4], strict=True):
         inside = members.probabilities > 0.5
         beliefs = members.probabilities if beliefs is None else beliefs
         sides.append(

@@ -56,8 +56,9 @@ class Layer(NamedTuple):
     def overdispersion(self) -> float:
         return math.sqrt(self.rows.overdispersion * self.columns.overdispersion)
 
-    def side(self, axis: int) -> Members:
-        return self.columns if axis else self.rows
+    @property
+    def sides(self) -> tuple[Members, Members]:
+        return self.rows, self.columns
 
 
 class Fit(NamedTuple):
@@ -143,7 +144,7 @@ class Plaid:
 
     def _is_block(self, layer: Layer) -> bool:
         """A layer that takes all of a centred side, or nearly all cells, is only the level under another name."""
-        shares = [len(layer.side(axis).lines) / self.matrix.shape[axis] for axis in (0, 1)]
+        shares = [len(layer.sides[axis].lines) / self.matrix.shape[axis] for axis in (0, 1)]
         whole = any(share > _NEARLY_ALL and floats for share, floats in zip(shares, self._floating, strict=True))
         return self.score.allows(layer.found) and not whole and math.prod(shares) <= _NEARLY_ALL
 
@@ -163,7 +164,7 @@ class Plaid:
         products, grams = matrix.T.combine(across).astype(float), self._grams(across, axis)
         variances, skew = self._noise_left(matrix, own, across, products, grams)
         for k, layer in enumerate(layers):
-            mine, sign = layer.side(axis), 1 if axis else layer.sign
+            mine, sign = layer.sides[axis], 1 if axis else layer.sign
             size = np.maximum(grams[k, k], 1e-9 * grams[k, k].max() + 1e-100)
             x = sign * (
                 own[k]
@@ -187,7 +188,7 @@ class Plaid:
         """Onsager's term: the other side's last refit listened to each line, and that echo is taken out."""
         observed = self._sides[axis].observed
         heard = (own @ own + 1e-300) * observed.total / math.prod(observed.shape)
-        return np.asarray(observed.times(layer.side(1 - axis).response) * variances * own / heard)
+        return np.asarray(observed.times(layer.sides[1 - axis].response) * variances * own / heard)
 
     def _noise_left(
         self, matrix: Matrix, own: Array, across: Array, products: Array, grams: Array
@@ -214,7 +215,7 @@ class Plaid:
 
 
 def _has_settled(before: Layer, after: Layer) -> bool:
-    pairs = ((old.means, new.means) for old, new in zip(before[:2], after[:2], strict=True))
+    pairs = ((old.means, new.means) for old, new in zip(before.sides, after.sides, strict=True))
     return all(np.abs(new - old).max() <= _SETTLED * np.abs(new).max() for old, new in pairs)
 
 

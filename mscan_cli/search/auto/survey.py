@@ -37,10 +37,10 @@ def survey(matrix: Matrix, score: Score, noise: Noise, rng: np.random.Generator)
     return sorted(((merit(matrix, score, noise, block), block) for block in blocks), key=lambda pair: -pair[0])
 
 
-def merit(matrix: Matrix, score: Score, noise: Noise, block: Found) -> float:
+def merit(matrix: Matrix, score: Score, noise: Noise, block: Found, sign: int = 1) -> float:
     """The multiscale score, allowing for the noise's mean, scale and skewness."""
     cells = max(1, matrix.observed.inside(block.rows, block.columns))
-    excess = noise.normal_equivalent(matrix.block_sum(block.rows, block.columns) / cells - noise.mean)
+    excess = sign * noise.normal_equivalent(matrix.block_sum(block.rows, block.columns) / cells - noise.mean)
     return float(excess * (cells / noise.variance) ** 0.5 - score.lam(len(block.rows), len(block.columns)))
 
 
