@@ -58,7 +58,9 @@ def _from_frame(frame: Any, number: int) -> Sheet:
         raise InputError(f"annotations: expected a DataFrame or a list of them, got {type(frame).__name__}.")
     frame = frame if hasattr(frame, "columns") else frame.to_frame()
     index = axis_labels(frame.index) or list(map(str, range(len(frame))))
-    return Sheet(f"annotation table {number}", [("", index), *((f.name, f.values) for f in frame_fields(frame, 0))])
+    return Sheet(
+        f"annotation table {number}", [("", index), *((f.name, f.values.tolist()) for f in frame_fields(frame, 0))]
+    )
 
 
 def _add_sheet(gathered: Annotations, sheet: Sheet, labels: list[list[str]]) -> None:

@@ -21,9 +21,12 @@ def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[
 
     tests = []
     for field in annotations.fields:
-        inside = np.isin(kept[field.axis], (block.rows, block.columns)[field.axis])
-        own = field._replace(values=field.values[kept[field.axis]])
-        tests += list(_rank_test(own, inside) if field.numeric else _categories(own, inside))
+        searched = (kept.rows, kept.columns)[field.axis]
+        inside, seen = (
+            np.isin(searched, (block.rows, block.columns)[field.axis]),
+            field._replace(values=field.values[searched]),
+        )
+        tests += list(_rank_test(seen, inside) if field.numeric else _categories(seen, inside))
     for name, axis, sets in annotations.sets:
         searched, members = (kept.rows, kept.columns)[axis], (block.rows, block.columns)[axis]
         length = max([searched[-1], *(own[-1] for own in sets.values())]) + 1

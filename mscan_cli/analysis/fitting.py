@@ -8,15 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mscan_cli.analysis.finding import Finding
-from mscan_cli.analysis.settings import SIGNS, Settings
+from mscan_cli.analysis.settings import Settings
 from mscan_cli.background.base import Background
-from mscan_cli.background.cells import Blocks as Places
-from mscan_cli.background.cells import Cells
+from mscan_cli.background.cells import Cells, Places
 from mscan_cli.background.continuous import Continuous
 from mscan_cli.background.factors import WithFactors, allowing_for_structure
 from mscan_cli.background.fixed import FIXED, Fixed
-from mscan_cli.background.models import choose, plain
-from mscan_cli.background.weighted import Weighted
+from mscan_cli.background.models import choose, looks_plain, plain
 from mscan_cli.search.auto.blocks import Blocks
 from mscan_cli.search.auto.layers import Layer, Plaid
 from mscan_cli.search.auto.propose import enough
@@ -27,9 +25,13 @@ from mscan_cli.text import announce
 
 @dataclass(frozen=True)
 class Fitted:
-    """The search runs with the longer side as its rows, so ``plaid`` and ``layers`` may be ``turned``."""
+    """``background`` made the residuals that were searched, and ``baseline`` says what is expected without the blocks.
+
+    The search runs with the longer side as its rows, so ``plaid`` and ``layers`` may be ``turned``.
+    """
 
     background: Background
+    baseline: Background
     reason: str | None
     plaid: Plaid
     layers: list[Layer]
@@ -39,63 +41,51 @@ class Fitted:
     def matrix(self) -> Matrix:
         return self.plaid.matrix.T if self.turned else self.plaid.matrix
 
-    def places(self, weak_too: bool = False) -> Places:
-        blocks = (
-            layer.found.T if self.turned else layer.found
-            for layer in self.layers
-            if weak_too or not layer.weak or self._is_credible(layer)
-        )
+    def places(self, doubtful_too: bool = False) -> Places:
+        least = enough(self.plaid.matrix)
+        layers = (layer for layer in self.layers if doubtful_too or not layer.weak or (layer.evidence or 0) > least)
+        blocks = (layer.found.T if self.turned else layer.found for layer in layers)
         return [(block.rows, block.columns) for block in blocks]
 
-    def _is_credible(self, layer: Layer) -> bool:
-        return (layer.evidence or 0) > enough(self.plaid.matrix)
-
     def finding(self, k: int) -> Finding:
-        """Layer k, in what the others leave."""
+        """Layer k, in what the others leave. A weak layer is no part of the fit, and counts only for later ones."""
         layer = self.layers[k]
-        left, right = self.plaid.terms(
-            [
-                other
-                for other in self.layers
-                if other is not layer and (not other.weak or any(other is earlier for earlier in self.layers[:k]))
-            ]
-        )
-        signs = [np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer.sides]
-        finding = Finding(layer.found, self.plaid.matrix, (left[:-1], right[:-1]), (signs[0], signs[1]))
+        others = [other for place, other in enumerate(self.layers) if place < k or (place > k and not other.weak)]
+        left, right = self.plaid.terms(others)
+        rows, columns = (np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer.sides)
+        finding = Finding(layer.found, self.plaid.matrix, (left[:-1], right[:-1]), (rows, columns))
         finding = finding.T if self.turned else finding
         return replace(finding, signs=(layer.sign * finding.signs[0], finding.signs[1]))
 
 
 def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
-    """A background, and up to ``count`` blocks."""
+    """A background, and up to ``count`` blocks. Only one working matrix is alive at a time."""
     if settings.normalize in FIXED:
         return _searched(cells, settings, Fixed.fit(settings.normalize, cells), None, count)
     announce("Fitting the background")
+    name = settings.normalize.removesuffix("+factors")
     background, reason, matrix = _chosen(cells, settings)
-    if settings.normalize == "auto" and background.name != "global":
-        # A large block looks like row and column effects. If it leaves plain noise, the background is plain noise.
+    if name == "auto" and background.name != "global":
         matrix = None
-        for sign in settings.signs:
-            one_way = replace(settings, direction="up" if sign > 0 else "down", permutations=0)
-            pilot = _searched(cells, one_way, plain(cells), None, 1)
-            places, start = pilot.places(), pilot.layers if settings.direction != "mixed" else []
-            del pilot
-            if places and (outside := _chosen(cells.outside(places), settings)[:2])[0].name == "global":
-                return _rescaled(_searched(cells, settings, plain(cells), outside[1], count, start), cells)
+        if fitted := _as_plain_noise(cells, settings, count):
+            return fitted
     first = _searched(cells, settings, background, reason, count, matrix=matrix)
     if background.name == "global" or not (places := first.places()):
         return _rescaled(first, cells)
+
     announce("Fitting the background without the blocks")
-    start, outside = first.layers, cells.outside(places)
     if isinstance(background, WithFactors):
-        del first, matrix  # only one working matrix at a time
-        return _searched(cells, settings, background.refit(outside), reason, count, start)
-    again = choose(outside, settings.normalize.removesuffix("+factors"))
-    if isinstance(background, Weighted) and any(again.background.standardized):
-        return replace(first, background=replace(background, outside=again.background))
+        again: Background = background.refit(cells.outside(places))
+    else:
+        again, why = choose(cells.outside(places), name)
+        reason = reason and why
+    # A block that is the high end of a gradient leaves a biased sample, and a second search would only feed on that.
+    if again.name != "global" and not any(layer.is_crisp for layer in first.layers[:2]):
+        return replace(first, baseline=again)
+    start = first.layers
     del first, matrix
-    background = plain(cells) if again.background.name == "global" else again.background
-    return _rescaled(_searched(cells, settings, background, reason and again.reason, count, start), cells)
+    background = plain(cells) if again.name == "global" else again
+    return _rescaled(_searched(cells, settings, background, reason, count, start), cells)
 
 
 def _chosen(cells: Cells, settings: Settings) -> tuple[Background, str | None, Matrix | None]:
@@ -113,6 +103,21 @@ def _chosen(cells: Cells, settings: Settings) -> tuple[Background, str | None, M
     return richer, reason if name == "auto" else None, matrix if richer is background else None
 
 
+def _as_plain_noise(cells: Cells, settings: Settings, count: int) -> Fitted | None:
+    """A large block looks like row and column effects. If it leaves plain noise, the background is plain noise."""
+    for sign in settings.signs:
+        pilot = _searched(
+            cells, replace(settings, direction="up" if sign > 0 else "down", permutations=0), plain(cells), None, 1
+        )
+        places, start = pilot.places(), pilot.layers if settings.direction != "mixed" else []
+        del pilot
+        if places and looks_plain(outside := cells.outside(places)):
+            background, reason = _chosen(outside, settings)[:2]
+            if background.name == "global":
+                return _rescaled(_searched(cells, settings, plain(cells), reason, count, start), cells)
+    return None
+
+
 def _searched(
     cells: Cells,
     settings: Settings,
@@ -127,26 +132,23 @@ def _searched(
     score = score_for(cells.shape, settings.options if settings.method == "auto" else {})
     signed_axis = int(turned) if settings.direction == "mixed" else None
     plaid = Plaid(matrix.T, score.T, signed_axis) if turned else Plaid(matrix, score, signed_axis)
-    blocks = Blocks(plaid, SIGNS[settings.direction], settings.stream("search"), weak_too=settings.permutations > 0)
-    start = [layer for layer in start if not layer.weak and plaid.score.allows(layer.found)]
-    return Fitted(background, reason, plaid, blocks.grow(count, start), turned)
+    blocks = Blocks(plaid, settings.signs, settings.stream("search"), weak_too=settings.permutations > 0)
+    layers = blocks.grow(count, [layer for layer in start if not layer.weak])
+    return Fitted(background, background, reason, plaid, layers, turned)
 
 
 def _rescaled(fitted: Fitted, cells: Cells) -> Fitted:
     """Plain noise is measured again outside the blocks. That changes the units alone, so the search stands."""
-    old = fitted.background
-    if not isinstance(old, Continuous) or old.name != "global":
+    old, outside = fitted.background, cells.outside(fitted.places(doubtful_too=True))
+    if not isinstance(old, Continuous) or old.name != "global" or not len(outside.sample.x):
         return fitted
-    outside = cells.outside(fitted.places(weak_too=True))
-    if not len(outside.sample.x) or not np.ptp(outside.sample.x):
-        return fitted
-    new, (M, N) = plain(outside), fitted.plaid.matrix.shape
-    origin = np.zeros(1, np.intp)
+    new, (M, N), origin = plain(outside), fitted.plaid.matrix.shape, np.zeros(1, np.intp)
     at_zero, at_one = (new.residuals(old.levels.value_at(z, origin, origin), origin, origin).item() for z in (0.0, 1.0))
-    if not 0 < (factor := at_one - at_zero) < 300:  # with next to no noise, the units stay
-        return fitted
+    if (
+        not np.ptp(outside.sample.x) or not 0 < (factor := at_one - at_zero) < 300
+    ):  # with next to no noise, the units stay
+        return replace(fitted, baseline=new)
     matrix = fitted.plaid.matrix.plus(np.full(M, at_zero / factor), np.ones(N), factor, in_place=True)
     layers = [layer._replace(rows=layer.rows.times(factor)) for layer in fitted.layers]
-    return replace(
-        fitted, background=new, plaid=Plaid(matrix, fitted.plaid.score, fitted.plaid.signed_axis), layers=layers
-    )
+    plaid = Plaid(matrix, fitted.plaid.score, fitted.plaid.signed_axis)
+    return Fitted(new, new, fitted.reason, plaid, layers, fitted.turned)

@@ -72,7 +72,7 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         given = {key: value for key, value in settings.options.items() if value is not None}
         settings = replace(settings, options=resolve_options(settings.method, given, cells.shape))
         outcome = find_and_test(cells, settings)
-    blocks = [describe(candidate, outcome.background, source, kept, settings) for candidate in outcome.candidates]
+    blocks = [describe(candidate, outcome.baseline, source, kept, settings) for candidate in outcome.candidates]
     if settings.stability:
         found = stabilities(source.values, kept, log, settings, outcome.candidates)
         blocks = [

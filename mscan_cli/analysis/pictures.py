@@ -11,7 +11,6 @@ from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.source import Field
 from mscan_cli.arrays import Array, Indices, Mask, as_dense, spread_sample
 from mscan_cli.background.fixed import Fixed
-from mscan_cli.background.weighted import Weighted
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
 _LEAST_BLOCK_SHARE = 0.5  # of each side of the overview, so that a small block is more than a speck
@@ -74,13 +73,12 @@ def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, 
     """Residuals, values and expected values, at places in the input."""
     i, j = analysis.kept.rows.searchsorted(rows), analysis.kept.columns.searchsorted(columns)
     values = as_dense(analysis.source.values[rows][:, columns]).astype(float)
-    background = analysis.outcome.background
+    background = analysis.outcome.baseline
     if isinstance(background, Fixed):
         residuals = np.vstack(list(analysis.outcome.residuals.strips(i, j)))
     else:  # the searched matrix was centred with the blocks in it, and weighted, which would tint the rest
         known = np.where(np.isnan(values), analysis.kept.least, values)
-        model = background.outside if isinstance(background, Weighted) else background
-        residuals = model.residuals(np.log1p(known) if analysis.result.log else known, i[:, None], j[None])
+        residuals = background.residuals(np.log1p(known) if analysis.result.log else known, i[:, None], j[None])
     residuals = np.where(np.isnan(values), np.nan, residuals)
     with np.errstate(over="ignore", invalid="ignore"):
         return residuals, values, background.expected(i[:, None], j[None]) + np.zeros(values.shape)
@@ -177,6 +175,6 @@ def goodness(analysis: Analysis) -> Goodness:
     groups = np.array_split(np.argsort(expected[outside], kind="stable"), min(20, count // 10))
     means = np.array([[cells[outside][group].mean() for group in groups] for cells in (expected, values)])
     return Goodness(
-        None if analysis.outcome.background.discrete else quantiles,
+        None if analysis.outcome.baseline.discrete else quantiles,
         means if np.ptp(means[0]) > 1e-9 * np.abs(means[0]).max() else None,
     )

@@ -117,11 +117,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Block | Result):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
-        return (
-            np.where(np.isnan(value), None, value.round(6)).tolist()
-            if np.isnan(value).any()
-            else value.round(6).tolist()
-        )
+        return _plain(value.round(6).tolist()) if np.isnan(value).any() else value.round(6).tolist()
     if isinstance(value, float) and not math.isfinite(value):  # the mean of a block with no observed cell
         return None
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Outcome(NamedTuple):
     """The first block is there even if it is not significant. ``more`` says that a further one is plainly there."""
 
     background: Background
+    baseline: Background
     reason: str | None
     residuals: Matrix
     candidates: list[Candidate]
@@ -62,22 +63,29 @@ def _jointly(cells: Cells, settings: Settings) -> Outcome:
             continue  # it only takes back what two blocks both claim, where their signals do not add up
         if len(candidates) == settings.blocks:
             more = _log_bound(finding, background, settings) < math.log(settings.alpha)
-            return Outcome(background, fitted.reason, fitted.matrix, candidates, more and candidates[0].significant)
+            return Outcome(
+                background,
+                fitted.baseline,
+                fitted.reason,
+                fitted.matrix,
+                candidates,
+                more and candidates[0].significant,
+            )
         candidate = _tested(finding, background, settings, k)
         if candidate.significant:
             candidates = [*(earlier for earlier in candidates if earlier.significant), candidate]
         elif not candidates:
             candidates = [candidate]
-    return Outcome(background, fitted.reason, fitted.matrix, candidates, False)
+    return Outcome(background, fitted.baseline, fitted.reason, fitted.matrix, candidates, False)
 
 
 def _one_at_a_time(cells: Cells, settings: Settings) -> Outcome:
-    background: Background
     if settings.normalize in FIXED:
-        background, reason = Fixed.fit(settings.normalize, cells), None
+        background, reason = cast(Background, Fixed.fit(settings.normalize, cells)), None
+        baseline = background
     else:
         fitted = fit(cells, settings, settings.blocks)
-        background, reason = fitted.background, fitted.reason
+        background, baseline, reason = fitted.background, fitted.baseline, fitted.reason
         del fitted
     residuals, candidates = background.matrix(cells), list[Candidate]()
     for k in range(settings.blocks):
@@ -90,7 +98,7 @@ def _one_at_a_time(cells: Cells, settings: Settings) -> Outcome:
             candidates.append(candidate)
         if not candidate.significant:
             break
-    return Outcome(background, reason, residuals, candidates, False)
+    return Outcome(background, baseline, reason, residuals, candidates, False)
 
 
 def _best_sign(matrix: Matrix, settings: Settings, number: int) -> Finding:

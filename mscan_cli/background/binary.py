@@ -42,7 +42,9 @@ class Binary(Model):
         sizes = Sizes.flat(cells, -np.log1p(-min(share, 1 - share)))
         model = cls(low, high, share <= 0.5, sizes, cells.price, cells.logged)
         for _ in range(_SWEEPS):
-            sizes = sizes.swept(cells, model._evidence)
+            before, sizes = sizes, sizes.swept(cells, model._evidence)
+            if sizes.is_near(before):
+                break
         return replace(model, sizes=sizes)
 
     def refit(self, cells: Cells) -> Binary:

@@ -21,7 +21,7 @@ from mscan_cli.threads import in_threads
 # Of values x at rows i and columns j. The three broadcast together: they are a grid, or flat lists of cells.
 CellFunction: TypeAlias = Callable[[Array, Indices, Indices], Array]
 CellFunctions: TypeAlias = Callable[[Array, Indices, Indices], Sequence[Array]]
-Blocks: TypeAlias = Sequence[tuple[Indices, Indices]]
+Places: TypeAlias = Sequence[tuple[Indices, Indices]]
 
 SAMPLE_CELLS = 1 << 16
 _STRIP_CELLS = 1 << 16
@@ -67,14 +67,14 @@ class Cells(ABC):
     def matrix(self, function: CellFunction) -> Matrix:
         """The function's values, with zeros where cells do not count."""
 
-    def hiding(self, blocks: Blocks) -> Self:
+    def hiding(self, blocks: Places) -> Self:
         other = copy.copy(self)
         other.observed = Observed(self.shape, self.observed.holes, [*self.observed.hidden, *blocks])
         for cached in ("sample", "excerpt", "_sampled_lines"):
             vars(other).pop(cached, None)
         return other
 
-    def outside(self, blocks: Blocks) -> Self:
+    def outside(self, blocks: Places) -> Self:
         """Hide those blocks that leave enough of their lines to measure."""
         cells = self
         for block in blocks:

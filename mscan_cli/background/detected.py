@@ -57,7 +57,7 @@ class Detected(Model):
         if not (x > 0).any():
             return np.asarray(unseen + np.zeros(x.shape))
         z = np.clip(self.values.residuals(x, i, j), -_FURTHEST, _FURTHEST)
-        return np.where(x > 0, -ndtri_exp(np.log(p) + log_ndtr(-z)), unseen)
+        return np.asarray(np.where(x > 0, -ndtri_exp(np.log(p) + log_ndtr(-z)), unseen))
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
         return np.asarray(self.seen.expected(i, j, shift) * self.values.expected(i, j, shift))

@@ -58,9 +58,11 @@ class Levels:
         if not firsts[axis].sides[axis].gain:
             return start._pooled(cells, values)
         fitted = firsts[axis]
-        for _ in range(2 * _SWEEPS - 2):
+        for sweep in range(2 * _SWEEPS - 2):
             axis = 1 - axis
             fitted = fitted._updated(cells, values, axis)
+            if sweep and not fitted.sides[1 - axis].gain:  # with nothing on that side, there is no back and forth
+                break
         return fitted
 
     def for_rows(self, cells: Cells, values: CellFunction) -> Levels:
@@ -162,11 +164,7 @@ def _fit_side(estimates: Array, sizes: Array, squares: Array, n: Array, price: f
     varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
     typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
     squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
-    precision_prior = (
-        like.precision_prior
-        if like
-        else GammaPrior.fit(freedom / 2, squares / 2, 1e99 if "P" in __import__("os").environ.get("E", "") else price)
-    )
+    precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price)
     precisions = precision_prior.posterior(freedom / 2, squares / 2)
     level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)
     return _Side(level_prior.posterior(estimates, sizes * precisions), precisions**-0.5, level_prior, precision_prior)

@@ -34,6 +34,9 @@ class Sizes(NamedTuple):
     def rate(self, i: Indices, j: Indices) -> Array:
         return np.asarray(self.sizes[0][i] * self.sizes[1][j])
 
+    def is_near(self, other: Sizes) -> bool:
+        return all(np.abs(now / before - 1).max() < 0.03 for now, before in zip(self.sizes, other.sizes, strict=True))
+
     def swept(self, cells: Cells, evidence: Evidence) -> Sizes:
         fitted = self
         for axis in cells.axes:

@@ -17,12 +17,9 @@ from mscan_cli.background.cells import Cells
 
 @dataclass
 class Weighted(Background):
-    """The weights already allow for the blocks, so a fit without them, ``outside``, serves only for expected values."""
-
     base: Background
     axis: int
     weights: Array
-    outside: Background
 
     def __post_init__(self) -> None:
         self.name, self.centred, self.discrete = self.base.name, self.base.centred, self.base.discrete
@@ -30,20 +27,20 @@ class Weighted(Background):
 
     @classmethod
     def of(cls, base: Background, axis: int, own_shares: Array) -> Weighted:
-        return cls(base, axis, own_shares**-1 / np.mean(1 / own_shares), base)
+        return cls(base, axis, own_shares**-1 / np.mean(1 / own_shares))
 
     def refit(self, cells: Cells) -> Weighted:
-        return replace(self, outside=self.base.refit(cells))
+        return replace(self, base=self.base.refit(cells))
 
     def for_rows(self, cells: Cells) -> Weighted:
         base = self.base.for_rows(cells)
-        return Weighted(base, self.axis, self.weights if self.axis else np.ones(cells.shape[0]), base)
+        return Weighted(base, self.axis, self.weights if self.axis else np.ones(cells.shape[0]))
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         return np.asarray(self.base.residuals(x, i, j) * self.weights[j if self.axis else i])
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
-        return self.outside.expected(i, j, shift)
+        return self.base.expected(i, j, shift)
 
     def describe(self) -> str:
         return f"{self.base.describe()}; {('rows', 'columns')[self.axis]} that move together weigh more"

@@ -141,7 +141,9 @@ def localize(
         seed,
         {key: given[key] for key in OPTION_CHECKS},
     )
-    lists = {key: tuple(given[key] or ()) for key in ("missing", "columns", "drop_columns", "drop_rows")}
+    lists: dict[str, Any] = {
+        key: tuple(given[key] or ()) for key in ("missing", "columns", "drop_columns", "drop_rows")
+    }
     with stages("Reading"):
         source, reading = read_matrix(
             file, ReadOptions(**{key: given[key] for key in ReadOptions.__dataclass_fields__} | lists)

@@ -19,7 +19,7 @@ _MOST_SUBMITTED = 2000
 
 def run_on_cluster(work: Work, tasks: Mapping[int, Any], address: str) -> Finished:
     client = _connect(address)
-    waiting, submitted = iter(tasks.items()), set()
+    waiting, submitted = iter(tasks.items()), set[Any]()
     arrivals: queue.Queue[Any] = queue.Queue()
     try:
         _await_workers(client, address)

@@ -49,7 +49,7 @@ def draw_heatmaps(path: Path, analysis: Analysis, title: str) -> None:
             axes.remove()
         unit = "Value" if result.normalize == "none" else "Standardized residual (SD from the background)"
         gaps = "; grey is missing" * any(np.isnan(own.values).any() for own in panels)
-        bar = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
+        bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
         figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
         _draw_keys(figure, keys)
         more = f" (panels for the first {_MOST_PANELS} of {len(result.blocks)} blocks)" * (

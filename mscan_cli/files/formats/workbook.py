@@ -110,7 +110,7 @@ def records_of(rows: Iterable[Sequence[Any]], skip_rows: int) -> list[Record]:
         return []
     left, right = min(first for _, first, _ in kept if first is not None), max(len(row) for _, _, row in kept)
     require_cells((len(kept), right - left), 30)
-    records = []
+    records: list[Record] = []
     for line, _, row in kept:
         cells = [*row[left:], *[None] * (right - max(left, len(row)))]
         texts = frozenset(j for j, cell in enumerate(cells) if isinstance(cell, str) and not cell.startswith("#"))

@@ -89,7 +89,7 @@ def odd_lines(lines: Array, names: Sequence[str] | None, are_rows: bool) -> dict
 
 class _Standard:
     def __init__(self, core: Array) -> None:
-        self.traits = np.array([_traits(line) for line in core if not np.isnan(line).all()] or [[np.nan] * 4])
+        self.traits = np.array([_traits(line) for line in core if not np.isnan(line).all()] or [_traits(core[0])])
         self.profile = _ranks(np.nanmedian(core, axis=0))
         self.agreement = np.nanquantile([_correlation(line, self.profile) for line in core[:40]], 0.1)
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, spread_sample
-from mscan_cli.search.auto.layers import Fit, Layer, Plaid
+from mscan_cli.search.auto.layers import CRISP, Fit, Layer, Plaid
 from mscan_cli.search.auto.members import Members
 from mscan_cli.search.auto.propose import enough, propose
 from mscan_cli.search.auto.shapes import completed, in_order, smaller_twin
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 
-_CRISP = 2.0  # the most overdispersion
 _SPLIT_LINES = 300
 _NOTICEABLE_MISFIT = 1.1
 
@@ -58,7 +57,7 @@ class Blocks:
                 trials.append(added)
         # A split claims that a layer is two blocks. On a gradient any cut would gain, so the parts must be crisp.
         for split in map(self.plaid.backfit, self._splits(fit.layers)):
-            if split.value > fit.value + 1 and all(part.overdispersion < _CRISP for part in split.layers):
+            if split.value > fit.value + 1 and all(part.is_crisp for part in split.layers):
                 trials.append(split)
         return max(trials, key=_value, default=None)
 
@@ -79,8 +78,7 @@ class Blocks:
             proposals.sort(key=lambda proposal: len(proposal[1].rows) * len(proposal[1].columns))
         merit, found, layer, sign = proposals[0]
         if self.plaid.signed_axis is not None:
-            name = ("rows", "columns")[self.plaid.signed_axis]
-            layer = layer._replace(**{name: getattr(layer, name).times(sign)})
+            layer = layer.with_side(self.plaid.signed_axis, layer.sides[self.plaid.signed_axis].times(sign))
         return merit, layer, _with_beliefs(layer, found)
 
     def _splits(self, layers: list[Layer]) -> Iterator[list[Layer]]:
@@ -88,7 +86,7 @@ class Blocks:
         left, right = self.plaid.terms(layers)
         misfits = [_Misfit.of(self.plaid.matrix, layer, left, right) for layer in layers]
         k = max(range(len(layers)), key=lambda k: misfits[k].size, default=None)
-        if k is None or misfits[k].size < _NOTICEABLE_MISFIT or layers[k].overdispersion > 2 * _CRISP:
+        if k is None or misfits[k].size < _NOTICEABLE_MISFIT or layers[k].overdispersion > 2 * CRISP:
             return
         layer, (_, lines, leans) = layers[k], misfits[k]
         halves = [[_leaning(*side, sign) for side in zip(layer.sides, lines, leans, strict=True)] for sign in (1, -1)]
@@ -123,7 +121,7 @@ class Blocks:
                 first, second = layers[a].sides[1 - axis], layers[b].sides[1 - axis]
                 either = np.maximum(first.probabilities, second.probabilities)
                 joined = Members.even(either, (first.means + second.means) / np.maximum(either, 1e-9))
-                merged = layers[a]._replace(**{("columns", "rows")[axis]: joined})
+                merged = layers[a].with_side(1 - axis, joined)
                 yield [merged, *(layer for k, layer in enumerate(layers) if k not in (a, b))]
 
 

@@ -23,6 +23,7 @@ from mscan_cli.search.core.selection import normal_equivalent
 
 _MOST_SWEEPS = 20
 _SLACK = 2.0  # a sweep may lose this much: it follows the posterior, not the value itself
+CRISP = 2.0  # the most overdispersion
 _SETTLED = 5e-3
 _NEARLY_ALL = 0.9
 _LEAST_NOISE_SHARE = 1e-4
@@ -57,8 +58,16 @@ class Layer(NamedTuple):
         return math.sqrt(self.rows.overdispersion * self.columns.overdispersion)
 
     @property
+    def is_crisp(self) -> bool:
+        """Its outsiders look like noise, and not like the rest of a gradient."""
+        return self.overdispersion < CRISP
+
+    @property
     def sides(self) -> tuple[Members, Members]:
         return self.rows, self.columns
+
+    def with_side(self, axis: int, members: Members) -> Layer:
+        return self._replace(columns=members) if axis else self._replace(rows=members)
 
 
 class Fit(NamedTuple):

@@ -2,7 +2,7 @@
 
 from itertools import permutations
 
-
+from mscan_cli.arrays import Mask
 from mscan_cli.search.auto.layers import Layer, Plaid
 from mscan_cli.search.auto.members import Members
 from mscan_cli.search.auto.survey import merit
@@ -25,27 +25,35 @@ def completed(plaid: Plaid, layers: list[Layer]) -> list[Layer]:
 
     Those become the whole block, and a layer of the other sign that takes back the corner counted twice.
     """
-    for (a, wide), (b, narrow) in permutations(enumerate(layers), 2):
-        heights = sorted(layer.rows.height * layer.columns.height for layer in (wide, narrow))
-        for axis in (0, 1) if wide.sign == narrow.sign and heights[0] > 0.75 * heights[1] else ():
-            (long, across), (short, beside) = (
-                (l.sides[1 - axis].probabilities > 0.5, l.sides[axis].probabilities > 0.5) for l in (wide, narrow)
-            )  # noqa: E741
-            corner = {axis: beside, 1 - axis: long & ~short}
-            is_l = long[short].mean() > _NEARLY and across[beside].mean() < 1 - _NEARLY and corner[1 - axis].sum() > 1
-            others = [layer for k, layer in enumerate(layers) if k not in (a, b)]
-            if is_l and any(
-                other.sign == wide.sign
-                and all(other.sides[k].probabilities[corner[k]].mean() > _NEARLY for k in (0, 1))
-                for other in others
+    for (a, long), (b, short) in permutations(enumerate(layers), 2):
+        others = [layer for k, layer in enumerate(layers) if k not in (a, b)]
+        for axis in (0, 1):
+            if (shape := _as_l(long, short, axis)) and any(
+                _covers(other, shape[1]) and other.sign == long.sign for other in others
             ):
-                whole = {axis: across | beside, 1 - axis: long}
-                block, excess = (
-                    Layer(*(Members.even(1.0 * sides[k], 1.0) for k in (0, 1)), sign)
-                    for sides, sign in ((whole, wide.sign), (corner, -wide.sign))
-                )  # type: ignore[call-arg]
-                return plaid.backfit([*others, block, excess]).layers
+                return plaid.backfit([*others, _even(shape[0], long.sign), _even(shape[1], -long.sign)]).layers
     return layers
+
+
+def _as_l(long: Layer, short: Layer, axis: int) -> tuple[list[Mask], list[Mask]] | None:
+    """The rectangle around two equally high layers that lie side by side along ``axis``, and the corner that they lack."""
+    low, high = sorted(layer.rows.height * layer.columns.height for layer in (long, short))
+    first, second = ([side.probabilities > 0.5 for side in layer.sides] for layer in (long, short))
+    whole, corner = [first[0] | second[0], first[1] | second[1]], list(second)
+    corner[1 - axis] = first[1 - axis] & ~second[1 - axis]
+    within, shared = (first[k][second[k]].mean() for k in (1 - axis, axis))
+    alike = long.sign == short.sign and low > 0.75 * high
+    return (
+        (whole, corner) if alike and within > _NEARLY and shared < 1 - _NEARLY and corner[1 - axis].sum() > 1 else None
+    )
+
+
+def _covers(layer: Layer, masks: list[Mask]) -> bool:
+    return all(side.probabilities[mask].mean() > _NEARLY for side, mask in zip(layer.sides, masks, strict=True))
+
+
+def _even(masks: list[Mask], sign: int) -> Layer:
+    return Layer(Members.even(1.0 * masks[0], 1.0), Members.even(1.0 * masks[1], 1.0), sign)
 
 
 def in_order(plaid: Plaid, layers: list[Layer]) -> list[Layer]:

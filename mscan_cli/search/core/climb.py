@@ -86,7 +86,8 @@ class Terrain:
         summits = Summits(rows.copy(), np.zeros((len(rows), self.matrix.shape[1]), bool), np.empty(len(rows)))
 
         def climb_part(part: slice, sides: list[_Side]) -> None:
-            _climb_each(*sides, summits.rows[part], summits.columns[part], summits.objective[part], ns[part], rule)
+            starts, columns, objectives = (array[part] for array in summits)
+            _climb_each(sides[0], sides[1], starts, columns, objectives, ns[part], rule)
 
         if math.prod(self.matrix.shape) <= SMALL_CELLS:
             climb_part(slice(None), self._sides)

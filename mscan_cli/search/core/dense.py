@@ -101,7 +101,7 @@ class DenseMatrix(Matrix):
             if not observed.complete:
                 result[part] *= observed.mask(part)
 
-        in_threads(fill, chunks(*values.shape, SMALL_CELLS // 16))
+        in_threads(fill, chunks(values.shape[0], values.shape[1], SMALL_CELLS // 16))
         matrix = DenseMatrix(result, observed)
         return matrix._transposed() if self._flipped else matrix
 

@@ -49,7 +49,7 @@ def mark_best_prefix(sums: Array, least: int, ways: Array, merit: Merit, chosen:
         total += np.float64(sums[i]) if depths[i] < start else 0.0
         hopeful[i] = (depths[i] >= start) & (depths[i] < stop)
     ordered = _falling(sums, flagged(hopeful))
-    best, count = -np.inf, skipped + len(ordered)
+    best, count = -np.inf, int(skipped + len(ordered))
     for k in range(skipped + 1, skipped + len(ordered) + 1):
         total += ordered[k - skipped - 1]
         value = _gain(total, k, merit) - _penalty(ways[k], merit)
