@@ -8,16 +8,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import DESIGNS, Rows
 from mscan_cli.experiments.config import METHOD_KEYS, load_config
-from mscan_cli.experiments.study import trials
+from mscan_cli.experiments.study import trials, warm_up
 from mscan_cli.experiments.sweep import run_trial
 
 _PARTS = {"plant": "draw", "adaptive": "adaptive", "gss": "gss", "spectral": "spectral", "gmg": "gmg"}
-_WITHIN_SCANS = {"add_rows": "of all: updating sums", "largest": "of all: picking the largest"}
+_WITHIN_SCANS = {"_climb_each": "of all: the compiled climb"}
 
 
 def run(folder: Path) -> Rows:
     for name in DESIGNS:
         config = load_config(name, METHOD_KEYS, theta=[1.3, 2.6], reps=5)
+        warm_up(config)
         with threadpool_limits(1), cProfile.Profile() as profile:
             for trial in trials(config):
                 run_trial(config, trial)
@@ -27,4 +28,4 @@ def run(folder: Path) -> Rows:
         shares = {
             label: round(100 * seconds[key] / seconds["run_trial"]) for key, label in (_PARTS | _WITHIN_SCANS).items()
         }
-        yield {"design": name} | shares
+        yield {"design": name} | shares | {"trial / draw": seconds["run_trial"] / seconds["plant"]}

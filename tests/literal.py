@@ -116,3 +116,21 @@ def brute_force(X, kind="exact", delta=0.0, least=(1, 1)):
         for K, fewest in zip(X.shape, least, strict=True)
     ]
     return max(score(X, block, kind, delta) for block in itertools.product(*subsets))
+
+
+def adaptive_as_printed(X, rows, n, kind="exact"):
+    """Algorithm 2 with its partial sums over √j alone."""
+
+    def best_count(sums, penalty_at):
+        partial = np.cumsum(np.sort(sums)[::-1])
+        return max(range(1, len(sums) + 1), key=lambda j: partial[j - 1] / math.sqrt(j) - penalty_at(j))
+
+    rows, columns = las(X, rows, n)
+    for _ in range(100):
+        before, sums = rows, X[rows].sum(axis=0)
+        columns = top(sums, best_count(sums, lambda j, m=len(rows): penalty(X.shape, m, j, kind)))  # noqa: B008
+        sums = X[:, columns].sum(axis=1)
+        rows = top(sums, best_count(sums, lambda i, n=len(columns): penalty(X.shape, i, n, kind)))  # noqa: B008
+        if rows == before:
+            break
+    return rows, columns

@@ -57,7 +57,7 @@ def test_labels_stay_text_in_the_terminal_the_csv_and_the_figure(tmp_path):
         ("simulate --shape 5 5", "--block m n"),
         ("simulate --shape 5 5 --block 2 2 --out m.csv", "did not simulate"),
         ("sweep balancd", "Did you mean 'balanced'"),
-        ("sweep unimodality", "is not a key here"),
+        ("sweep unimodality", "Run: mscan unimodality unimodality"),
         ("configs demo --out m.csv", "already there"),
         ("report", "make figures"),
     ],
@@ -71,7 +71,10 @@ def test_misuse_gets_one_message_and_changes_nothing(tmp_path, arguments, messag
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [("--help", {"numpy", "pandas", "scipy", "matplotlib"}), ("localize m.csv", {"matplotlib", "sklearn", "joblib"})],
+    [
+        ("--help", {"numba", "numpy", "pandas", "scipy", "matplotlib"}),
+        ("localize m.csv", {"matplotlib", "sklearn", "joblib"}),
+    ],
 )
 def test_commands_import_only_what_they_need(tmp_path, arguments, unwanted):
     (tmp_path / "m.csv").write_text("1,5\n3,2\n")

@@ -76,3 +76,28 @@ def test_the_papers_grid_has_31_clean_values():
 def test_a_resolved_config_is_a_config_again(name):
     config = load_config(name, None)
     assert parse_config(json.loads(json.dumps(config.resolved())), None) == config
+
+
+@pytest.mark.parametrize(
+    ("line", "field", "value"),
+    [
+        ("seed: 010", "seed", 10),
+        ("seed: 0o10", "seed", 8),
+        ("seed: 1_000", "seed", 1000),
+        *((f"name: {name}", "name", name) for name in ("2024_01_15", "2024-01-15", "no", "1.10", "007")),
+    ],
+)
+def test_values_mean_what_was_typed(tmp_path, line, field, value):
+    (tmp_path / "c.yaml").write_text(f"shape: [9, 9]\nblock: [2, 2]\ntheta: 1e0\nmethods: [gmg]\n{line}\n")
+    assert getattr(load_config(str(tmp_path / "c.yaml"), METHOD_KEYS), field) == value
+
+
+@pytest.mark.parametrize(
+    ("theta", "message"),
+    [("1:4", "expected a number"), ("9" * 400, "too large"), ("9" * 5000, "too large"), ("1e999", "expected a number")],
+    ids=range(4),
+)
+def test_numbers_that_would_be_misread_are_refused(tmp_path, theta, message):
+    (tmp_path / "c.yaml").write_text(f"shape: [9, 9]\nblock: [2, 2]\ntheta: {theta}\nmethods: [gmg]\n")
+    with pytest.raises(InputError, match=message):
+        load_config(str(tmp_path / "c.yaml"), METHOD_KEYS)

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import pytest
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 LONG = {
     "sweep": (SMALL_SWEEP | {"reps": 40}, "trials.csv"),
     "time": (SMALL_SWEEP | {"reps": 40}, "timings.csv"),
-    "unimodality": (SMALL_SURFACE | {"reps": 16}, "surface.csv"),
+    "unimodality": (SMALL_SURFACE | {"reps": 150}, "surface.csv"),
 }
 
 
@@ -142,17 +142,18 @@ def test_a_second_run_and_a_foreign_checkpoint_are_kept_out(tmp_path):
 
 
 @contextmanager
-def cluster():
+def cluster(workers=2):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
     quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", *quiet]
-    with started([*dask, "scheduler", "--port", port, *quiet]) as scheduler, started(worker) as one, started(worker):
+    with started([*dask, "scheduler", "--port", port, *quiet]) as scheduler, ExitStack() as stack:
+        processes = [stack.enter_context(started(worker)) for _ in range(workers)]
         joined = (line for line in scheduler.stderr if "Register worker" in line)
-        assert next(joined) and next(joined)
-        yield address, scheduler, one
+        assert all(next(joined) for _ in processes)
+        yield address, scheduler, processes[0]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_trials(tmp_path, unbroken):
@@ -167,7 +168,7 @@ def test_a_lost_scheduler_ends_the_run(tmp_path):
         scheduler.kill()
         assert process.wait(120) == 1
         message = process.stderr.read()
-    assert "the same command carries on" in message
+    assert "the same command carries on" in message and "has gone" in message
     assert "Traceback" not in message
 
 
@@ -179,3 +180,10 @@ def test_an_unreachable_scheduler_is_named(tmp_path):
             f"No Dask scheduler answers at {address}"
             in mscan(*arguments(tmp_path, "sweep", "--scheduler", address), status=2).stderr
         )
+
+
+def test_a_lone_worker_does_the_work_and_its_loss_is_announced(tmp_path):
+    with cluster(workers=1) as (address, _, worker), under_way(tmp_path, "sweep", "--scheduler", address) as process:
+        worker.kill()
+        assert next((line for line in process.stderr if "no workers" in line), None)
+        assert process.poll() is None  # had the client done the work itself, it would have finished

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from mscan_cli import InputError
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
-from mscan_cli.search.core.climb import largest, random_rows
+from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
-from mscan_cli.search.core.sums import RunningSums
 from mscan_cli.search.methods import METHODS, resolve_options, run_method
+from mscan_cli.search.paper.spectral import two_means
 from tests import literal
+from tests.helpers import planted
 
 seeds = st.integers(0, 10**6)
 penalties = st.sampled_from(["exact", "approximate"])
@@ -119,20 +120,36 @@ def test_scores_keep_the_digits_that_float32_would_lose():
     assert Score(X.shape).of_block(DenseMatrix(X), *block) == pytest.approx(literal.score(X, block), abs=1e-12)
 
 
-@given(seeds, st.integers(1, 6), st.integers(1, 30))
-def test_largest_breaks_ties_by_position(seed, count, width):
-    rng = np.random.default_rng(seed)
-    sums, counts = rng.integers(0, 4, (count, width)).astype("f4"), rng.integers(1, width + 1, count)
-    expected = [literal.top(line, k) for line, k in zip(sums, counts, strict=True)]
-    assert [np.flatnonzero(marks).tolist() for marks in largest(sums, counts)] == expected
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("start_from", ["rows", "columns"])
+def test_adaptive_as_printed_is_the_printed_algorithm(seed, start_from):
+    X = planted((50, 36), (10, 8), 0.4 * seed, seed)[0]
+    options = {
+        "partial_sums": "as_printed",
+        "start_from": start_from,
+        "choose_by": "normalized_sum",
+        "start_size": (5, 4),
+        "restarts": 6,
+    }
+    found = run_method(
+        "adaptive", DenseMatrix(X), np.random.default_rng(seed), resolve_options("adaptive", options, X.shape)
+    )
+    Z, (m, n), order = (X, (5, 4), 1) if start_from == "rows" else (X.T, (4, 5), -1)
+    starts = random_rows(np.random.default_rng(seed), len(Z), m, 6)
+    blocks = [literal.adaptive_as_printed(Z, np.flatnonzero(rows).tolist(), n) for rows in starts]
+    best = max(blocks, key=lambda block: literal.total(Z, block) ** 2 / (len(block[0]) * len(block[1])))
+    assert (found.rows.tolist(), found.columns.tolist()) == best[::order]
 
 
-def test_running_sums_stay_true_through_small_and_large_changes():
-    rng = np.random.default_rng(0)
-    X = rng.integers(-3, 4, (300, 900)).astype("f4")
-    running, sums, sets = RunningSums(DenseMatrix(X)), np.zeros((5, 900), "f4"), np.zeros((5, 300), bool)
-    for change in rng.choice([0, 0.01, 0.2, 0.6], 60):
-        after = sets[rng.permutation(5)] ^ (rng.random(sets.shape) < change)
-        running.update(sums, sets, after)
-        sets = after
-        assert np.array_equal(sums, sets @ X)
+def test_kmeans_stops_where_no_single_move_helps_and_can_be_stuck():
+    vector = np.concatenate(
+        [np.random.default_rng(0).normal(centre, 0.3, count) for centre, count in ((0, 50), (3, 50), (12, 8))]
+    )
+
+    def scatter(k):
+        ordered = np.sort(vector)[::-1]
+        return k * ordered[:k].var() + (len(vector) - k) * ordered[k:].var()
+
+    sizes = {len(two_means(vector, np.random.default_rng(seed))[0]) for seed in range(30)}
+    assert sizes == {8, 58} and all(scatter(k) <= min(scatter(k - 1), scatter(k + 1)) for k in sizes)
+    assert len(two_means(vector)[0]) == min(sizes, key=scatter)

@@ -17,7 +17,7 @@ from mscan_cli.files.writing.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["cli", "report", "figures", "experiments", "files", "analysis", "search", "model"]
+LAYERS = ["cli", "report", "figures", "experiments", "files", "analysis", "background", "search", "model"]
 STORED = ROOT / "tests" / "stored" / "1"
 
 
@@ -46,7 +46,7 @@ def test_the_docstrings_examples_run(module):
 
 
 def test_links_lead_somewhere():
-    for page in [*PAGES, ROOT / "results" / "README.md"]:
+    for page in [*PAGES, *(ROOT / "results").glob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
@@ -58,8 +58,8 @@ def test_the_citation_has_this_version():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     forbidden = [f"mscan_cli.{above}" for above in LAYERS[: LAYERS.index(layer)]]
-    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("search", "model"))
-    for path in (ROOT / "mscan_cli" / layer).glob("*.py"):
+    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("background", "search", "model"))
+    for path in (ROOT / "mscan_cli" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported = getattr(node, "module", None) or node.names[0].name

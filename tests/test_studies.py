@@ -1,17 +1,26 @@
+import itertools
 import json
 import math
 import shutil
 
 import numpy as np
 import pytest
+import yaml
 from scipy import ndimage, stats
 
+from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.config import parse_config
 from mscan_cli.experiments.folder import STUDIES, load_run
 from mscan_cli.experiments.study import trials
+from mscan_cli.experiments.surface import map_surface
 from mscan_cli.experiments.sweep import wilson_interval
 from mscan_cli.experiments.unimodality import local_maxima
-from tests.helpers import ROOT, SMALL_SURFACE, mscan, read_csv, write_config
+from mscan_cli.figures.sweep import sweep_figures
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.score import Score
+from mscan_cli.search.exact import exact
+from tests import literal
+from tests.helpers import ROOT, SMALL_SURFACE, mscan, planted, read_csv, write_config
 
 
 def sweep(folder, out, *flags, status=0, **changes):
@@ -48,7 +57,7 @@ def test_results_are_neither_replaced_silently_nor_reused(tmp_path):
     first = sweep(tmp_path, "out", "--jobs", 1)
     assert "--overwrite" in sweep(tmp_path, "out", status=2, seed=1)
     assert (tmp_path / "out" / "trials.csv").read_bytes() == first
-    for name in ("trials.csv", "errors_normal.png", "my_errors.png"):
+    for name in ("trials.csv", "my_errors.png"):
         (tmp_path / "out" / name).write_text("stale")
     assert sweep(tmp_path, "out", "--jobs", 1) == first
     assert [path.name for path in (tmp_path / "out").glob("*.png")] == ["my_errors.png"]
@@ -86,7 +95,9 @@ def test_the_wilson_interval_matches_scipy(successes):
     )
 
 
-@pytest.mark.parametrize("name", ["balanced", "imbalanced", "auto_balanced", "variants", "growth"])
+@pytest.mark.parametrize(
+    "name", ["published_balanced", "balanced", "imbalanced", "auto_balanced", "variants", "growth"]
+)
 def test_committed_results_are_what_the_code_gives(name):
     run = load_run(ROOT / "results" / name)
     if run.record["versions"]["numpy"] != np.__version__:
@@ -104,3 +115,51 @@ def test_damaged_results_are_not_drawn(tmp_path):
     table = tmp_path / "timing" / "timings.csv"
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:-3]))
     assert "damaged" in mscan("plot", tmp_path / "timing", status=2).stderr
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_surface_is_the_true_maximum_on_a_narrow_matrix(seed):
+    X = planted((60, 10), (12, 4), 1.5, seed)[0]
+    score, subsets = Score(X.shape), np.array(list(itertools.product((0, 1), repeat=10)))
+    totals = np.sort(subsets @ X.T)[:, ::-1].cumsum(axis=1)
+    best = np.array([totals[subsets.sum(axis=1) == n].max(axis=0) for n in range(1, 11)]).T
+    f = map_surface(DenseMatrix(X), score, X.shape, 2, np.random.default_rng(0))
+    gaps = score.of_sum(best, *np.ogrid[1:61, 1:11]) - f
+    assert gaps.min() > -1e-4 and np.mean(gaps < 1e-4) > 0.97
+    top = exact(DenseMatrix(X), score, None)
+    assert f.max() == pytest.approx(literal.score(X, top[:2]), abs=1e-4)
+
+
+def test_a_surface_begun_by_the_first_release_ends_with_plain_restarts(tmp_path):
+    config = parse_config(SMALL_SURFACE | {"search": "restarts"}, None)
+    stored = {key: value for key, value in config.resolved().items() if key not in ("search", "keep_surfaces")}
+    checkpoint, study = Checkpoint(tmp_path), STUDIES["unimodality"]
+    checkpoint.start({"study": "unimodality", "config": stored}, resume=False)
+    checkpoint.add(0, study.work(config, study.tasks(config)[0]))
+    done = mscan("unimodality", write_config(tmp_path, SMALL_SURFACE), "--out", tmp_path, "--jobs", 1, "--no-figures")
+    assert "Resumed: 1 " in done.stderr and "plain restarts" in done.stderr
+    assert len(load_run(tmp_path).rows) == 12 * 10
+
+
+def test_a_run_resumes_with_its_keys_in_any_order(tmp_path):
+    stored = ROOT / "tests" / "stored" / "1"
+    settings = yaml.safe_load((stored / "config.yaml").read_text())
+    settings = dict(reversed((settings | {"methods": dict(reversed(settings["methods"].items()))}).items()))
+    shutil.copy(stored / "unfinished.jsonl", tmp_path / "checkpoint.jsonl")
+    assert (
+        "Resumed: 2 "
+        in mscan("sweep", write_config(tmp_path, settings), "--out", tmp_path, "--no-figures", "--jobs", 1).stderr
+    )
+    rows, before = read_csv(tmp_path / "trials.csv"), read_csv(stored / "finished" / "trials.csv")
+    assert (rows[::2], rows[1::2]) == (before[1::2], before[::2])
+
+
+def test_any_label_has_its_own_column_and_its_place_in_the_legend(tmp_path):
+    methods = {label: {"method": "gmg"} for label in ("family", "_hidden", "theta_multiple")}
+    done = mscan(
+        "sweep", write_config(tmp_path, methods=methods), "--out", tmp_path / "out", "--jobs", 1, "--no-figures"
+    )
+    header, first = (line.split() for line in done.stdout.splitlines()[1:3])
+    assert header == ["family", "theta_multiple", *methods] and first[:2] == ["normal", "1"]
+    legend = dict(sweep_figures(load_run(tmp_path / "out")))["recovery"].legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == list(methods)

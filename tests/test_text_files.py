@@ -60,7 +60,7 @@ def test_layouts(tmp_path, text, values, rows, columns):
         ("id,a,b\nx,1.5,oops\ny,3,4\nz,1,2\n", "line 2, column 3: 'oops'"),
         ("1.5,oops,2.5\n1,2.5,3\n4,5,6\n", "line 1, column 2: 'oops'"),
         ("1.5,2\noops,4\n5.5,6\n2.5,1\n", "line 2, column 1: 'oops'"),
-        ("id,a,b\nkind,u,v\nx,1,2\ny,3,4\n", "line 2, column 2: 'u'"),
+        ("id,a,b\nx,1,2\nkind,u,v\ny,3,4\n", "line 3, column 2: 'u'"),
         ("a,b\n\n1,2\n3,-Inf\n", "line 4, column 2: '-Inf' is infinite"),
         ("a,b\n1,2\n3,1e999\n", "line 3, column 2: '1e999' is infinite"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3 has 2 fields where the others have 3.*'5'"),

@@ -3,6 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from mscan_cli.analysis.source import Field, Source
@@ -49,7 +51,26 @@ def arrange(grid: Grid, options: ReadOptions, about_columns: Sequence[tuple[str,
     """``about_columns`` are rows of text above the numbers, each with its name and a cell for every column."""
     names = grid.names or [str(j + 1) for j in range(grid.width)]
     layouts = [] if options.as_is or options.label_columns is not None else known.recognize(grid.names or [])
-    parts = _parts(grid, names, layouts, options)
+    try:
+        return _arranged(grid, names, layouts, _parts(grid, names, layouts, options), options, about_columns)
+    except labels.UnclearColumnError as doubt:
+        # Read as data, the column may give itself away, as a total does.
+        parts = _parts(grid, names, layouts, replace(options, label_columns=doubt.place))
+        with suppress(InputError):
+            reading = _arranged(grid, names, layouts, parts, options, about_columns)
+            if grid.names and names[doubt.place] not in (reading.source.column_labels or ()):
+                return reading
+        raise
+
+
+def _arranged(
+    grid: Grid,
+    names: list[str],
+    layouts: list[known.Layout],
+    parts: _Parts,
+    options: ReadOptions,
+    about_columns: Sequence[tuple[str, Sequence[str]]],
+) -> Reading:
     data = sorted(set(range(grid.width)) - set(parts.labels) - set(parts.others))
     if not data:
         if parts.others:

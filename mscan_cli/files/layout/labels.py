@@ -21,6 +21,15 @@ _ID_NAME = re.compile(
 )
 
 
+class UnclearColumnError(InputError):
+    def __init__(self, place: int, cells: Sequence[str]) -> None:
+        super().__init__(
+            f"column {place + 1} ({', '.join(cells[:3])}, …) could hold ids or data. "
+            f"Add --label-columns {place + 1} for ids, or --label-columns {place} for data."
+        )
+        self.place = place
+
+
 class Column(NamedTuple):
     """``name`` is None without a header; ``quoted`` says that this column is in quotes and the data is not."""
 
@@ -81,10 +90,7 @@ def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column
     if suspect and not in_series and (among_fractions or prominence > 20 or (rising and prominence > 3)):
         return True
     if (suspect and not in_series) or (prominence > 20 and _distinct_share(ids) > 0.2) or (counting and len(ids) >= 8):
-        raise InputError(
-            f"column {place + 1} ({', '.join(column.cells[:3])}, …) could hold ids or data. "
-            f"Add --label-columns {place + 1} for ids, or --label-columns {place} for data."
-        )
+        raise UnclearColumnError(place, column.cells)
     return False
 
 

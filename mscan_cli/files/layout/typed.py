@@ -35,8 +35,9 @@ def read_frame(frame: Any, options: ReadOptions) -> Reading:
     if (index := axis_labels(frame.index)) is not None:
         if frame.index.nlevels == 2 and frame.shape[1] == 1:  # a stacked series
             return read_frame(frame.reset_index(allow_duplicates=True), options)
+        name = str(frame.index.name or "")
         frame = frame.set_axis(axis_labels(frame.columns) or frame.columns, axis=1).reset_index(drop=True)
-        frame.insert(0, "", index, allow_duplicates=True)
+        frame.insert(0, name, index, allow_duplicates=True)
         options = replace(options, label_columns=None if options.label_columns is None else options.label_columns + 1)
     grid = _FrameGrid(frame, options, has_index=index is not None)
     if frame.shape[1] <= MOST_FIELDS or options.long:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.search.core.compiled import kernel
+from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import copy_into, differences
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.noise import Noise

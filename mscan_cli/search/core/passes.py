@@ -3,7 +3,7 @@
 import numpy as np
 
 from mscan_cli.arrays import Array
-from mscan_cli.search.core.compiled import kernel
+from mscan_cli.compiled import kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Mask
-from mscan_cli.search.core.compiled import kernel
+from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import flagged, flags
 
 _HALVINGS = 12

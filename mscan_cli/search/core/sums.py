@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Mask
-from mscan_cli.search.core.compiled import kernel
+from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import copy_into, differences, flagged, flags
 
 SLOTS = 12

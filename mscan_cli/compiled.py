@@ -65,7 +65,7 @@ def _lock(folder: Path) -> FileLock:
 @cache
 def _cache_folder() -> Path | None:
     """Named after the source of all kernels: Numba alone would miss a change in a file that a kernel calls into."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("search/core/*.py"))]
     name = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
     for home in _cache_homes():
         with suppress(OSError):

@@ -1,0 +1,106 @@
+"""The compiled loops, each against plain NumPy, and how they are cached."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from mscan_cli import localize
+from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.model.counting import log_binomials
+from mscan_cli.search.core import climb, dense
+from mscan_cli.search.core.climb import largest
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.selection import Merit, mark_best_prefix
+from mscan_cli.search.core.sums import SLOTS, Known, sums_over
+from tests import literal
+from tests.helpers import ENV, planted
+
+SUMS = {
+    "normal": lambda rng, size: rng.standard_normal(size),
+    "tied": lambda rng, size: rng.integers(-2, 3, size),
+    "equal": lambda rng, size: np.full(size, 3.0),
+    "a group": lambda rng, size: rng.standard_normal(size) + 4 * (rng.random(size) < 0.2),
+    "an outlier": lambda rng, size: np.append(rng.standard_normal(size - 1), 1e7),
+    "negative": lambda rng, size: rng.standard_normal(size) - 50,
+}
+
+
+@given(st.integers(0, 10**6), st.sampled_from(list(SUMS)), st.integers(1, 700))
+def test_the_largest_are_those_of_a_stable_sort(seed, kind, size):
+    rng = np.random.default_rng(seed)
+    sums, count = SUMS[kind](rng, size), int(rng.integers(1, size + 1))
+    assert np.flatnonzero(largest(sums, count)).tolist() == literal.top(sums, count)
+
+
+@pytest.mark.parametrize("kind", SUMS)
+@given(st.integers(0, 10**6), st.integers(1, 700), st.sampled_from([0.0, 3.0]), st.sampled_from([0.0, 0.1]))
+def test_the_best_prefix_is_the_best_of_all_prefixes(kind, seed, size, skew, mean):
+    rng = np.random.default_rng(seed)
+    sums, least, ways = SUMS[kind](rng, size).astype("f4"), int(rng.integers(1, 2 + size // 4)), log_binomials(size)
+    cells = np.arange(1, size + 1) * 4
+    excess = np.sort(sums.astype(float))[::-1].cumsum() / cells - mean
+    ratio = np.maximum(excess * skew, 1e-3)
+    excess = np.where(ratio > 1e-3, np.sqrt(2 * ((1 + ratio) * np.log1p(ratio) - ratio)) / (skew or 1), excess)
+    scores, chosen = excess * np.sqrt(cells / 0.5) - np.sqrt(2 * (ways[1:] + 9)), np.empty(size, bool)
+    best = mark_best_prefix(sums, least, ways, Merit(4, mean, 0.5, skew, 2.0, 9.0), chosen)
+    assert best == pytest.approx(scores[least - 1 :].max()) == scores[chosen.sum() - 1]
+    assert np.flatnonzero(chosen).tolist() == literal.top(sums, chosen.sum())
+
+
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_running_sums_stay_true_through_small_and_large_changes(is_sparse):
+    rng = np.random.default_rng(0)
+    X = rng.integers(-3, 4, (300, 900)).astype("f4")
+    cells = SparseCells(sparse.csr_array(X), *map(np.arange, X.shape))
+    matrix = cells.matrix(lambda x, i, j: x + 1) if is_sparse else DenseMatrix(X + 1)
+    known, rows = Known.empty(X.shape, matrix.dtype), np.zeros(300, bool)
+    for change in rng.choice([0, 0.01, 0.2, 0.6], 60):
+        rows = rows ^ (rng.random(300) < change)
+        assert sums_over(matrix.lines, known, int(rng.integers(SLOTS)), rows) == pytest.approx(rows @ (X + 1), abs=1e-2)
+
+
+@given(st.integers(1, 150), st.integers(1, 150))
+def test_the_transposed_copy_and_its_sums(M, N):
+    X = np.random.default_rng(M).standard_normal((M, N)).astype("f4")
+    flipped = DenseMatrix(X).T
+    assert np.array_equal(flipped.lines.dense, X.T)
+    assert flipped.power_sums(3) == pytest.approx((X**3).sum(axis=0), abs=1e-3)
+
+
+def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch):
+    for module in (climb, dense):
+        monkeypatch.setattr(module, "SMALL_CELLS", 5000)  # so that this matrix is cut into parts
+    X, answers = planted((300, 200), (30, 20), 1.0)[0], []
+    for count in (1, 3):
+        monkeypatch.setattr(sys.modules[localize.__module__], "all_cores", lambda count=count: count)
+        answers.append(localize(X, permutations=19).to_dict())
+    assert answers[0] == answers[1]
+
+
+def test_processes_that_start_together_compile_once_and_survive_a_damaged_cache(tmp_path):
+    code = (
+        "import logging, numpy; logging.basicConfig(level='INFO');"
+        "from mscan_cli.search.core.masks import differences; print(differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
+    )
+    # The first choice of folder cannot be made, as in a home that is read-only.
+    (tmp_path / "file").touch()
+    env = ENV | {"NUMBA_CACHE_DIR": str(tmp_path / "file"), "XDG_CACHE_HOME": str(tmp_path)}
+
+    def run(count):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        outputs = [
+            p.communicate()
+            for p in [subprocess.Popen([sys.executable, "-c", code], env=env, **pipes) for _ in range(count)]
+        ]
+        assert [out for out, _ in outputs] == ["3\n"] * count
+        return sum("compiling, once" in err for _, err in outputs)
+
+    assert (run(3), run(1)) == (1, 0)
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert (run(1), run(1)) == (1, 0)
