@@ -235,3 +235,8 @@ def test_two_possible_values_are_a_question_that_long_answers(tmp_path):
 def test_a_narrow_matrix_of_counts_is_not_pivoted(tmp_path, width, mean):
     table = pd.DataFrame(np.random.default_rng(width).poisson(mean, (300, width)), columns=SAMPLES[:width])
     assert_is(read(tmp_path, table.to_csv(index=False)), table)
+
+
+def test_a_long_table_may_have_lines_of_bare_separators(tmp_path):
+    lines = long(LEVELS, "gene", "well", "signal").to_csv(index=False).splitlines()
+    assert_is(read(tmp_path, "\n".join([*lines[:30], ",,", *lines[30:], ",,"])), LEVELS)

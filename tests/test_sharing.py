@@ -11,6 +11,7 @@ from scipy import stats
 from mscan_cli import InputError, localize
 from mscan_cli.analysis import phrases
 from mscan_cli.cli.help import names_in
+from mscan_cli.files.annotations import read_annotations
 from tests.helpers import mscan, planted, read_csv
 
 X, ROWS, COLUMNS = planted((80, 40), (12, 10), 3.0)
@@ -158,3 +159,12 @@ def test_the_page_works_in_a_browser(tmp_path):
         assert "mscan localize m.csv --annotate sheet.csv" in page.locator("pre").inner_text()
         assert page.locator("img").count() == 0 and page.locator("#overview").is_visible()
     assert trouble == []
+
+
+@pytest.mark.parametrize(
+    "top", ["", "Samples of 2024\n\n", "Samples,,,\n,,,\n", "# by hand\n# checked, twice\n", "sep=,\n"]
+)
+def test_a_sheet_may_have_lines_above_its_header(tmp_path, top):
+    (tmp_path / "sheet.csv").write_text(top + SHEET.to_csv())
+    columns = dict(read_annotations(tmp_path / "sheet.csv").columns)
+    assert (columns[""], columns["age"]) == (SAMPLES, SHEET.age.tolist())

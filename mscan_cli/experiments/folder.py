@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,6 @@ def earlier_config(folder: Path, study: Study, config: Config) -> Config | None:
 
 
 def describe_run(identity: dict[str, Any], designs: tuple[Design, ...], facts: dict[str, Any]) -> dict[str, Any]:
-    import joblib
-
     versions = {"mscan": __version__, "python": platform.python_version()}
     machine = {"system": platform.system(), "processor": _processor(), "cores": os.cpu_count()}
     return {
@@ -92,7 +91,7 @@ def describe_run(identity: dict[str, Any], designs: tuple[Design, ...], facts: d
         "designs": {design_name(d): {"shape": d[:2], "block": d[2:], **all_thresholds(d)} for d in designs},
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         **facts,
-        "versions": versions | {"numpy": np.__version__, "joblib": joblib.__version__},
+        "versions": versions | {"numpy": np.__version__, **{name: version(name) for name in ("joblib", "numba")}},
         "machine": machine,
     }
 

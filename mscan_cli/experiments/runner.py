@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from joblib import effective_n_jobs
-
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
@@ -28,6 +26,14 @@ class Resources:
 
     jobs: int = -1
     scheduler: str | None = None
+
+    @property
+    def workers(self) -> int:
+        if self.jobs > 0:
+            return self.jobs
+        from joblib import effective_n_jobs
+
+        return int(effective_n_jobs(self.jobs))
 
 
 def run_study(
@@ -52,7 +58,7 @@ def run_study(
         _refuse_other_work(folder, checkpoint, bool(earlier))
     config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
-    jobs = 1 if study.one_at_a_time else effective_n_jobs(resources.jobs)
+    jobs = 1 if study.one_at_a_time else resources.workers
     if not resources.scheduler:
         cells = max(design.M * design.N for design in config.designs)
         require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")

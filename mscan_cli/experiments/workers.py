@@ -11,7 +11,6 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from mscan_cli.errors import RunError
 from mscan_cli.experiments.study import Row
@@ -37,6 +36,11 @@ def _keep_freed_memory() -> None:
 
 def run_locally(work: Work, tasks: Mapping[int, Any], jobs: int) -> Finished:
     """Yield each task's number and rows as it finishes. If a worker dies, the rest start again."""
+    if jobs == 1:
+        yield from (perform(work, number, task) for number, task in tasks.items())
+        return
+    from joblib import Parallel, delayed
+
     waiting, fruitless = dict(tasks), 0
     while waiting:
         parallel = Parallel(

@@ -23,11 +23,13 @@ def read_annotations(path: Path) -> Sheet | SetList:
         raise InputError(f"{path}: cannot open it ({error.strerror or error}). Check the path.") from None
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(f"{path}: it is damaged or cut short ({str(error)[:150]}). Get or save it again.") from None
-    rows = [[cell.strip() for cell in row] for row in rows if any(row)]
-    while len(rows) > 1 and len(rows[0]) < len(rows[1]) and rows[0][0].startswith("#"):
-        del rows[0]
+    rows = [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
     if rows and _holds_sets(path, rows):
         return SetList(path.name, {row[0]: [cell for cell in row[2:] if cell] for row in rows})
+    filled = [sum(map(bool, row)) for row in rows[:50]]
+    del rows[
+        : next((k for k, count in enumerate(filled) if count >= max(filled) - 1 and count > max(filled) / 3), 0)
+    ]  # a title
     if len(rows) < 2 or max(map(len, rows)) < 2:
         raise InputError(f"{path}: expected a header, a column of labels and at least one more column, or a GMT file.")
     width = max(map(len, rows))
@@ -49,8 +51,8 @@ def _rows(raw: Any) -> list[list[str]]:
         sheets = (workbook.records_of(rows(), 0) for _, visible, rows in workbook.SHEETS_OF[reader](file) if visible)
         return [record.fields() for record in max(sheets, key=len, default=[])]
     text = decode(file.read())[0]
-    lines = [line for line in text.split("\n", 50)[:50] if line.strip() and not line.startswith("#")] or [text]
-    sep = next((sep for sep in "\t;,|" if all(sep in line for line in lines)), " ")
+    lines = [line for line in text.split("\n", 50)[:50] if line.strip()]
+    sep = next((sep for sep in "\t;,|" if sum(sep in line for line in lines) > len(lines) / 2), " ")
     return list(csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=sep == " "))
 
 

@@ -29,10 +29,14 @@ class Normal(Family):
         pairs = np.empty((2, (count + 1) // 2), dtype=np.float32)
         for part in chunks(pairs.shape[1], 8):
             radius, angle = _random_words(rng, 2 * (part.stop - part.start), "<u4").astype(np.float32).reshape(2, -1)
-            radius = np.sqrt(-2 * np.log((radius + 0.5) * 2.0**-32))
+            radius += 0.5
+            radius *= 2.0**-32
+            np.sqrt(np.multiply(np.log(radius, out=radius), -2, out=radius), out=radius)
             angle *= 2 * math.pi * 2.0**-32
-            pairs[0, part] = radius * np.cos(angle) + theta
-            pairs[1, part] = radius * np.sin(angle) + theta
+            for wave, half in zip((np.cos, np.sin), pairs[:, part], strict=True):
+                np.multiply(wave(angle, out=half), radius, out=half)
+        if theta:
+            pairs += theta
         return pairs.ravel()[:count]
 
     def log_mgf(self, theta: float) -> float:
@@ -55,10 +59,9 @@ class Poisson(Family):
         values = np.empty(count, dtype=np.float32)
         for part in chunks(count, 2):
             first_byte = _random_words(rng, part.stop - part.start, "u1")
-            drawn = table.take(first_byte)
+            drawn = table.take(first_byte, out=values[part], mode="wrap")
             unsettled = np.flatnonzero(np.isnan(drawn))
             drawn[unsettled] = np.searchsorted(steps, first_byte[unsettled] + rng.random(len(unsettled))) - 1
-            values[part] = drawn
         return values
 
     def log_mgf(self, theta: float) -> float:
@@ -71,9 +74,9 @@ class Rademacher(Family):
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         if theta:
             plus = (rng.random(count) < 1 / (1 + math.exp(-2 * theta))).view(np.int8)
-        else:
-            plus = np.unpackbits(_random_words(rng, (count + 7) // 8, "u1"), count=count).view(np.int8)
-        return (2 * plus - 1).astype(np.float32)
+            return (2 * plus - 1).astype(np.float32)
+        signs = 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) - 1
+        return signs.take(_random_words(rng, (count + 7) // 8, "u1"), axis=0).ravel()[:count]
 
     def log_mgf(self, theta: float) -> float:
         return float(np.logaddexp(theta, -theta)) - math.log(2)

@@ -26,6 +26,9 @@ def pivot(frame: Any, plan: Plan, options: ReadOptions, sep: str | None) -> Read
 
     if options.absent is not None and options.absent.lower() not in _ABSENT:
         raise InputError(f"--absent {options.absent!r} is not known. Give 0 or missing.")
+    unnamed = [frame.iloc[:, k].isna() | frame.iloc[:, k].isin([""]) for k in plan[:2]]
+    if (blank := unnamed[0] & unnamed[1]).any():
+        frame = frame[~(blank & (frame.isna() | frame.isin([""])).all(axis=1))]  # lines of bare separators
     (i, rows), (j, columns) = (_keys(frame.iloc[:, k], plan.names[k]) for k in (plan.row, plan.column))
     name = None if plan.value is None else plan.names[plan.value]
     x = np.ones(len(i)) if name is None else _numbers(frame.iloc[:, plan.value], name, options, sep)

@@ -13,7 +13,7 @@ from mscan_cli.search.core.masks import copy_into, differences
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
-from mscan_cli.search.core.selection import Merit, mark_best_prefix, mark_largest
+from mscan_cli.search.core.selection import Merit, mark_best_prefix, mark_largest, total_of
 from mscan_cli.search.core.sums import SLOTS, Known, Lines, sums_over
 from mscan_cli.threads import in_threads
 
@@ -121,7 +121,8 @@ def _step(held: _Side, members: Mask, free: _Side, chosen: Mask, count: int, slo
     """Hold one side's members, and choose the other side's. Returns the objective."""
     sums = sums_over(held.lines, held.known, slot, members)
     if count:
-        return mark_largest(sums, count, chosen)
+        mark_largest(sums, count, chosen)
+        return total_of(sums, chosen)
     width = differences(members, held.known.sets[SLOTS])
     variance = 1 / width if rule.as_printed else rule.variance
     merit = Merit(width, rule.mean, variance, rule.skew, rule.price, rule.log_cells + held.ways[width])

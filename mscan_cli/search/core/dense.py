@@ -70,7 +70,7 @@ class DenseMatrix(Matrix):
         return np.asarray(sum(in_threads(lambda part: weights[..., part] @ values[part], _parts(values))))
 
     def gram(self, vector: Array) -> Array:
-        values, vector = self.lines.dense, vector.astype(self.dtype)
+        values, vector = self._store.by_column if self._flipped else self._store.by_row, vector.astype(self.dtype)
         return np.asarray(sum(in_threads(lambda part: gram_times(values[part], vector), _parts(values))))
 
     def take(self, rows: Indices) -> Array:

@@ -28,9 +28,17 @@ class Merit(NamedTuple):
 
 
 @kernel
-def mark_largest(sums: Array, count: int, chosen: Mask) -> float:
-    """Mark the ``count`` largest sums, the lowest index first among ties, and return their total."""
-    return _mark_from(sums, _cut_for(sums, count), count, chosen)
+def mark_largest(sums: Array, count: int, chosen: Mask) -> None:
+    """Mark the ``count`` largest sums, the lowest index first among ties."""
+    _mark_from(sums, _cut_for(sums, count), count, chosen)
+
+
+@kernel
+def total_of(sums: Array, chosen: Mask) -> float:
+    total = 0.0
+    for i in range(len(sums)):
+        total += np.float64(sums[i] * sums.dtype.type(chosen[i]))
+    return total
 
 
 @kernel
@@ -137,20 +145,16 @@ def _cut_for(sums: Array, count: int) -> float:
 
 
 @kernel
-def _mark_from(sums: Array, cut: float, count: int, chosen: Mask) -> float:
-    total = 0.0
+def _mark_from(sums: Array, cut: float, count: int, chosen: Mask) -> None:
     for i in range(len(sums)):
         chosen[i] = sums[i] > cut
-        total += np.float64(sums[i]) if sums[i] > cut else 0.0
     ties = count - _count_above(sums, cut)
-    total += ties * np.float64(cut)
     if ties:
         tied = flags(len(sums))
         for i in range(len(sums)):
             tied[i] = sums[i] == cut
         for place in flagged(tied)[:ties]:
             chosen[place] = True
-    return total
 
 
 @kernel
@@ -163,11 +167,25 @@ def _count_above(sums: Array, cut: float) -> int:
 
 @kernel
 def _range(sums: Array) -> tuple[float, float]:
-    low = high = sums[0]
+    """LLVM vectorizes the least of integers but not of floats, so float32's bits stand in."""
+    if sums.itemsize > 4:
+        low = high = sums[0]
+        for value in sums:
+            low, high = min(low, value), max(high, value)
+        return np.float64(low), np.float64(high)
+    least, most = np.int32(2**31 - 1), np.int32(-(2**31))
     for i in range(len(sums)):
-        low = sums[i] if sums[i] < low else low
-        high = sums[i] if sums[i] > high else high
-    return np.float64(low), np.float64(high)
+        key = _in_order(np.float32(sums[i]).view(np.int32))
+        least, most = min(least, key), max(most, key)
+    return np.float64(np.int32(_in_order(least)).view(np.float32)), np.float64(
+        np.int32(_in_order(most)).view(np.float32)
+    )
+
+
+@kernel
+def _in_order(bits: np.int32) -> np.int32:
+    """Floats order as their bits do, once those of negative ones are turned round. It is its own inverse."""
+    return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 
 @kernel
