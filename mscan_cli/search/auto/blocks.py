@@ -51,7 +51,7 @@ class Blocks:
     def _extended(self, fit: Fit, layer: Layer, merit: float) -> Fit | None:
         """The best fit with one more layer: the proposed one, or the second half of one that is split."""
         trials = []
-        if merit > 0 or fit.layers or self.plaid.signed_axis is not None:
+        if merit > (-np.inf if fit.layers or self.plaid.signed_axis is not None else 0):
             added = self.plaid.backfit([*fit.layers, layer])
             if len(added.layers) > len(fit.layers) and (added.shares[-1] > 0 or added.value > fit.value + 1):
                 trials.append(added)

@@ -147,7 +147,7 @@ class Plaid:
         sizes = np.sqrt(np.diag(grams)) + 1e-100
         heights = np.linalg.lstsq(grams / sizes / sizes[:, None], crosses / sizes, rcond=1e-6)[0] / sizes
         return [
-            layer._replace(rows=layer.rows.times(max(height, 0.05)))
+            layer._replace(rows=layer.rows.times(float(np.clip(height, 0.05, 1e4))))
             for layer, height in zip(layers, heights, strict=False)
         ]
 
@@ -174,6 +174,9 @@ class Plaid:
         variances, skew = self._noise_left(matrix, own, across, products, grams)
         for k, layer in enumerate(layers):
             mine, sign = layer.sides[axis], 1 if axis else layer.sign
+            if not grams[k, k].max() > 1e-9 * layer.sides[1 - axis].height ** 2:  # nothing is left to listen to
+                layers[k] = layer.with_side(axis, Members.even(0 * mine.probabilities, 0.0))
+                continue
             size = np.maximum(grams[k, k], 1e-9 * grams[k, k].max() + 1e-100)
             x = sign * (
                 own[k]
@@ -206,7 +209,7 @@ class Plaid:
         fitted = np.einsum("ki,kli->li", own, np.broadcast_to(grams, (*grams.shape[:2], own.shape[1])))
         squares = np.maximum(matrix.power_sums(2) + (own * (fitted - 2 * products)).sum(axis=0), 0)
         cells, noise = matrix.observed.total, self.noise
-        common = max(squares.sum() / cells, _LEAST_NOISE_SHARE * noise.variance)
+        common = max(squares.sum() / cells, _LEAST_NOISE_SHARE * noise.variance, 1e-100)
         variances = (squares + _PRIOR_CELLS * common) / (matrix.observed.per_row + _PRIOR_CELLS)
         return np.maximum(variances, common), self._skew_left(
             (own, across) if matrix is self.matrix else (across, own), common
