@@ -23,7 +23,7 @@ lint: $(VENV)/.installed-dev
 
 # The paper's own four figures.
 paper: $(VENV)/.installed
-	set -e; for name in published_balanced published_imbalanced; do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
+	set -e; for name in published_balanced published_imbalanced text_start; do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) unimodality configs/unimodality.yaml $(FLAGS)
 	$(MSCAN) time configs/timing.yaml $(FLAGS)
 	$(MSCAN) report

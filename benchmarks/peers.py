@@ -1,4 +1,4 @@
-"""mscan with no options beside the usual tools: how well each finds known groups of columns, and in how many seconds."""
+"""mscan with no options beside the usual tools: how well each finds known groups of columns, and how fast."""
 
 import os
 import time

@@ -112,3 +112,13 @@ def test_the_first_block_of_published_counts_is_a_cell_line(outside_data):
     groups = np.array((folder / "dropseq_3_lines.groups.txt").read_text().split())
     own = groups[localize(pd.read_csv(folder / "dropseq_3_lines.csv.gz", index_col=0)).blocks[0].columns]
     assert max((own == name).sum() / ((groups == name).sum() + (own != name).sum()) for name in set(groups)) > 0.85
+
+
+@pytest.mark.parametrize("most", [1, 3])
+def test_chance_within_a_dense_block_of_a_sparse_table_is_no_second_block(most):
+    rng = np.random.default_rng(0)
+    rates = np.full((1500, 1000), 0.005)
+    rates[:200, :120] = 0.25
+    result = localize((rng.random(rates.shape) < rates) * rng.integers(1, most + 1, rates.shape), blocks=3)
+    assert_each_once(result, [(range(200), range(120))])
+    assert not result.more_blocks

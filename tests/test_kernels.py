@@ -85,7 +85,8 @@ def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch):
 def test_processes_that_start_together_compile_once_and_survive_a_damaged_cache(tmp_path):
     code = (
         "import logging, numpy; logging.basicConfig(level='INFO');"
-        "from mscan_cli.search.core.masks import differences; print(differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
+        "from mscan_cli.search.core.masks import differences;"
+        "print(differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
     )
     # The first choice of folder cannot be made, as in a home that is read-only.
     (tmp_path / "file").touch()

@@ -73,7 +73,8 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
 def test_ctrl_c_during_start_up_is_quiet(module):
     code = (
         "import signal, sys; from mscan_cli.__main__ import main; sys.argv[1:] = ['localize', '-'];"
-        f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r} and signal.raise_signal(2)); main()"
+        f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r}"
+        " and signal.raise_signal(2)); main()"
     )
     done = subprocess.run([sys.executable, "-c", code], env=ENV, capture_output=True, text=True, input="")
     assert (done.returncode, "Traceback" in done.stderr) == (130, False)

@@ -41,36 +41,51 @@ def verdicts(found):
 
 
 def test_accuracy_verdicts_flip_with_the_data():
-    as_claimed = rewritten("balanced", recovering_at(adaptive=1.3, gss=1.2, spectral=1.4, gmg=9))
-    assert all(
-        verdicts(
-            claims.accuracy_claims(
-                None, rewritten("imbalanced", recovering_at(adaptive=1.6, gss=1.5, spectral=1.9, gmg=9))
-            )
-        )
-    )
-    assert verdicts(claims.accuracy_claims(as_claimed, None)) == [True] * 4 + [False, True]
-    opposite = rewritten("imbalanced", recovering_at(adaptive=2.0, gss=3.0, spectral=1.2, gmg=1.1))
-    assert {claim.verdict for claim in claims.accuracy_claims(None, opposite)} == {"does not hold"}
+    def judged(imbalanced, **signals):
+        run = rewritten("published_imbalanced", recovering_at(**signals))
+        return [
+            claim.verdict
+            for claim in (*claims.accuracy_claims(run, imbalanced=imbalanced), *claims.correction_claims(a=run))
+        ]
+
+    for imbalanced in (False, True):
+        assert set(judged(imbalanced, adaptive=1.6, gss=1.5, oracle_spectral=1.9, gmg=9, adaptive_corrected=1.2)) == {
+            "holds"
+        }
+        assert set(judged(imbalanced, adaptive=2.0, gss=3.0, oracle_spectral=1.2, gmg=1.1, adaptive_corrected=3)) - {
+            "unclear"
+        } == {"does not hold"}
 
 
 def test_timing_verdicts_flip_with_the_data():
     def judged(**seconds):
-        return verdicts(claims.timing_claims(rewritten("timing", lambda row: {"elapsed": seconds[row["method"]]})))
+        return verdicts(
+            claims.timing_claims(rewritten("timing", lambda row: {"elapsed": seconds.get(row["method"], 1)}))
+        )
 
-    assert all(judged(adaptive=2, gss=2, spectral=3, spectral_full=9, gmg=1))
-    assert not any(judged(adaptive=200, gss=200, spectral=0.5, spectral_full=9, gmg=1))
+    assert all(judged(adaptive=2, gss=2, spectral_full=9, gmg=1))
+    assert not any(judged(adaptive=200, gss=0.5, spectral_full=9, gmg=1))
 
 
 def test_surface_verdicts_flip_with_the_data():
     def judged(peaks, miss):
-        facts = {"local_maxima": peaks, "local_maximum": peaks - 1, "true_m": 9, "true_n": 9}
+        facts = {"local_maxima": peaks, "inner_local_maxima": peaks, "true_m": 9, "true_n": 9}
         return verdicts(
             claims.surface_claims(rewritten("unimodality", lambda _: facts | {"peak_m": 9, "peak_n": 9 + miss}))
         )
 
     assert all(judged(1, 0))
     assert not any(judged(2, 5))
+    for onset, holds in ((1.5, True), (3, False)):
+        run = rewritten("onset", lambda row, onset=onset: {"local_maxima": 1 + (row["theta_multiple"] < onset)})
+        assert verdicts(claims.onset_claims(run)) == [holds]
+
+
+def test_a_surface_from_before_inner_maxima_were_counted_is_still_judged():
+    run = load_run(RESULTS / "unimodality")
+    kept = run.select(run.summary, rep=0)
+    older = [{key: value for key, value in row.items() if key != "inner_local_maxima"} for row in kept]
+    assert claims.surface_claims(replace(run, summary=older)) == claims.surface_claims(replace(run, summary=kept))
 
 
 def test_the_open_question_and_auto_verdicts_flip_with_the_data():
@@ -97,11 +112,13 @@ def test_estimates_match_closed_forms():
 
 def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
     shutil.copytree(RESULTS, tmp_path / "results")
-    (tmp_path / "results" / "README.md").unlink()
+    pages = [tmp_path / "results" / name for name in ("README.md", "details.md")]
+    for page in pages:
+        page.unlink()
     write_report(tmp_path / "results")
-    assert (tmp_path / "results" / "README.md").read_bytes() == (RESULTS / "README.md").read_bytes()
+    assert all(page.read_bytes() == (RESULTS / page.name).read_bytes() for page in pages)
 
 
 def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
-    assert [claim.verdict == "not run" for claim in write_report(tmp_path)][5:7] == [True, False]
+    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 3

@@ -21,6 +21,7 @@ class Finding:
     matrix: Matrix
     others: tuple[Array, Array]
     signs: tuple[Array, Array]
+    neighbours: tuple[Found, ...] = ()  # the blocks behind ``others``
 
     @classmethod
     def alone(cls, found: Found, matrix: Matrix, sign: int = 1) -> Finding:
@@ -29,11 +30,19 @@ class Finding:
 
     @property
     def T(self) -> Finding:
-        return Finding(self.found.T, self.matrix.T, (self.others[1], self.others[0]), (self.signs[1], self.signs[0]))
+        others, signs = (self.others[1], self.others[0]), (self.signs[1], self.signs[0])
+        return Finding(self.found.T, self.matrix.T, others, signs, tuple(block.T for block in self.neighbours))
 
     @property
     def cells(self) -> int:
         return self.matrix.observed.inside(self.found.rows, self.found.columns)
+
+    def shared_with(self, rows: Indices) -> Indices:
+        """For each cell of those rows, the number from 1 of the last neighbour that holds it, or 0."""
+        numbers = np.zeros((len(rows), self.matrix.shape[1]), np.intp)
+        for number, block in enumerate(self.neighbours, 1):
+            numbers[np.ix_(np.isin(rows, block.rows), block.columns)] = number
+        return numbers
 
     def take(self, rows: Indices) -> Array:
         values = self.matrix.take(rows) - self.others[0][:, rows].T @ self.others[1]

@@ -53,7 +53,13 @@ class Fitted:
         others = [other for place, other in enumerate(self.layers) if place < k or (place > k and not other.weak)]
         left, right = self.plaid.terms(others)
         rows, columns = (np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer.sides)
-        finding = Finding(layer.found, self.plaid.matrix, (left[:-1], right[:-1]), (rows, columns))
+        finding = Finding(
+            layer.found,
+            self.plaid.matrix,
+            (left[:-1], right[:-1]),
+            (rows, columns),
+            tuple(other.found for other in others),
+        )
         finding = finding.T if self.turned else finding
         return replace(finding, signs=(layer.sign * finding.signs[0], finding.signs[1]))
 

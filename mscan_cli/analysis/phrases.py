@@ -19,7 +19,8 @@ _DIRECTIONS = {"up": "high", "down": "low", "mixed": "some rows high and some lo
 
 def headline(block: Block, number: int) -> str:
     size = f"{counted(len(block.rows), 'row')} × {counted(len(block.columns), 'column')}"
-    return f"Block {number}: {size}, {_DIRECTIONS[block.direction]}, {'significant' if block.significant else 'not significant'}"
+    verdict = "significant" if block.significant else "not significant"
+    return f"Block {number}: {size}, {_DIRECTIONS[block.direction]}, {verdict}"
 
 
 def lines(block: Block, result: Result) -> list[str]:
@@ -70,7 +71,8 @@ def members(block: Block, noun: str) -> str:
 def match(test: dict[str, Any]) -> str:
     field, value = printable(test["field"], 40), printable(test["value"], 60)
     if "in_block" not in test:
-        return f"{value} {field}: median {test['median_in_block']:.3g} in its {test['axis']}s, {test['median_outside']:.3g} in the rest"
+        inside, outside = test["median_in_block"], test["median_outside"]
+        return f"{value} {field}: median {inside:.3g} in its {test['axis']}s, {outside:.3g} in the rest"
     rest = f"{test['in_all'] - test['in_block']:,} of the other {test['all_size'] - test['block_size']:,}"
     return f"{field} = {value}: {test['in_block']:,} of its {counted(test['block_size'], test['axis'])}, {rest}"
 

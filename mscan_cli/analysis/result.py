@@ -88,7 +88,7 @@ class Result:
         return pd.DataFrame(memberships(self), columns=MEMBER_COLUMNS).astype(figures)
 
     def store_in(self, data: Any) -> None:
-        """Give an AnnData's ``obs`` and ``var`` the columns mscan_block_K and mscan_strength_K, for each significant block.
+        """Add mscan_block_K and mscan_strength_K to an AnnData's ``obs`` and ``var``, for each significant block.
 
         Those of an earlier result are removed.
         """

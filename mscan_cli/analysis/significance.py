@@ -46,6 +46,13 @@ def log_p_bound(finding: Finding, background: Background | None = None, normal: 
         tail = _pooled_tail(finding)
         if normal and finding.cells <= _FEW_CELLS:
             tail = min(tail, _outlier_tail(finding)) + math.log(2)
+    if finding.cells and any(
+        np.isin(b.rows, rows).any() and np.isin(b.columns, columns).any() for b in finding.neighbours
+    ):
+        # Counts vary more where they are high, so cells in another block are compared with each other.
+        tail = max(
+            tail, min(_tail_of_block_rows(side, side.shared_with) for side in (finding, finding.T)) + math.log(2)
+        )
     return float(log_candidates(matrix.shape, len(rows), len(columns))) + tail
 
 

@@ -1,6 +1,6 @@
 """Diffuse factors, on top of any model: influences that move nearly all rows and columns a little.
 
-They are leading singular pairs of the model's residuals. A pair whose loadings single out a group is a block, and stays.
+They are leading singular pairs of the residuals. A pair whose loadings single out a group is a block, and stays.
 """
 
 from __future__ import annotations

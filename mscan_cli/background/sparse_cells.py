@@ -113,7 +113,7 @@ class SparseCells(Cells):
 
 def _spanning(summaries: list[Array]) -> Indices:
     """Lines across the whole range of the summary that varies most: half by rank, half by value."""
-    summary = max(summaries, key=lambda values: values.std() / (np.abs(values).mean() + 1e-300))
+    summary = max(summaries, key=lambda values: (values / (np.abs(values).max() + 1e-300)).std())
     order = np.argsort(summary, kind="stable")
     by_rank = np.linspace(0, len(order) - 1, _SKELETON_LINES // 2).astype(np.intp)
     by_value = summary[order].searchsorted(np.linspace(summary.min(), summary.max(), _SKELETON_LINES // 2))

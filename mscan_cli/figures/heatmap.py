@@ -47,8 +47,8 @@ def draw_heatmaps(path: Path, analysis: Analysis, title: str) -> None:
             _draw_overview(grid[len(panels)], overview(analysis), scale)
         for axes in grid[places:]:
             axes.remove()
-        unit = "Value" if result.normalize == "none" else "Standardized residual (SD from the background)"
-        gaps = "; grey is missing" * any(np.isnan(own.values).any() for own in panels)
+        unit = "Value" if result.normalize == "none" else "SD from the background"
+        gaps = "\n(grey is missing)" * any(np.isnan(own.values).any() for own in panels)
         bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
         figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
         _draw_keys(figure, keys)

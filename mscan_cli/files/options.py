@@ -48,7 +48,7 @@ class Reading(NamedTuple):
 
 
 def matching(flag: str, patterns: Sequence[str], names: Sequence[str]) -> list[int]:
-    """The places of the names that any pattern picks: as a whole name, else with * and ?, else as a regular expression."""
+    """The places that any pattern picks: as a whole name, else with * and ?, else as a regular expression."""
     found: set[int] = set()
     for pattern in patterns:
         for expression in (rf"\A{re.escape(pattern)}\Z", rf"\A{fnmatch.translate(pattern)}", pattern):

@@ -11,20 +11,14 @@ from mscan_cli.report.estimates import Cell, Estimate, cells, err_gap, mean_of, 
 from mscan_cli.report.verdicts import Claim
 
 WEAK = (1.0, 1.5)
+_TWOFOLD = 0.7  # in Err: twice as many mismatches
 _SCANS = ("adaptive", "gss")
 
 
 def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gss") -> list[Claim]:
     """The claims about the two scans, which may go by other labels."""
     return [
-        Claim(
-            "Both scans reach exact recovery at about the same signal",
-            "θ for 50% recovery, adaptive less gss, in θ_crit,",
-            {str(cell): recovery_gap(cell, adaptive, gss) for cell in settings},
-            above=-0.25,
-            below=0.25,
-            sentence="Adaptive LAS needs {} θ_crit more to recover half of the blocks.",
-        ),
+        _same_signal("Both scans reach exact recovery at about the same signal", settings, adaptive, gss),
         Claim(
             "Golden section is better than adaptive LAS at weak signal",
             "Mean Err up to 1.5 θ_crit, adaptive less gss,",
@@ -45,18 +39,30 @@ def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gs
     ]
 
 
+def _same_signal(statement: str, settings: list[Cell], adaptive: str, gss: str) -> Claim:
+    return Claim(
+        statement,
+        "θ for 50% recovery, adaptive less gss, in θ_crit,",
+        {str(cell): recovery_gap(cell, adaptive, gss) for cell in settings},
+        above=-0.25,
+        below=0.25,
+        sentence="For half of the blocks to be exact, their signals differ by {} θ_crit.",
+    )
+
+
 def _spectral(cell: Cell) -> str:
     return "spectral" if "spectral" in cell.run.config["methods"] else "oracle_spectral"
 
 
 def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
+    """Of the imbalanced design, the paper does not say that adaptive LAS beats spectral."""
     settings = cells(run, methods=(*_SCANS, "gmg"))
     like_spectral = Claim(
         "Adaptive LAS is like spectral at weak signal",
         "Mean Err up to 1.5 θ_crit, spectral less adaptive,",
         {str(cell): err_gap(cell, _spectral(cell), "adaptive", WEAK) for cell in settings},
-        above=-0.5,
-        below=0.5,
+        above=-_TWOFOLD,
+        below=_TWOFOLD,
         sentence="Up to 1.5 θ_crit their mean Errs differ by {}.",
     )
     gap_method = Claim(
@@ -66,7 +72,14 @@ def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
         above=1,
         sentence="Its mean Err is {} above the next worst.",
     )
-    return [*scan_claims(settings), *[like_spectral] * imbalanced, gap_method]
+    same_signal, gss_ahead, adaptive_wins, gss_wins = scan_claims(settings)
+    return [same_signal, gss_ahead, like_spectral if imbalanced else adaptive_wins, gss_wins, gap_method]
+
+
+def text_start_claim(run: Run | None) -> Claim:
+    return _same_signal(
+        "The first of these again, from the text's start of 25 × 25", cells(run, methods=_SCANS), *_SCANS
+    )
 
 
 def correction_claims(**runs: Run | None) -> list[Claim]:

@@ -13,18 +13,22 @@ from mscan_cli.report.verdicts import Claim
 
 STUDIES = (
     *("published_balanced", "published_imbalanced", "timing", "unimodality", "onset", "growth"),
-    *("balanced", "imbalanced", "variants", "auto_balanced", "auto_imbalanced"),
+    *("text_start", "balanced", "imbalanced", "variants", "auto_balanced", "auto_imbalanced"),
 )
 _TITLE = "# Reproduction report"
 _OPENING = (
     "Liu and Arias-Castro, *A Multiscale Scan Statistic for Adaptive Submatrix Localization* (KDD 2019), run again. "
-    "Each claim is judged on the algorithms as the authors' code ran them. Err is log(1 + mismatched rows and columns), "
-    "and a number is the mean over the designs and noise families. [The second page](details.md) has the rules, every "
-    "setting and all the figures. `mscan report` writes both from the tables beside them."
+    "Each claim is judged on the algorithms as the authors' code ran them. Err is log(1 + mismatched rows and "
+    "columns), and a number is the mean over the designs and noise families. [The second page](details.md) "
+    "has the rules, every setting and all the figures. `mscan report` writes both from the tables beside them."
 )
 _CORRECTION = (
     "Steps 2 and 4 of Algorithm 2 divide the sum of j lines by √j, where the statistic divides by √(mn). That leaves "
     "the penalty almost without weight, so the climb drifts to a huge false block. mscan corrects it by default."
+)
+_START = (
+    "The authors' code starts adaptive LAS at 5 × 5, and their text at 25 × 25. From the smaller start it ends at the "
+    "huge false block up to a stronger signal, which decides where these verdicts fail."
 )
 
 
@@ -66,7 +70,8 @@ def write_report(folder: Path) -> list[Claim]:
             "Figure 2: the imbalanced design",
             STUDIES[1],
             "errors_normal",
-            claims.accuracy_claims(imbalanced, imbalanced=True),
+            [*claims.accuracy_claims(imbalanced, imbalanced=True), claims.text_start_claim(runs.get("text_start"))],
+            lead=_START,
         ),
         _Section("Figure 3: time", "timing", "timing", claims.timing_claims(timing)),
         _Section("Figure 4: unimodality", "unimodality", "surface_*", claims.surface_claims(unimodality)),

@@ -43,8 +43,10 @@ class Claim:
         values = [estimate.value for estimate in self.findings.values() if not math.isnan(estimate.value)]
         if not values:
             return "It is not within the range of signals." if self.findings else ""
+        beyond = f" In {len(self.findings) - len(values)} of {len(self.findings)} settings it is beyond the sweep."
+        beyond *= len(values) < len(self.findings)
         mean = sum(values) / len(values)
-        return self.sentence.format(f"{mean:z.{0 if abs(mean) >= 10 else 2}f}".replace("-", "−"))
+        return self.sentence.format(f"{mean:z.{0 if abs(mean) >= 10 else 2}f}".replace("-", "−")) + beyond
 
     @property
     def rule(self) -> str:

@@ -25,7 +25,7 @@ def read_r(file: IO[bytes], options: ReadOptions) -> Reading:
     }
     if not tables:
         raise InputError(
-            "it holds no matrix, data frame or dgCMatrix. For a Seurat or Bioconductor object, save its counts with saveRDS."
+            "it holds no matrix, data frame or dgCMatrix. Of a larger object, save just the counts with saveRDS."
         )
     name = pick(list(tables), options.sheet, "matrix")
     return _read(tables[name], options).within(f"R object {name!r}" if name else "R object")

@@ -99,7 +99,7 @@ def _first_row_of_data(records: list[Record], comments: set[int], width: int, nu
 
 
 def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:
-    """Of the last lines of text, the one with most distinct names is the header, and the others describe the columns."""
+    """Of the last lines of text, that with most distinct names is the header. The others describe the columns."""
     run = headings[-1:]
     for record in [] if spaced else reversed(headings[:-1]):
         if record.filled_width < max(2, run[0].filled_width - 1):

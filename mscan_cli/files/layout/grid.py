@@ -74,9 +74,8 @@ def _arranged(
     data = sorted(set(range(grid.width)) - set(parts.labels) - set(parts.others))
     if not data:
         if parts.others:
-            raise InputError(
-                f"no column of data is left: {left_out('column', [names[j] for j in parts.others], next(iter(parts.others.values())))[0]} Name the data with --columns."
-            )
+            gone = left_out("column", [names[j] for j in parts.others], next(iter(parts.others.values())))[0]
+            raise InputError(f"no column of data is left. {gone} Name the data with --columns.")
         raise InputError(
             f"it has {counted(grid.width, 'column')}, so labels would leave no data. Lower --label-columns."
         )
@@ -131,7 +130,7 @@ def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: R
 
 
 def _label_columns(grid: Grid, columns: list[int], texts: set[int]) -> list[int]:
-    """Text and ids at either end. Text that is strewn among the numbers, such as a call beside each value, is neither."""
+    """Text and ids at either end. Text among the numbers, such as a call beside each value, is neither."""
     runs = [j for k, j in enumerate(columns) if j in texts and (not k or columns[k - 1] not in texts)]
     if len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2):
         first_number = min((j for j in columns if j not in texts), default=0)

@@ -165,7 +165,7 @@ def _guessed(fields: list[_Field]) -> tuple[int, int, int | None] | None:
 
 
 def _are_keys(first: _Field, second: _Field) -> float:
-    """The share of distinct pairs, or 0. Whole numbers could be data, so they must avoid repeats that chance would give."""
+    """The share of distinct pairs, or 0. Whole numbers could be data, so they must avoid chance repeats."""
     count, distinct = len(first.cells), len(set(zip(first.cells, second.cells, strict=True)))
     if distinct <= max(len(first.counts), len(second.counts)):  # one merely describes the other
         return 0.0

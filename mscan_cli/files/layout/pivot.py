@@ -43,8 +43,8 @@ def pivot(frame: Any, plan: Plan, options: ReadOptions, sep: str | None) -> Read
             places = np.sort(i.astype(np.int64) * shape[1] + j)
             a, b = divmod(int(places[1:][np.diff(places) == 0][0]), shape[1])
             raise InputError(
-                f"the pair {printable(rows[a], 40)!r}, {printable(columns[b], 40)!r} comes more than once, and only counts can "
-                "be added up. Keep one line for each pair, or name other fields with --long."
+                f"the pair {printable(rows[a], 40)!r}, {printable(columns[b], 40)!r} comes more than once, and only "
+                "counts can be added up. Keep one line for each pair, or name other fields with --long."
             )
         notes.append(f"Added up {counted(repeats, 'repeated pair')}.")
     zero = are_counts if options.absent is None else _ABSENT[options.absent.lower()]

@@ -87,7 +87,7 @@ class _FrameGrid(Grid):
         if value is None:
             name = printable(self._frame.columns[column], 40)
             raise InputError(
-                f"column {name!r}: {printable(cell, 40)!r} is not a number. Mend it, or see --missing and --drop-columns."
+                f"column {name!r}: {printable(cell, 40)!r} is not a number. Mend it, or name it with --missing."
             )
         return value
 

@@ -36,7 +36,7 @@ def completed(plaid: Plaid, layers: list[Layer]) -> list[Layer]:
 
 
 def _as_l(long: Layer, short: Layer, axis: int) -> tuple[list[Mask], list[Mask]] | None:
-    """The rectangle around two equally high layers that lie side by side along ``axis``, and the corner that they lack."""
+    """The rectangle around two equally high layers, side by side along ``axis``, and the corner that they lack."""
     low, high = sorted(layer.rows.height * layer.columns.height for layer in (long, short))
     first, second = ([side.probabilities > 0.5 for side in layer.sides] for layer in (long, short))
     whole, corner = [first[0] | second[0], first[1] | second[1]], list(second)

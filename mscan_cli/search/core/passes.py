@@ -66,7 +66,7 @@ def low_rank_at(starts: Array, places: Array, left: Array, right: Array) -> Arra
 
 @kernel
 def scatter_within_rows(starts: Array, groups: Array, columns: Array, edges: Array, uniforms: Array) -> Array:
-    """A random column for each stored entry, none twice in a row. Group g draws from ``columns`` between its ``edges``."""
+    """A random column for each entry, none twice in a row. A group draws from ``columns`` between its ``edges``."""
     places, taken = np.empty(len(groups), np.int32), np.empty(len(edges) - 1, np.int64)
     for i in range(len(starts) - 1):
         for group in range(len(taken)):
