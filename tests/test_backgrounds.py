@@ -42,6 +42,21 @@ KINDS = {
         "continuous+factors",
         lambda rng, b: noise(rng, b, 2) + 0.7 * rng.normal(size=(len(b), 2)) @ rng.normal(size=(2, b.shape[1])),
     ),
+    "strong factors": (
+        "continuous+factors",
+        lambda rng, b: (
+            noise(rng, b, 2)
+            + rng.normal(0, 3, (len(b), 1))
+            + 2 * rng.normal(size=(len(b), 3)) @ rng.normal(size=(3, b.shape[1]))
+        ),
+    ),
+    "factors in uneven rows": (
+        "continuous+factors",
+        lambda rng, b: (
+            sizes(rng, b, 1, 0.7, 0)
+            * (noise(rng, b, 2) + 0.7 * rng.normal(size=(len(b), 1)) * rng.normal(size=b.shape[1]))
+        ),
+    ),
     "a trend": (
         "continuous+factors",
         lambda rng, b: noise(rng, b, 2) + rng.normal(size=(len(b), 1)) * np.linspace(-1.5, 1.5, b.shape[1]),

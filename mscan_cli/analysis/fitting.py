@@ -80,18 +80,17 @@ def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
         return _rescaled(first, cells)
 
     announce("Fitting the background without the blocks")
-    if isinstance(background, WithFactors):
-        again: Background = background.refit(cells.outside(places))
-    else:
-        again, why = choose(cells.outside(places), name)
-        reason = reason and why
+    if isinstance(background, WithFactors):  # the first blocks may hold what the first factors missed, so they go
+        del first, matrix
+        return _searched(cells, settings, background.refit(cells.outside(places)), reason, count)
+    again, why = choose(cells.outside(places), name)
     # A block that is the high end of a gradient leaves a biased sample, and a second search would only feed on that.
     if again.name != "global" and not any(layer.is_crisp for layer in first.layers[:2]):
         return replace(first, baseline=again)
     start = first.layers
     del first, matrix
     background = plain(cells) if again.name == "global" else again
-    return _rescaled(_searched(cells, settings, background, reason, count, start), cells)
+    return _rescaled(_searched(cells, settings, background, reason and why, count, start), cells)
 
 
 def _chosen(cells: Cells, settings: Settings) -> tuple[Background, str | None, Matrix | None]:

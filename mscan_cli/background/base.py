@@ -60,6 +60,10 @@ class Background(ABC):
     def describe(self) -> str:
         """A phrase that completes "The background is …"."""
 
+    def without_spreads(self, cells: Cells) -> Iterator[Background]:
+        """The model with one spread for all and normal noise, if it has more than that."""
+        return iter(())
+
     def matrix(self, cells: Cells) -> Matrix:
         """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
         return centred(cells.matrix(self.residuals if self.name == "global" else self._bounded), *self.centred)

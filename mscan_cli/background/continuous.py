@@ -54,6 +54,10 @@ class Continuous(Model):
     def refit(self, cells: Cells) -> Continuous:
         return self.fit(cells, type(self.scale), self.common).shaped(cells, type(self.shape))
 
+    def without_spreads(self, cells: Cells) -> Iterator[Continuous]:
+        if any(self.standardized) or self.shape.adjective or isinstance(self.scale, RankScale):
+            yield self.fit(cells, LogScale if isinstance(self.scale, LogScale) else Scale, common=True)
+
     def for_rows(self, cells: Cells) -> Continuous:
         return replace(self, levels=self.levels.for_rows(cells, lambda x, i, j: self.scale.forward(x)))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import Background
+from mscan_cli.background.base import Background, centred
 from mscan_cli.background.cells import Cells
 from mscan_cli.background.levels import Levels
 from mscan_cli.background.spectrum import Spectrum
@@ -35,12 +35,14 @@ class WithFactors(Background):
 
     def refit(self, cells: Cells) -> WithFactors:
         base = self.base.refit(cells)
-        return _fitted(base, cells, base.matrix(cells), self.loadings[1])
+        return _fitted(base, cells, centred(cells.matrix(base.residuals), *self.centred), self.loadings[1])
 
     def for_rows(self, cells: Cells) -> WithFactors:
         base = self.base.for_rows(cells)
         model = replace(
-            self, base=base, loadings=(regress(cells.matrix(base.residuals), self.loadings[1]), self.loadings[1])
+            self,
+            base=base,
+            loadings=(_loadings(cells.matrix(base.residuals), self.loadings[1], self.centred[0]), self.loadings[1]),
         )
         return replace(model, levels=self.levels.for_rows(cells, model._left))
 
@@ -51,7 +53,8 @@ class WithFactors(Background):
         return self.base.expected(i, j, _product(self.loadings, i, j) + shift)
 
     def describe(self) -> str:
-        return f"{self.base.describe()}, plus {counted(len(self.loadings[0]), 'diffuse factor')}"
+        after = f", and then {self.levels.describe()}" * any(self.levels.own_levels + self.levels.own_spreads)
+        return f"{self.base.describe()}, plus {counted(len(self.loadings[0]), 'diffuse factor')}{after}"
 
     def _left(self, x: Array, i: Indices, j: Indices) -> Array:
         return np.asarray(self.base.residuals(x, i, j) - _product(self.loadings, i, j))
@@ -66,13 +69,28 @@ def allowing_for_structure(
     background and which are findings is not ours to say.
     """
     axis = cells.axes[0]
-    if (spectrum := Spectrum.of(matrix.T if axis else matrix, rng)) is None:
+    spectrum = Spectrum.of(matrix.T if axis else matrix, rng)
+    if not len(spectrum.left):
         return base
-    if (insist or spectrum.ends) and (diffuse := spectrum.diffuse()).any():
-        return _fitted(base, cells, matrix, (spectrum.left if axis else spectrum.right)[diffuse])
+    for simpler in base.without_spreads(cells):
+        # Strong factors pass for unequal spreads and heavy tails, and a model that allowed for those has bent them.
+        residuals = centred(simpler.matrix(cells), *base.centred)
+        own = Spectrum.of(residuals.T if axis else residuals, rng)
+        if own.ends and (richer := _with_diffuse(simpler, cells, residuals, own)):
+            return richer
+        del residuals
+    if richer := _with_diffuse(base, cells, matrix, spectrum):
+        rest = None if insist or spectrum.ends else richer.matrix(cells)
+        if rest is None or Spectrum.of(rest.T if axis else rest, rng).ends:
+            return richer
     # Variables are weighted, never samples, and only a much longer side is plainly the variables.
     lopsided = max(cells.shape) >= 3 * min(cells.shape)
     return Weighted.of(base, axis, spectrum.own_shares[0]) if lopsided and base.standardized[axis] else base
+
+
+def _with_diffuse(base: Background, cells: Cells, matrix: Matrix, spectrum: Spectrum) -> WithFactors | None:
+    right = (spectrum.left if cells.axes[0] else spectrum.right)[spectrum.diffuse]
+    return _fitted(base, cells, matrix, right) if len(right) else None
 
 
 def regress(matrix: Matrix, right: Array) -> Array:
@@ -84,12 +102,17 @@ def regress(matrix: Matrix, right: Array) -> Array:
 
 
 def _fitted(base: Background, cells: Cells, matrix: Matrix, right: Array) -> WithFactors:
-    left = regress(matrix, right)
+    left = _loadings(matrix, right, matrix.rows_centred)
     for _ in range(0 if matrix.observed.complete else _REFITS):
-        right = regress(matrix.T, left)
-        left = regress(matrix, right)
+        right = _loadings(matrix.T, left, matrix.columns_centred)
+        left = _loadings(matrix, right, matrix.rows_centred)
     levels = Levels.fit(cells, lambda x, i, j: base.residuals(x, i, j) - _product((left, right), i, j))
     return WithFactors(base, (left, right), levels)
+
+
+def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
+    """Over part of a row the factors do not average out, so a level is fitted beside them."""
+    return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]
 
 
 def _product(loadings: tuple[Array, Array], i: Indices, j: Indices) -> Array:

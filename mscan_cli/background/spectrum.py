@@ -16,7 +16,7 @@ MOST_PAIRS = 10
 _NOTICEABLE = 3.0
 _SPARE_PAIRS, _POWER_STEPS = 3, 4
 _NOISE_EDGE = 1.1  # times Marchenko and Pastur's, for lines of slightly unequal spread
-_MOST_SKEWNESS = 0.4  # beyond three standard errors; the excess kurtosis may be twice as much
+_MOST_SKEWNESS = 0.4  # beyond what chance gives; the excess kurtosis may be twice as much
 _MOST_TWO_GROUP_SHARE = 0.83  # two groups explain 0.64 of normal loadings, and 0.75 of uniform ones
 
 
@@ -24,47 +24,55 @@ class Spectrum(NamedTuple):
     """The pairs that stand above the noise, as Σ left[k] ⊗ right[k], with the matrix's longer side on the left.
 
     ``own_shares`` says, for each side, how much of each line's variance they leave. ``ends`` says that noise follows
-    them, and not ever fainter structure.
+    them, and not ever fainter structure. ``diffuse`` marks those whose loadings single out no group.
     """
 
     left: Array
     right: Array
     own_shares: tuple[Array, Array]
     ends: bool
+    diffuse: Mask
 
     @classmethod
-    def of(cls, matrix: Matrix, rng: np.random.Generator) -> Spectrum | None:
+    def of(cls, matrix: Matrix, rng: np.random.Generator) -> Spectrum:
         """By subspace iteration. Each pair is compared with the variance that it and the stronger ones leave."""
         (M, N), cells = matrix.shape, matrix.observed.total
-        if not (count := min(MOST_PAIRS, N // 4)):
-            return None
+        nothing = cls(np.empty((0, M)), np.empty((0, N)), (np.ones(M), np.ones(N)), True, np.empty(0, bool))
+        if not (count := min(MOST_PAIRS, N // 4)) or not (variance := Noise.of(matrix).variance):
+            return nothing
         right = rng.standard_normal((count + _SPARE_PAIRS, N))
         for _ in range(_POWER_STEPS):
             left = np.linalg.qr(matrix.T.combine(right).T.astype(float))[0].T
             turn, values, right = np.linalg.svd(matrix.combine(left).astype(float), full_matrices=False)
-        variance = Noise.of(matrix).variance
         heights = values**2 / (
             np.maximum(variance - np.cumsum(values**2) / cells, 1e-6 * variance) * cells / (M * N) + 1e-300
         )
-        if not variance or not (found := np.flatnonzero(heights[:count] > _NOTICEABLE * (M + N))).size:
-            return None
-        count = int(found[-1]) + 1
+        count = int(np.flatnonzero(heights[:count] > _NOTICEABLE * (M + N)).max(initial=-1)) + 1
+        ends = bool(heights[count + _SPARE_PAIRS - 1] < _NOISE_EDGE * (M**0.5 + N**0.5) ** 2)
+        if not count:
+            return nothing._replace(ends=ends)
         left, right = (turn.T @ left)[:count], values[:count, None] * right[:count]
         shares = _own_share(matrix, left * values[:count, None]), _own_share(matrix.T, right)
-        rotation = _varimax(left / np.sqrt(shares[0]))
-        ends = heights[count + _SPARE_PAIRS - 1] < _NOISE_EDGE * (M**0.5 + N**0.5) ** 2
-        return cls(rotation @ left, rotation @ right, shares, bool(ends))
+        # Loadings are judged against each line's own noise, which the pairs themselves must not inflate.
+        noises = [
+            np.sqrt(share * _cushioned_squares(side)) for share, side in zip(shares, (matrix, matrix.T), strict=True)
+        ]
+        rotation = _varimax(left / noises[0])
+        left, right = rotation @ left, rotation @ right
+        diffuse = [
+            not _singles_out(u / noises[0], count) and not _singles_out(v / noises[1], count)
+            for u, v in zip(left, right, strict=True)
+        ]
+        return cls(left, right, shares, ends, np.array(diffuse))
 
-    def diffuse(self) -> Mask:
-        """Loadings are judged against each line's own noise, which the pairs themselves must not inflate."""
-        left, right = (side / np.sqrt(share) for side, share in zip(self[:2], self.own_shares, strict=True))
-        return np.array([not _singles_out(u) and not _singles_out(v) for u, v in zip(left, right, strict=True)])
+
+def _cushioned_squares(matrix: Matrix) -> Array:
+    squares = matrix.power_sums(2)
+    return np.asarray(squares + 0.05 * squares.mean())
 
 
 def _own_share(matrix: Matrix, loadings: Array) -> Array:
-    squares = matrix.power_sums(2)
-    cushion = 0.05 * squares.mean()
-    return np.asarray(np.clip(1 - (loadings**2).sum(axis=0) / (squares + cushion), 0.02, 1))
+    return np.asarray(np.clip(1 - (loadings**2).sum(axis=0) / _cushioned_squares(matrix), 0.02, 1))
 
 
 def _varimax(loadings: Array) -> Array:
@@ -77,12 +85,12 @@ def _varimax(loadings: Array) -> Array:
     return rotation
 
 
-def _singles_out(loadings: Array) -> bool:
-    """Whether a few lines carry them, or they fall into two groups."""
+def _singles_out(loadings: Array, pairs: int) -> bool:
+    """Whether a few lines carry them, or they fall into two groups. Rotating more ``pairs`` finds more by chance."""
     spread = loadings.std()
     if not spread > 1e-3 * np.abs(loadings).mean():
         return False
     within = sum(len(group) * loadings[group].var() for group in two_means(loadings)) / len(loadings)
-    z, error = (loadings - loadings.mean()) / spread, 3 * (6 / len(loadings)) ** 0.5
+    z, error = (loadings - loadings.mean()) / spread, (2 + pairs**0.5) * (6 / len(loadings)) ** 0.5
     few = abs(np.mean(z**3)) > _MOST_SKEWNESS + error or np.mean(z**4) - 3 > 2 * (_MOST_SKEWNESS + error)
     return bool(few or 1 - within / spread**2 > _MOST_TWO_GROUP_SHARE)
