@@ -113,6 +113,10 @@ def test_what_describes_the_data_is_left_out_and_named(tmp_path, name, writer):
         (before(COUNTS, c="chrX", a=START, b=START + 50).to_csv(sep="\t", index=False, header=False), COUNTS),
         ("Instrument,Reader 3\nGain,100\nWavelength,485,520\n\n" + LEVELS.to_csv(), LEVELS),
         (f"Gain,100{',' * (N - 1)}\nPlate,2{',' * (N - 1)}\n" + LEVELS.to_csv(), LEVELS),
+        (LEVELS.to_csv() + "\nSource: our own survey\n", LEVELS),
+        (",gut,,,,,,skin,,,,,\n" + LEVELS.to_csv(), LEVELS),
+        (LEVELS.assign(lo=LEVELS.min(axis=1), hi=LEVELS.max(axis=1)).to_csv(), LEVELS),
+        (LEVELS.set_axis(np.arange(N) / 2, axis=1).stack().rename_axis(["drug", "dose"]).rename("y").to_csv(), LEVELS),
         (f"#dose,{','.join('1' * N)}\n" + LEVELS.to_csv(), LEVELS),
         (LEVELS.rename(index={"g0": "# of staff", "g9": "% women", "g44": "! urgent"}).to_csv(), LEVELS),
         (
@@ -129,7 +133,7 @@ def test_what_describes_the_data_is_left_out_and_named(tmp_path, name, writer):
             )
         ),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_text_layouts(tmp_path, text, data):
     assert_is(read(tmp_path, text), data)
@@ -144,6 +148,7 @@ def test_rows_of_classes_become_annotations(tmp_path):
     for text in (
         f"{head}\ntissue,{','.join(tissues)}\n{body}",
         LEVELS.set_axis(pd.MultiIndex.from_arrays([tissues, SAMPLES], names=["tissue", None]), axis=1).to_csv(),
+        f"{head}\n{body}tissue,{','.join(tissues)}\n",
         geo + "!series_matrix_table_begin\n" + LEVELS.to_csv(sep="\t") + "!series_matrix_table_end\n",
     ):
         source = read(tmp_path, text)
@@ -240,3 +245,11 @@ def test_a_narrow_matrix_of_counts_is_not_pivoted(tmp_path, width, mean):
 def test_a_long_table_may_have_lines_of_bare_separators(tmp_path):
     lines = long(LEVELS, "gene", "well", "signal").to_csv(index=False).splitlines()
     assert_is(read(tmp_path, "\n".join([*lines[:30], ",,", *lines[30:], ",,"])), LEVELS)
+
+
+def test_flags_that_say_where_the_data_starts_are_obeyed(tmp_path):
+    assert read(tmp_path, DESCRIBED["a length"][0].to_csv(), label_columns=1).values.shape == (M, N + 1)
+    assert read(tmp_path, DESCRIBED["a class of numbers"][0].to_csv(header=False), header=False).values.shape == (
+        M + 1,
+        N,
+    )

@@ -35,6 +35,8 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
         return _read_gct(text.split("\n"), first_line, options)
     if declared := re.match(r'"?sep=(.)"?(?=\n|\Z)', text):  # Excel's own hint
         sep, text = sep or declared[1], text[declared.end() :]
+    if not sep and re.match(r"\d+::\d+::", text):  # as in MovieLens
+        sep, text = "\t", text.replace("::", "\t")
     # A long table may have millions of lines, so it is recognized by its first ones.
     head = text[:_HEAD_CHARACTERS].split("\n")[: -1 if len(text) > _HEAD_CHARACTERS else None]
     if len(head) > 100 or len(text) <= _HEAD_CHARACTERS or options.long:

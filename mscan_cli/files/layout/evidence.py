@@ -17,7 +17,7 @@ _FEWEST_CELLS, _FEWEST_LINES = 8, 6
 
 
 def derived_lines(lines: Array, names: Sequence[str] | None) -> dict[int, str]:
-    """Lines that equal the sum, mean, median, SD or variance of those between them. Each is a row of ``lines``."""
+    """Lines that equal the sum, mean, median, spread or extreme of those between them. Each is a row of ``lines``."""
     count, length = lines.shape
     if names and count > 2 and _TOTAL.fullmatch(names[-1].strip(" |")):
         slack = 0.01 * np.nansum(np.abs(lines[:-1]), axis=0)  # the cells may be rounded
@@ -36,6 +36,9 @@ def derived_lines(lines: Array, names: Sequence[str] | None) -> dict[int, str]:
                     for k in edge
                     if _equals(sample[k], value, sample[first : count - last])
                 }
+                for name, extreme in (("the least", np.fmin), ("the greatest", np.fmax)):
+                    value = extreme.reduce(sample[first : count - last])
+                    matches |= {k: name for k in edge if len(set(value)) > 3 and np.array_equal(sample[k], value)}
             found = max(found, matches, key=len)
     return found
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 from mscan_cli.errors import InputError
@@ -25,6 +26,7 @@ class Frame(NamedTuple):
     commented_header: Record | None
     about: list[Record]  # rows that describe the columns: classes, or further lines of header
     blank_top: list[Record]  # lines of bare separators that start the file
+    below: list[Record]
 
 
 def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None, spaced: bool) -> Frame:
@@ -44,12 +46,18 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     comments |= {record.line for record in above if record.text.startswith(COMMENT_MARKS) and 0 not in record.quoted}
     headings = [r for r in above if r.line not in comments and _could_be_header(r, width, full_width)]
     header, further = _choose_header(headings, spaced)
+    further = [*_merged_headings(above, header, further), *further] if header and not spaced else further
     after_comment = not header and above and above[-1].line in comments and has_header is not False
     commented = _uncommented(above[-1], width, full_width, spaced) if after_comment else None
 
     # After several lines of header, pandas gives the name of the index a line of its own.
     first_line = header.line + 1 if header and not further else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
+    below = []
+    while len(body) > 3 and width > 2 and _is_footnote(body[-1], bool(below)):
+        below.append(body.pop())  # a sentence, such as the source
+    while len(body) > 3 and body[-1].filled_width == width > 4 and _kinds(body[-1], numbers) == (0, min(40, width - 1)):
+        about.append(body.pop())  # a row of classes below the numbers
     if header and has_header is False:
         body, header, further = [*sorted([header, *further], key=lambda record: record.line), *body], None, []
     elif has_header and not header and not commented:
@@ -57,7 +65,21 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     if header:
         width = min(full_width, max(width, header.filled_width))
     blank_top = [] if above or header else [record for record in blank_top if record.width == full_width > 1]
-    return Frame(header, body, max(1, width), above, commented, [*about, *further], blank_top)
+    return Frame(
+        header,
+        body,
+        max(1, width),
+        above,
+        commented,
+        [*about, *further],
+        blank_top,
+        [r for r in below if r.text.strip()],
+    )
+
+
+def _is_footnote(record: Record, after_one: bool) -> bool:
+    words = len(record.text.split())
+    return record.filled_width == 1 and (words > 1 or (after_one and not words))
 
 
 def _geo_table(records: list[Record]) -> tuple[list[Record], list[Record]]:
@@ -96,6 +118,16 @@ def _first_row_of_data(records: list[Record], comments: set[int], width: int, nu
             "no line of it is a row of numbers. Check that it holds the data; for text, see --sep and --long."
         )
     return mostly_numbers
+
+
+def _merged_headings(above: list[Record], header: Record, further: list[Record]) -> list[Record]:
+    """A line just above the header that names each group of columns once, as merged cells do. It is filled in."""
+    first = min(record.line for record in (header, *further))
+    for record in (record for record in above if record.line == first - 1 and record.width == header.width):
+        name, *cells = record.fields()
+        if sum(map(bool, cells)) > 1 and not name.startswith(COMMENT_MARKS):
+            return [Record.of(record.line, [name, *accumulate(cells, lambda last, cell: cell or last)], frozenset())]
+    return []
 
 
 def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:

@@ -95,7 +95,7 @@ def _arranged(
         notes += left_out("column", [names[j] for j in sorted(parts.others) if parts.others[j] == why], why)
     source = without_unwanted_rows(source, options, notes)
     if not options.as_is:
-        source = without_descriptions(source, notes, columns_are_settled=bool(options.columns))
+        source = without_descriptions(source, options, notes)
     how = [f"{layout.name}'s layout" for layout in layouts[:1]] + [counted(len(parts.labels), "label column")]
     return Reading(source, how, notes, picked=True)
 

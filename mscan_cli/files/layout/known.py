@@ -43,7 +43,7 @@ LAYOUTS = (
         "taxonomy|Consensus ?Lineage|confidence",
         labels="#?OTU ?ID",
     ),
-    Layout("Cluster", ("GWEIGHT|GORDER",), "GID|GWEIGHT|GORDER"),
+    Layout("Cluster", ("GWEIGHT|GORDER",), "GWEIGHT|GORDER"),
     Layout("DESeq2", ("baseMean", "log2FoldChange"), _STATISTICS),
     Layout("edgeR", ("logFC", "logCPM"), _STATISTICS + "|F"),
     Layout("limma", ("logFC", "AveExpr"), _STATISTICS + "|t|B"),

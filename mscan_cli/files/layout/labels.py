@@ -124,6 +124,8 @@ def _is_designed(row: Array) -> bool:
     """Years, doses or time points: equal steps or ratios either way, or an ordered series with replicates."""
     levels, first, copies = np.unique(row, return_index=True, return_counts=True)
     series = levels[np.argsort(first)]
+    if len(row) >= 10 and len(levels) >= 5 and ((np.diff(row) >= 0).all() or (np.diff(row) <= 0).all()):
+        return True
     if len(series) < 3 or np.ptp(copies) or len(set(np.sign(np.diff(series)))) > 1:
         return False
     if copies[0] > 1:
@@ -135,7 +137,7 @@ def _is_designed(row: Array) -> bool:
         and np.allclose(np.diff(doses), doses[1] - doses[0], rtol=0.06)
         and abs(doses[1] - doses[0]) > 0.6
     )
-    return bool((even and np.ptp(np.diff(series)) < 1e-9) or geometric or len(row) >= 10)
+    return bool((even and np.ptp(np.diff(series)) < 1e-9) or geometric)
 
 
 def _lacks_fraction(cell: str) -> bool:

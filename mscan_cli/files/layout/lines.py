@@ -43,17 +43,19 @@ def without_unwanted_rows(source: Source, options: ReadOptions, notes: list[str]
     return _without(source, 0, dict.fromkeys(unwanted, "as asked"), notes)
 
 
-def without_descriptions(source: Source, notes: list[str], *, columns_are_settled: bool) -> Source:
+def without_descriptions(source: Source, options: ReadOptions, notes: list[str]) -> Source:
+    """A flag that says where the data starts settles what is data on that side, totals apart."""
     labels = [label.partition(" | ")[0] for label in source.row_labels or ()]
     edges = {k for k in range(len(labels)) if min(k, len(labels) - 1 - k) < 10 or labels[k][:2] in ("__", "N_")}
     tallies = {k: why for why, pattern in known.ROWS.items() for k in edges if pattern.fullmatch(labels[k])}
     source = _without(source, 0, tallies, notes, annotate=False)
-    for axis in (0,) if columns_are_settled else (1, 0):
+    for axis in (0,) if options.columns else (1, 0):
         found = derived_lines(np.moveaxis(source.values, axis, 0), _labels(source, axis))
         source = _without(
             source, axis, {k: f"{what} of the others; {_KEEP}" for k, what in found.items()}, notes, annotate=False
         )
-    for axis in (0,) if columns_are_settled else (1, 0):
+    settled = {1: options.columns or options.label_columns is not None, 0: options.header is False}
+    for axis in (axis for axis in settled if not settled[axis]):
         found = odd_lines(np.moveaxis(source.values, axis, 0), _labels(source, axis), are_rows=not axis)
         source = _without(source, axis, {k: f"{why}; {_KEEP}" for k, why in found.items()}, notes)
     return source

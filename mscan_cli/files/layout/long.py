@@ -130,7 +130,9 @@ def _guessed(fields: list[_Field]) -> tuple[int, int, int | None] | None:
     keys = [
         j
         for j, field in enumerate(fields)
-        if field.repeats and len(field.counts) > 1 and (field.is_text or field.is_whole)
+        if field.repeats
+        and len(field.counts) > 1
+        and (field.is_text or field.is_whole or len(field.counts) < len(field.cells) / 5)
     ]
     pairs = []
     for a, b in combinations(keys, 2):

@@ -13,7 +13,7 @@ from mscan_cli.files.layout.frame import Frame, find_frame
 from mscan_cli.files.layout.grid import Grid, arrange
 from mscan_cli.files.layout.numbers import Numbers, StrayCellError, decimal_mark, split_sentinels
 from mscan_cli.files.layout.records import Record
-from mscan_cli.files.options import Reading, ReadOptions
+from mscan_cli.files.options import Reading, ReadOptions, left_out
 from mscan_cli.memory import require_cells
 from mscan_cli.text import counted, printable
 
@@ -31,7 +31,9 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     if not body:
         raise InputError("it has a header and no rows of data. Check the file, or add --no-header.")
     names = None if header is None else header.fields(width)
-    short_header = names is not None and len(names) - (names[-1] == "") == width - 1 > 0  # as R writes it
+    short_header = (
+        names is not None and len(names) - (names[-1] == "" and "" not in names[1:-1]) == width - 1 > 0
+    )  # as R writes it
     if names is not None and short_header:
         names = ["", *names[: width - 1]]
     if names is not None and header is not None and (len(names) != width or header.filled_width > width):
@@ -48,6 +50,9 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     grid = _TextGrid(body, names, width, numbers, sep, [] if header else frame.blank_top)
     grid.least_labels = int(short_header)
     reading = arrange(grid, options, about)
+    reading = reading._replace(
+        notes=[*reading.notes, *left_out("line", [r.text.strip() for r in frame.below], "below the table")]
+    )
     described = {record.line for record in frame.about}
     skipped = sum(record.line < (header or body[0]).line and record.line not in described for record in frame.above)
     how = ["decimal comma"] * (grid.numbers.decimal == ",") + [f"{counted(skipped, 'line')} above it skipped"] * bool(
