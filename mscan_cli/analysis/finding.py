@@ -21,7 +21,7 @@ class Finding:
     matrix: Matrix
     others: tuple[Array, Array]
     signs: tuple[Array, Array]
-    neighbours: tuple[Found, ...] = ()  # the blocks behind ``others``
+    neighbours: tuple[Found, ...] = ()  # the blocks that come before it
 
     @classmethod
     def alone(cls, found: Found, matrix: Matrix, sign: int = 1) -> Finding:

@@ -58,7 +58,7 @@ class Fitted:
             self.plaid.matrix,
             (left[:-1], right[:-1]),
             (rows, columns),
-            tuple(other.found for other in others),
+            tuple(earlier.found for earlier in self.layers[:k]),
         )
         finding = finding.T if self.turned else finding
         return replace(finding, signs=(layer.sign * finding.signs[0], finding.signs[1]))
