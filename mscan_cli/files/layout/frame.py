@@ -53,7 +53,7 @@ def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None,
     # After several lines of header, pandas gives the name of the index a line of its own.
     first_line = header.line + 1 if header and not further else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
-    below = []
+    below: list[Record] = []
     while len(body) > 3 and width > 2 and _is_footnote(body[-1], bool(below)):
         below.append(body.pop())  # a sentence, such as the source
     while len(body) > 3 and body[-1].filled_width == width > 4 and _kinds(body[-1], numbers) == (0, min(40, width - 1)):
@@ -126,8 +126,12 @@ def _merged_headings(above: list[Record], header: Record, further: list[Record])
     for record in (record for record in above if record.line == first - 1 and record.width == header.width):
         name, *cells = record.fields()
         if sum(map(bool, cells)) > 1 and not name.startswith(COMMENT_MARKS):
-            return [Record.of(record.line, [name, *accumulate(cells, lambda last, cell: cell or last)], frozenset())]
+            return [Record.of(record.line, [name, *accumulate(cells, _or_last)], frozenset())]
     return []
+
+
+def _or_last(last: str, cell: str) -> str:
+    return cell or last
 
 
 def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:
