@@ -16,7 +16,7 @@ import numpy as np
 from mscan_cli.arrays import Array, Indices
 from mscan_cli.background.base import each
 from mscan_cli.background.cells import CellFunction, Cells
-from mscan_cli.background.shrinkage import GammaPrior, NormalPrior
+from mscan_cli.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
 
 _SWEEPS = 3
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
@@ -152,22 +152,27 @@ class Levels:
             else:
                 estimates = (cross + old.levels * overlap) / np.maximum(size, 1e-300) * (size > 0)
                 left = squares + 2 * old.levels * (scaled if old.in_scale else plain) + old_size - estimates**2 * size
-            side = _fit_side(estimates, size, left, n, cells.price, old if keep_priors else None)
+            side = self._fitted_side(estimates, size, left, n, cells.price, old if keep_priors else None)
             fits.append((n @ np.log(side.spreads) + side.level_prior.cost, side._replace(in_scale=in_scale)))
         return self._with(axis, min(fits, key=lambda fit: fit[0])[1])
 
-
-def _fit_side(estimates: Array, sizes: Array, squares: Array, n: Array, price: float, like: _Side | None) -> _Side:
-    """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
-    freedom = np.maximum(n - 1, 0)
-    # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
-    varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
-    typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
-    squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
-    precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price)
-    precisions = precision_prior.posterior(freedom / 2, squares / 2)
-    level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)
-    return _Side(level_prior.posterior(estimates, sizes * precisions), precisions**-0.5, level_prior, precision_prior)
+    def _fitted_side(
+        self, estimates: Array, sizes: Array, squares: Array, n: Array, price: float, like: _Side | None
+    ) -> _Side:
+        """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
+        freedom = np.maximum(n - 1, 0)
+        # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
+        varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
+        typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
+        squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
+        # A line with a few values that happen to tie must not get a spread of 0, so their spreads keep a finite mean.
+        least_shape = 2 if self.only else LEAST_SHAPE
+        precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price, least_shape)
+        precisions = precision_prior.posterior(freedom / 2, squares / 2)
+        level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)
+        return _Side(
+            level_prior.posterior(estimates, sizes * precisions), precisions**-0.5, level_prior, precision_prior
+        )
 
 
 def _at(values: Array, lines: Indices, differ: bool) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from mscan_cli.arrays import Array, spread_sample
 
+LEAST_SHAPE = 1 / 16
 _MOST_LINES = 4000
 
 
@@ -53,14 +54,14 @@ class GammaPrior(NamedTuple):
     cost: float = 0.0
 
     @classmethod
-    def fit(cls, events: Array, exposures: Array, price: float) -> GammaPrior:
+    def fit(cls, events: Array, exposures: Array, price: float, least_shape: float = LEAST_SHAPE) -> GammaPrior:
         from scipy.special import gammaln
 
         lines = np.flatnonzero(exposures > 0)
         if not events[lines].sum() > 0:
             return cls(1.0)
         common, some = float(events[lines].sum() / exposures[lines].sum()), spread_sample(lines, 1, _MOST_LINES)
-        y, e, shapes = events[some], exposures[some], 2.0 ** np.arange(-4, 14)[:, None]
+        y, e, shapes = events[some], exposures[some], 2.0 ** np.arange(np.log2(least_shape), 14)[:, None]
         means = np.full(shapes.shape, np.mean((y + 0.01) / (e + 0.01 / common)))
         for _ in range(4):
             weights = 1 / (shapes + means * e)
