@@ -22,6 +22,7 @@ class Finding:
     others: tuple[Array, Array]
     signs: tuple[Array, Array]
     neighbours: tuple[Found, ...] = ()  # the blocks that come before it
+    log_bound: float | None = None  # on its p-value under a further null
 
     @classmethod
     def alone(cls, found: Found, matrix: Matrix, sign: int = 1) -> Finding:
@@ -31,7 +32,8 @@ class Finding:
     @property
     def T(self) -> Finding:
         others, signs = (self.others[1], self.others[0]), (self.signs[1], self.signs[0])
-        return Finding(self.found.T, self.matrix.T, others, signs, tuple(block.T for block in self.neighbours))
+        neighbours = tuple(block.T for block in self.neighbours)
+        return Finding(self.found.T, self.matrix.T, others, signs, neighbours, self.log_bound)
 
     @property
     def cells(self) -> int:
@@ -56,8 +58,8 @@ class Finding:
         )
         return float(whole - self._sums_of_others()[rows] @ by_row[rows])
 
-    def score(self, score: Score) -> float:
-        return self.total() / math.sqrt(max(1, self.cells)) - float(score.lam(*map(len, self.found[:2])))
+    def score(self, score: Score, variance: float = 1.0) -> float:
+        return self.total() / math.sqrt(max(1, self.cells) * variance) - float(score.lam(*map(len, self.found[:2])))
 
     def strengths(self) -> Array:
         """Each member row's mean over the block's columns, with what centring took from it put back."""

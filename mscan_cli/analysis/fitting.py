@@ -12,12 +12,14 @@ from mscan_cli.analysis.settings import Settings
 from mscan_cli.background.base import Background
 from mscan_cli.background.cells import Cells, Places
 from mscan_cli.background.continuous import Continuous
+from mscan_cli.background.events import rare_events
 from mscan_cli.background.factors import WithFactors, allowing_for_structure
 from mscan_cli.background.fixed import FIXED, Fixed
 from mscan_cli.background.models import choose, looks_plain, plain
 from mscan_cli.search.auto.blocks import Blocks
 from mscan_cli.search.auto.layers import Layer, Plaid
 from mscan_cli.search.auto.propose import enough
+from mscan_cli.search.auto.rates import Rates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.methods import score_for
 from mscan_cli.text import announce
@@ -51,6 +53,9 @@ class Fitted:
         """Layer k, in what the others leave. A weak layer is no part of the fit, and counts only for later ones."""
         layer = self.layers[k]
         others = [other for place, other in enumerate(self.layers) if place < k or (place > k and not other.weak)]
+        earlier = self.layers[:k]
+        if layer.log_bound is not None:  # that allows for the others, better than subtracting them could
+            others = earlier = []
         left, right = self.plaid.terms(others)
         rows, columns = (np.where((side.strengths < 0) & (side.probabilities > 0.5), -1.0, 1.0) for side in layer.sides)
         finding = Finding(
@@ -58,7 +63,8 @@ class Fitted:
             self.plaid.matrix,
             (left[:-1], right[:-1]),
             (rows, columns),
-            tuple(earlier.found for earlier in self.layers[:k]),
+            tuple(other.found for other in earlier),
+            layer.log_bound,
         )
         finding = finding.T if self.turned else finding
         return replace(finding, signs=(layer.sign * finding.signs[0], finding.signs[1]))
@@ -85,7 +91,10 @@ def fit(cells: Cells, settings: Settings, count: int) -> Fitted:
         return _searched(cells, settings, background.refit(cells.outside(places)), reason, count)
     again, why = choose(cells.outside(places), name)
     # A block that is the high end of a gradient leaves a biased sample, and a second search would only feed on that.
-    if again.name != "global" and not any(layer.is_crisp for layer in first.layers[:2]):
+    # Among rare events the sizes were fitted with the blocks, so it would find nothing new.
+    if again.name != "global" and (
+        isinstance(first.plaid, Rates) or not any(layer.is_crisp for layer in first.layers[:2])
+    ):
         return replace(first, baseline=again)
     start = first.layers
     del first, matrix
@@ -137,6 +146,10 @@ def _searched(
     score = score_for(cells.shape, settings.options if settings.method == "auto" else {})
     signed_axis = int(turned) if settings.direction == "mixed" else None
     plaid = Plaid(matrix.T, score.T, signed_axis) if turned else Plaid(matrix, score, signed_axis)
+    if signed_axis is None and not start and (events := rare_events(background, cells)):
+        rates = Rates(plaid.matrix, plaid.score, events.T if turned else events)
+        plaid = rates if rates.suits(settings.stream("rates")) else plaid
+        del rates, events
     blocks = Blocks(plaid, settings.signs, settings.stream("search"), weak_too=settings.permutations > 0)
     layers = blocks.grow(count, [layer for layer in start if not layer.weak])
     return Fitted(background, background, reason, plaid, layers, turned)

@@ -6,6 +6,8 @@ bound over all sizes and places gives p ≤ MN C(M, m) C(N, n) P(the draws sum t
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from mscan_cli.analysis.tail import log_tail_bound
 from mscan_cli.arrays import Array, Indices, indicator, spread_sample
 from mscan_cli.background.base import Background
 from mscan_cli.model.counting import log_candidates
+from mscan_cli.search.core.score import Found
+
+Expected: TypeAlias = Callable[[Indices, Indices], Array]
 
 # Past these, evenly spaced rows stand for the others.
 _POOLED_CELLS, _ROW_CELLS, _MOST_ROWS = 1 << 20, 1 << 21, 400
@@ -37,11 +42,12 @@ def log_p_bound(finding: Finding, background: Background | None = None, normal: 
     matrix, (rows, columns) = finding.matrix, finding.found[:2]
     if not finding.cells:
         tail = 0.0
+    elif background and finding.log_bound is not None:
+        tail = max(_tail_with_outsiders(*side) for side in _either_way(finding, background))
     elif matrix.rows_centred or matrix.columns_centred:
         tail = max(_tail_within_rows(finding), _tail_within_rows(finding.T))
         if background and background.discrete:
-            by_rows = _tail_within_strata(finding, background.expected)
-            tail = max(tail, by_rows, _tail_within_strata(finding.T, lambda j, i: background.expected(i.T, j.T).T))
+            tail = max(tail, *(_tail_within_strata(*side) for side in _either_way(finding, background)))
     else:
         tail = _pooled_tail(finding)
         if normal and finding.cells <= _FEW_CELLS:
@@ -53,7 +59,8 @@ def log_p_bound(finding: Finding, background: Background | None = None, normal: 
         tail = max(
             tail, min(_tail_of_block_rows(side, side.shared_with) for side in (finding, finding.T)) + math.log(2)
         )
-    return float(log_candidates(matrix.shape, len(rows), len(columns))) + tail
+    bound = float(log_candidates(matrix.shape, len(rows), len(columns))) + tail
+    return bound if finding.log_bound is None else max(bound, finding.log_bound)
 
 
 def _pooled_tail(finding: Finding) -> float:
@@ -74,7 +81,21 @@ def _tail_within_rows(finding: Finding) -> float:
     return _tail_of_block_rows(finding, lambda rows: np.arange(len(rows))[:, None])
 
 
-def _tail_within_strata(finding: Finding, expected: Callable[[Indices, Indices], Array]) -> float:
+def _either_way(finding: Finding, background: Background) -> list[tuple[Finding, Expected]]:
+    return [(finding, background.expected), (finding.T, lambda j, i: background.expected(i.T, j.T).T)]
+
+
+def _tail_with_outsiders(finding: Finding, expected: Expected) -> float:
+    """Among rare events, much of a broad block's evidence is that the other rows lack its columns (Fisher's method)."""
+    (rows, columns), (by_row, by_column) = finding.found[:2], finding.signs
+    rest = replace(
+        finding, found=Found(np.setdiff1d(np.arange(len(by_row)), rows), columns), signs=(-by_row, by_column)
+    )
+    both = _tail_within_strata(finding, expected) + (_tail_within_strata(rest, expected) if rest.cells else 0)
+    return both + math.log1p(-both)
+
+
+def _tail_within_strata(finding: Finding, expected: Expected) -> float:
     def strata(rows: Indices) -> Indices:
         means = expected(rows[:, None], np.arange(finding.matrix.shape[1])[None])
         levels = np.log(np.maximum(means - min(0, means.min()), 1e-9))

@@ -18,6 +18,7 @@ from mscan_cli.background.cells import Cells
 from mscan_cli.background.fixed import FIXED, Fixed
 from mscan_cli.search.auto.propose import propose
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import run_method, score_for
 from mscan_cli.text import announce
@@ -122,14 +123,18 @@ def _tested(finding: Finding, background: Background, settings: Settings, number
     if settings.permutations:
         announce("Shuffling")
         log_p = _log_p_by_shuffling(finding, background, settings, number) + math.log(len(settings.signs))
+        log_p = max(log_p, finding.log_bound or -math.inf)
     else:
         log_p = _log_bound(finding, background, settings)
+    # The residuals of mostly empty cells have a variance well under the 1 that the penalty expects.
+    variance = min(Noise.of(finding.matrix).variance or 1.0, 1.0) if background.discrete else 1.0
+    score = finding.score(score_for(finding.matrix.shape, settings.options), variance)
     return Candidate(
         finding.found,
         finding.signs[0][finding.found.rows].astype(int),
         finding.strengths(),
         finding.T.strengths(),
-        finding.score(score_for(finding.matrix.shape, settings.options)) - _price_of_signs(finding, settings),
+        score - _price_of_signs(finding, settings),
         min(0.0, log_p),
         log_p <= math.log(settings.alpha) + 1e-12,
     )

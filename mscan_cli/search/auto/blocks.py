@@ -50,9 +50,9 @@ class Blocks:
 
     def _extended(self, fit: Fit, layer: Layer, merit: float) -> Fit | None:
         """The best fit with one more layer: the proposed one, or the second half of one that is split."""
-        trials = []
-        if merit > (-np.inf if fit.layers or self.plaid.signed_axis is not None else 0):
-            added = self.plaid.backfit([*fit.layers, layer])
+        trials, worth_a_fit = [], merit > (-np.inf if fit.layers or self.plaid.signed_axis is not None else 0)
+        for new in [*[[layer]] * worth_a_fit, *self.plaid.rivals(fit.layers, layer.sign, self.rng)]:
+            added = self.plaid.backfit([*fit.layers, *new])
             if len(added.layers) > len(fit.layers) and (added.shares[-1] > 0 or added.value > fit.value + 1):
                 trials.append(added)
         # A split claims that a layer is two blocks. On a gradient any cut would gain, so the parts must be crisp.
@@ -160,12 +160,11 @@ def _stronger(members: Members) -> Members:
 
 
 def _with_beliefs(layer: Layer, found: Found) -> Layer:
-    """The proposal's own probabilities, moved just far enough to agree with its members."""
-    sides = []
-    for members, beliefs in zip(layer.sides, found[2:4], strict=True):
-        inside = members.probabilities > 0.5
-        beliefs = members.probabilities if beliefs is None else beliefs
-        sides.append(
-            members._replace(probabilities=np.where(inside, np.maximum(beliefs, 0.500001), np.minimum(beliefs, 0.5)))
-        )
-    return layer._replace(rows=sides[0], columns=sides[1], weak=True)
+    """With the proposal's own probabilities, where it has them."""
+    rows, columns = (
+        members
+        if beliefs is None
+        else members._replace(probabilities=beliefs).agreeing_with(members.probabilities > 0.5)
+        for members, beliefs in zip(layer.sides, found[2:4], strict=True)
+    )
+    return layer._replace(rows=rows, columns=columns, weak=True)

@@ -9,13 +9,14 @@ which keeps a crisp block from spreading into the nearest principal component.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mscan_cli.arrays import Array, indicator
 from mscan_cli.search.auto.members import Members, infer
+from mscan_cli.search.auto.survey import merit
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
@@ -38,6 +39,7 @@ class Layer(NamedTuple):
     sign: int = 1
     evidence: float | None = None
     weak: bool = False  # too weak to refit: it stays as it was proposed
+    log_bound: float | None = None  # on its p-value given the other layers, if the fit's likelihood gives one
 
     @classmethod
     def of(cls, found: Found, matrix: Matrix, sign: int) -> Layer:
@@ -113,6 +115,13 @@ class Plaid:
             if settled:
                 break
         return fit
+
+    def rivals(self, layers: Sequence[Layer], sign: int, rng: np.random.Generator) -> Iterator[list[Layer]]:
+        """Other layers to try adding, beside the scan's proposal. In normal noise the scan needs none."""
+        return iter(())
+
+    def merit(self, layer: Layer) -> float:
+        return merit(self.matrix, self.score, self.noise, layer.found, layer.sign)
 
     def _judge(self, layers: list[Layer]) -> Fit:
         crosses, grams = self._inner_products(layers)

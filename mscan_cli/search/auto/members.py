@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
+from mscan_cli.arrays import Array, Indices, Mask
 
 
 class Members(NamedTuple):
@@ -41,6 +41,11 @@ class Members(NamedTuple):
     def height(self) -> float:
         """The typical strength, weighted by itself."""
         return float(self.means @ self.means / (np.abs(self.means).sum() + 1e-300))
+
+    def agreeing_with(self, inside: Mask) -> Members:
+        """The probabilities, moved just far enough that these are the members."""
+        p = self.probabilities
+        return self._replace(probabilities=np.where(inside, np.maximum(p, 0.500001), np.minimum(p, 0.5)))
 
     def times(self, factor: float) -> Members:
         return self._replace(strengths=self.strengths * factor)

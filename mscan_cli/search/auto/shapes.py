@@ -5,7 +5,6 @@ from itertools import permutations
 from mscan_cli.arrays import Mask
 from mscan_cli.search.auto.layers import Layer, Plaid
 from mscan_cli.search.auto.members import Members
-from mscan_cli.search.auto.survey import merit
 
 _NEARLY = 0.85
 
@@ -60,7 +59,7 @@ def in_order(plaid: Plaid, layers: list[Layer]) -> list[Layer]:
     """The best by the multiscale score, then the others as they were found, and last those that subdivide another."""
     if len(layers) < 2:
         return layers
-    merits = [merit(plaid.matrix, plaid.score, plaid.noise, layer.found, layer.sign) for layer in layers]
+    merits = [plaid.merit(layer) for layer in layers]
     best = layers[merits.index(max(merits)) if plaid.signed_axis is None else 0]
 
     def subdivides(layer: Layer) -> bool:

@@ -44,8 +44,11 @@ class SparseMatrix(Matrix):
     def combine(self, weights: Array) -> Array:
         stored, left, right = self._everywhere
         stack = np.atleast_2d(weights).astype(stored.dtype)
+        smooth = (stack @ left.T) @ right
+        if 4 * len(used := np.flatnonzero(stack.any(axis=0))) < self.shape[0]:  # then picking them out is cheaper
+            stored, stack = stored[used], stack[:, used]
         parts = [stack[start : start + 4] for start in range(0, len(stack), 4)]
-        sums = np.vstack(in_threads(lambda part: (stored.T @ part.T).T, parts)) + (stack @ left.T) @ right
+        sums = np.vstack(in_threads(lambda part: (stored.T @ part.T).T, parts)) + smooth
         return np.ascontiguousarray(sums if weights.ndim == 2 else sums[0])
 
     def take(self, rows: Indices) -> Array:

@@ -1,0 +1,141 @@
+"""Blocks among rare events: the Poisson fit against a general solver, and made-up texts and graphs."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, sparse
+
+from mscan_cli import localize
+from mscan_cli.analysis import screen
+from mscan_cli.background.models import choose
+from mscan_cli.search.auto.folds import Folds, Kinds
+
+
+def small_case(seed, blocks):
+    rng = np.random.default_rng(seed)
+    inside = [np.array([rng.permutation(side) < side * 0.4 for _ in range(blocks)]) for side in (14, 11)]
+    logs = rng.uniform(-1, 1.5, blocks)
+    X = rng.poisson(
+        rng.lognormal(5, 0.5, (14, 1)) * rng.lognormal(0, 0.5, 11) * np.exp((inside[0].T * logs) @ inside[1])
+    )
+    kinds = [Kinds.of(side, X.sum(axis=1 - axis).astype(float)) for axis, side in enumerate(inside)]
+    return X, inside, Folds.fit(kinds, ((inside[0] @ X) * inside[1]).sum(axis=1), rounds=500)
+
+
+def poisson_regression(X, inside):
+    """The greatest log likelihood, with a term for each row, column and block."""
+    M, N = X.shape
+    terms = [np.kron(np.eye(M), np.ones((N, 1))), np.kron(np.ones((M, 1)), np.eye(N))[:, 1:]]
+    design, y = np.column_stack([*terms, *(np.outer(u, v).ravel() for u, v in zip(*inside, strict=True))]), X.ravel()
+    best = optimize.minimize(
+        lambda w: np.exp(design @ w).sum() - y @ design @ w,
+        np.linalg.lstsq(design, np.log(y + 0.5), rcond=None)[0],
+        jac=lambda w: design.T @ (np.exp(design @ w) - y),
+        hess=lambda w: design.T * np.exp(design @ w) @ design,
+        method="trust-exact",
+    )
+    return -best.fun
+
+
+@given(st.integers(0, 1000), st.integers(1, 4))
+def test_the_gain_is_that_of_a_poisson_regression(seed, blocks):
+    X, inside, folds = small_case(seed, blocks)
+    alone = poisson_regression(X, ([], []))
+    assert folds.gain == pytest.approx(poisson_regression(X, inside) - alone, abs=0.5)
+    rest = [side[1:] for side in inside]
+    assert folds.without(0).gain == pytest.approx(poisson_regression(X, rest) - alone, abs=0.5)
+
+
+@given(st.integers(0, 1000), st.integers(1, 4))
+def test_log_odds_compare_two_multinomials(seed, blocks):
+    X, (u, v), folds = small_case(seed, blocks)
+    columns, odds = folds.kinds[1], folds.log_odds(v @ X.T)
+    b = (folds.sizes[1] / columns.events)[columns.of_line] * columns.totals
+
+    def log_likelihood(i, k, member):
+        rates = b * np.exp(np.where(np.arange(blocks) == k, member, u[:, i]) * folds.logs @ v)
+        return X[i] @ np.log(rates / rates.sum())
+
+    for k, i in np.ndindex(u.shape):
+        prior = np.log((u[k].sum() + 0.5) / ((~u[k]).sum() + 0.5))
+        assert odds[k, i] == pytest.approx(log_likelihood(i, k, 1) - log_likelihood(i, k, 0) + prior, abs=1e-4)
+
+
+def texts(seed, shares=(0.45, 0.3, 0.25), shape=(420, 900)):
+    """Short and long texts in a few fields. Each field has its words, and a clique of texts with rare words too."""
+    rng, (M, N) = np.random.default_rng(seed), shape
+    fields, word_fields = rng.choice(len(shares), M, p=shares), rng.integers(2 * len(shares), size=N)
+    rates = rng.lognormal(0, 1, N) * np.where(fields[:, None] == word_fields, 12, 1)
+    for field in range(len(shares)):
+        rates[np.ix_(np.flatnonzero(fields == field)[:10], rng.choice(N, 15, replace=False))] += 150
+    rates *= rng.lognormal(3.5, 0.5, (M, 1)) / rates.sum(axis=1, keepdims=True)
+    return rng.poisson(rates * rng.gamma(2, 0.5, shape)), fields, word_fields
+
+
+def jaccard(members, truth):
+    return truth[members].sum() / (len(members) + truth.sum() - truth[members].sum())
+
+
+FORMS = {
+    "counts": lambda X: X,
+    "presence": lambda X: X > 0,
+    "weighted": lambda X: X * np.log(len(X) / (1 + (X > 0).sum(axis=0))),
+}
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("form", FORMS)
+def test_whole_fields_come_before_their_dense_corners(form, turned):
+    X, fields, _ = texts(len(form))
+    X = FORMS[form](X)
+    blocks = localize(X.T if turned else X, blocks=3).blocks
+    for field in range(3):
+        assert max(jaccard(block.columns if turned else block.rows, fields == field) for block in blocks) > 0.85
+    assert all(block.significant and block.mean > 2 * block.expected for block in blocks)
+
+
+def test_a_sparse_matrix_gives_the_same_field(monkeypatch):
+    X = texts(1)[0]
+    dense = localize(X).blocks[0]
+    monkeypatch.setattr(screen, "SMALL_CELLS", 0)
+    assert jaccard(localize(sparse.csr_array(X)).blocks[0].rows, np.isin(np.arange(len(X)), dense.rows)) > 0.95
+
+
+@pytest.mark.parametrize("flags", [{"direction": "both"}, {"permutations": 19}, {"stability": 2}])
+def test_other_flags_keep_the_field(flags):
+    X, fields, _ = texts(2, (0.7, 0.3), (300, 500))
+    (block,) = localize(X, **flags).blocks
+    assert block.significant
+    assert max(jaccard(block.rows, fields == field) for field in (0, 1)) > 0.85
+    assert block.stability in (None, 1)
+
+
+def degrees(rng, shape):
+    weights = (1 + rng.pareto(1.8, (shape[0], 1))) * (1 + rng.pareto(1.8, shape[1]))
+    return 0.02 * weights / weights.mean()
+
+
+@pytest.mark.parametrize("link", [lambda w: w, lambda w: w / (1 + w), lambda w: np.minimum(w, 0.15)])
+def test_degrees_alone_are_noise_however_hubs_saturate(link):
+    rng = np.random.default_rng(3)
+    assert not localize(rng.random((900, 700)) < link(degrees(rng, (900, 700)))).blocks[0].significant
+
+
+def test_a_block_that_adds_edges_evenly_keeps_its_hubs_and_scores_above_zero():
+    rng = np.random.default_rng(4)
+    chances = degrees(rng, (700, 900))
+    chances[:35, :45] += 0.45
+    block = localize(rng.random(chances.shape) < chances).blocks[0]
+    assert len({*block.rows} ^ {*range(35)}) + len({*block.columns} ^ {*range(45)}) <= 2
+    assert block.score > 0
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_lines_whose_few_values_tie_keep_a_sane_spread(seed, turned):
+    X = FORMS["weighted"](texts(seed, shape=(250, 500))[0])
+    X = X.T if turned else X
+    model = choose(screen.cells_of(X, *map(np.arange, X.shape), False)).background
+    assert model.name == "detected"
+    assert model.expected(*np.ix_(*map(np.arange, X.shape))).sum() == pytest.approx(X.sum(), rel=0.25)
