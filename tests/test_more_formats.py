@@ -1,10 +1,9 @@
-"""The formats of single cells, microbes, MATLAB, R and spreadsheets, each written here to its specification."""
+"""The formats of single cells, microbes, MATLAB and spreadsheets, each written here to its specification."""
 
 import gzip
 import json
 import shutil
 import tracemalloc
-from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -16,8 +15,6 @@ from scipy import sparse
 
 from mscan_cli import InputError
 from mscan_cli.arrays import as_dense, is_sparse
-from mscan_cli.files.formats import r
-from mscan_cli.files.options import ReadOptions
 from tests.helpers import read
 from tests.test_formats import saved
 
@@ -107,23 +104,6 @@ def test_matlab_7_3_is_stored_by_column(tmp_path):
     with open(path, "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     assert_read(read(tmp_path, path), labelled=False)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_rs_own_files(tmp_path):
-    import rdata
-
-    rdata.write_rds(tmp_path / "frame.rds", FRAME)
-    rdata.write_rds(tmp_path / "matrix.rds", X)
-    rdata.write_rda(tmp_path / "both.rda", {"counts": FRAME, "note": "text"})
-    assert_read(read(tmp_path, tmp_path / "frame.rds"))
-    assert_read(read(tmp_path, tmp_path / "both.rda"))
-    assert_read(read(tmp_path, tmp_path / "matrix.rds"), labelled=False)
-    by_column = sparse.csc_array(X)  # rdata cannot write S4 objects, and reads them as their slots
-    slots = SimpleNamespace(
-        i=by_column.indices, p=by_column.indptr, x=by_column.data, Dim=X.shape, Dimnames=[GENES, CELLS]
-    )
-    assert_read(r._read(slots, ReadOptions()).source)
 
 
 def test_older_and_open_workbooks(tmp_path):

@@ -1,0 +1,23 @@
+# Writes the files beside it, so that the reader is tested on what R itself saves. Run it in this folder.
+library(Matrix)
+m <- outer(1:14, 1:6, function(i, j) as.integer((i * i * j + 3 * j) %% 7))
+dimnames(m) <- list(paste0("gène", 1:14), paste0("c", 1:6))
+m[2, 3] <- NA
+numbers <- m * 1
+table <- as.table(m)
+names(dimnames(table)) <- c("", "")
+by_column <- as(numbers, "CsparseMatrix")
+by_row <- as(by_column, "RsparseMatrix")
+triplets <- as(by_column, "TsparseMatrix")
+dense <- Matrix(numbers, sparse = FALSE)
+frame <- as.data.frame(m)
+factors <- data.frame(gene = factor(rownames(m)), m, row.names = NULL)
+long <- as.data.frame(as.table(m))
+nested <- list(counts = m, note = "text")
+repeated <- setNames(frame, rep(c("a", "b"), 3))
+ids <- `rownames<-`(frame, 100L + 3L * 1:14)
+dated <- data.frame(day = as.Date("2020-01-01") + 0:13, m, row.names = NULL)
+falling <- data.frame(frame, rank = 14:1)
+symmetric <- crossprod(by_column)
+save(list = ls(), file = "objects.RData", compress = "xz")
+saveRDS(m, "matrix.rds")
