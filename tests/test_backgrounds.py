@@ -8,7 +8,7 @@ from mscan_cli import InputError, localize
 from mscan_cli.analysis import screen
 from mscan_cli.background.base import Intervals
 from mscan_cli.background.cells import DenseCells
-from mscan_cli.background.continuous import Continuous
+from mscan_cli.background.continuous import Continuous, log_normal_mass
 from mscan_cli.background.counts import Counts
 from mscan_cli.background.models import MODELS
 from mscan_cli.background.shrinkage import GammaPrior, NormalPrior
@@ -172,3 +172,12 @@ def test_a_model_can_be_named_and_refuses_values_that_it_cannot_hold():
     for how in ("counts", "binary", "detected"):
         with pytest.raises(InputError, match=f"--normalize {how} needs"):
             localize(X, normalize=how)
+
+
+@pytest.mark.parametrize("width", [1e-6, 0.04, 0.06, 3.0])
+def test_the_mass_of_an_interval_is_right_far_into_both_tails(width):
+    low = np.linspace(-60, 60, 41)
+    nearer = np.minimum(np.abs(low), np.abs(low + width)) * (low * (low + width) > 0)
+    grid = low + width * (np.arange(20_000)[:, None] + 0.5) / 20_000
+    integral = np.log(np.exp((nearer**2 - grid**2) / 2).mean(axis=0) * width) + stats.norm.logpdf(nearer)
+    assert log_normal_mass(low, low + width) == pytest.approx(integral, rel=2e-4, abs=1e-4)

@@ -1,6 +1,6 @@
 """The table of backgrounds, and the one rule that chooses among them: the best penalized likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mscan_cli.background.base import Background, Intervals, Model
@@ -10,6 +10,7 @@ from mscan_cli.background.continuous import Continuous
 from mscan_cli.background.counts import Counts
 from mscan_cli.background.detected import Detected
 from mscan_cli.errors import InputError
+from mscan_cli.threads import in_threads
 
 MODELS: dict[str, type[Model]] = {"binary": Binary, "counts": Counts, "continuous": Continuous, "detected": Detected}
 # With fewer lines, levels of their own would take most of any block with them.
@@ -30,10 +31,12 @@ def choose(cells: Cells, name: str = "auto") -> Choice:
     """Every model that can apply is tried on an excerpt, and the best is fitted to all the cells."""
     if why := _no_contest(cells, name):
         return Choice(plain(cells), why)
-    leads = list(_leads(cells.excerpt, name))
-    if not leads:
+    excerpt, models = cells.excerpt, MODELS.values() if name == "auto" else [MODELS[name]]
+    lead_of = _judge(excerpt)
+    fits = [fit for own in in_threads(lambda model: list(model.candidates(excerpt)), models) for fit in own]
+    if not fits:
         raise InputError(f"--normalize {name} needs {MODELS[name].needs}, and this matrix has others. Use 'auto'.")
-    lead, winner = max(leads, key=lambda pair: pair[0])
+    lead, winner = max(zip(in_threads(lead_of, fits), fits, strict=True), key=lambda pair: pair[0])
     best = winner.refit(cells)
     if best.name == "global":
         return Choice(best, "no richer model fits better")
@@ -42,8 +45,10 @@ def choose(cells: Cells, name: str = "auto") -> Choice:
 
 def looks_plain(cells: Cells) -> bool:
     """By the excerpt alone, and stopping at the first model that does better."""
-    better = (lead > 0 and fit.name != "global" for lead, fit in _leads(cells.excerpt, "auto"))
-    return bool(_no_contest(cells, "auto")) or not any(better)
+    if _no_contest(cells, "auto"):
+        return True
+    lead_of, fits = _judge(cells.excerpt), (fit for model in MODELS.values() for fit in model.candidates(cells.excerpt))
+    return not any(fit.name != "global" and lead_of(fit) > 0 for fit in fits)
 
 
 def _no_contest(cells: Cells, name: str) -> str | None:
@@ -54,10 +59,8 @@ def _no_contest(cells: Cells, name: str) -> str | None:
     return None
 
 
-def _leads(cells: Cells, name: str) -> Iterator[tuple[float, Model]]:
-    """Each candidate, and how far its penalized log likelihood per cell lies above that of plain noise."""
+def _judge(cells: Cells) -> Callable[[Model], float]:
+    """How far a candidate's penalized log likelihood per cell lies above that of plain noise."""
     sample, intervals, simplest = cells.sample, Intervals.of(cells.sample.x), plain(cells)
     base = simplest.log_likelihood(sample, intervals) - simplest.cost
-    for model in MODELS.values() if name == "auto" else [MODELS[name]]:
-        for fit in model.candidates(cells):
-            yield (fit.log_likelihood(sample, intervals) - fit.cost - base) / len(sample.x), fit
+    return lambda fit: (fit.log_likelihood(sample, intervals) - fit.cost - base) / len(sample.x)

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import IO, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from mscan_cli.analysis.source import Source
 from mscan_cli.arrays import Array
@@ -77,7 +76,9 @@ class _Objects:
         rows, columns = ([*map(str, self._vector(own))] or None for own in (names.value if names else (None, None)))
         return Reading(Source(values, rows, columns), [])
 
-    def _frame(self, node: Node, attributes: dict[str, Node]) -> pd.DataFrame:
+    def _frame(self, node: Node, attributes: dict[str, Node]) -> Any:
+        import pandas as pd
+
         frame = pd.DataFrame(dict(enumerate(map(self._column, node.value))))
         frame.columns = pd.Index(map(str, self._vector(attributes.get("names"))))
         names = self._vector(attributes["row.names"])
@@ -86,6 +87,8 @@ class _Objects:
         return frame
 
     def _column(self, node: Node) -> Any:
+        import pandas as pd
+
         attributes = self._pairs(node.attributes)
         if node.info.type.name not in ("LGL", "INT", "REAL", "STR") or len(self._vector(attributes.get("dim"))[1:]):
             raise InputError("a column of its data frame is a list or a matrix. Save the frame without it.")
