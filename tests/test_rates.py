@@ -1,13 +1,17 @@
 """Blocks among rare events: the Poisson fit against a general solver, and made-up texts and graphs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from mscan_cli import localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import phrases, pictures, screen
+from mscan_cli.analysis.localize import analyse
+from mscan_cli.analysis.settings import Settings
+from mscan_cli.analysis.source import as_source
 from mscan_cli.background.models import choose
 from mscan_cli.search.auto.folds import Folds, Kinds
 
@@ -139,3 +143,16 @@ def test_lines_whose_few_values_tie_keep_a_sane_spread(seed, turned):
     model = choose(screen.cells_of(X, *map(np.arange, X.shape), False)).background
     assert model.name == "detected"
     assert model.expected(*np.ix_(*map(np.arange, X.shape))).sum() == pytest.approx(X.sum(), rel=0.25)
+
+
+def test_the_overview_shows_sparse_blocks_and_the_list_says_what_they_are():
+    X, fields, _ = texts(5)
+    sheet = pd.DataFrame({"field": [f"f{k}" for k in fields]}, [f"text{i}" for i in range(len(X))])
+    analysis = analyse(
+        as_source(pd.DataFrame(X, sheet.index)), Settings("auto", 3, "up", "auto", 0.05, 0, 0, 1, {}), False, sheet
+    )
+    view = pictures.overview(analysis)
+    assert view.gain > 1 and np.nanmax(view.means) > 2
+    assert {phrases.gist(block, analysis.result)[:10] for block in analysis.result.blocks} == {
+        f"field = f{k}" for k in range(3)
+    }

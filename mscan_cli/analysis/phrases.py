@@ -28,11 +28,19 @@ def lines(block: Block, result: Result) -> list[str]:
     found += [f"{noun}s{members(block, noun)}" for noun in ("row", "column")]
     if block.stability is not None:
         found.append(f"comes back in {block.stability:.0%} of the subsamples")
-    matches = [test for test in block.enrichment or () if test["adjusted_p_value"] <= result.alpha]
+    matches = _matches(block, result)
     found += [
         f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}" for test in matches[:_MOST_MATCHES]
     ]
     return found + ["matches no annotation"] * (block.enrichment is not None and not matches)
+
+
+def gist(block: Block, result: Result) -> str:
+    """What a block is, in a line: its best match, or else its members on the shorter side."""
+    if matches := _matches(block, result):
+        return match(matches[0])
+    noun = "row" if result.shape[0] < result.shape[1] else "column"
+    return f"{noun}s{members(block, noun)}"
 
 
 def size_of_effect(block: Block) -> str:
@@ -86,6 +94,10 @@ def next_step(result: Result) -> str | None:
     if len(result.blocks) > 2 and first.stability is None:
         return "On real data most blocks are significant. Try --stability 20 to see which to trust."
     return None
+
+
+def _matches(block: Block, result: Result) -> list[dict[str, Any]]:
+    return [test for test in block.enrichment or () if test["adjusted_p_value"] <= result.alpha]
 
 
 def _small(p: float) -> str:

@@ -13,6 +13,7 @@ from mscan_cli.arrays import Array, Indices, Mask, as_dense, spread_sample
 from mscan_cli.background.fixed import Fixed
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
+_VIVID = 3.0  # SD
 _LEAST_BLOCK_SHARE = 0.5  # of each side of the overview, so that a small block is more than a speck
 _SHOWN = ((30, 10), (40, 40))  # members and others, of the rows and of the columns
 _MOST_BARS, _MOST_CLASSES = 3, 9
@@ -52,9 +53,10 @@ class Side(NamedTuple):
 
 
 class Overview(NamedTuple):
-    means: Array
+    means: Array  # times the gain
     rows: Side
     columns: Side
+    gain: int
 
 
 class Goodness(NamedTuple):
@@ -132,7 +134,9 @@ def overview(analysis: Analysis) -> Overview:
             for cells in (matrix.take(some), matrix.observed.mask(some))
         )
         means[k] = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-    return Overview(means, rows, columns)
+    # Averages of mostly empty cells are too faint for the colours of single cells.
+    gain = int(np.clip(_VIVID / (np.nanpercentile(np.abs(means), 99) + 1e-9), 1, 100))
+    return Overview(means * gain, rows, columns, gain)
 
 
 def _side(kept: Indices, blocks: list[Indices]) -> tuple[list[Indices], Side]:

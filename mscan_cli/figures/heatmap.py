@@ -179,5 +179,7 @@ def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
     axes.set(xticks=[], yticks=[], ylim=(1, 0))
     for axis, label in zip((axes.yaxis, axes.xaxis), labels, strict=True):
         axis.set_label_text(label, fontsize=9)
-    axes.set_title("How the blocks overlap", loc="left", fontsize=10)
+    axes.set_title(
+        "How the blocks overlap" + f" (mean residuals × {view.gain})" * (view.gain > 1), loc="left", fontsize=10
+    )
     axes.spines[:].set_visible(False)

@@ -113,7 +113,7 @@ def _members(block: Block, noun: str, most: int) -> dict[str, Any]:
 
 def _overview(view: pictures.Overview, count: int) -> dict[str, Any]:
     sides = {"rows": view.rows, "columns": view.columns}
-    return {"means": _short(view.means.round(1))} | {
+    return {"means": _short(view.means.round(1)), "gain": view.gain} | {
         name: {"edges": _short(side.edges), "runs": [side.runs(k) for k in range(count)]}
         for name, side in sides.items()
     }
