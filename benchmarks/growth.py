@@ -28,10 +28,25 @@ def write_sparse(folder: Path, design: Design) -> tuple[Path, Truth]:
     return folder / "sparse.npz", truth
 
 
+def write_uneven(folder: Path, design: Design) -> tuple[Path, Truth]:
+    """As many counts, in rows and columns of unequal size. The block's rates are twenty times as high."""
+    (M, N, m, n), rng = design, np.random.default_rng(0)
+    sizes = rng.lognormal(0, 0.5, M), rng.lognormal(0, 1, N)
+    per_size, parts = M * N / 100 / (sizes[0].sum() * sizes[1].sum()), []
+    for fold, sides in ((1, sizes), (19, (sizes[0][:m], sizes[1][:n]))):
+        events = rng.poisson(fold * per_size * sides[0].sum() * sides[1].sum())
+        parts.append([rng.choice(len(side), events, p=side / side.sum()).astype(np.int32) for side in sides])
+    rows, columns = np.hstack(parts)
+    counts = sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape=(M, N))
+    sparse.save_npz(folder / "uneven.npz", counts, compressed=False)
+    return folder / "uneven.npz", Truth(np.arange(m), np.arange(n))
+
+
 def run(folder: Path) -> Rows:
     for write, designs in (
         (write_dense, (Design(6325, 6325, 200, 150), Design(20_000, 20_000, 200, 150))),
         (write_sparse, (Design(31_623, 6325, 500, 200), Design(100_000, 20_000, 500, 200))),
+        (write_uneven, (Design(31_623, 6325, 500, 200), Design(100_000, 20_000, 500, 200))),
     ):
         costs = []
         for design in designs:
