@@ -13,6 +13,8 @@ from mscan_cli.background.counts import Counts
 from mscan_cli.background.models import MODELS
 from mscan_cli.background.shrinkage import GammaPrior, NormalPrior
 from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.background.spectrum import Spectrum
+from mscan_cli.search.core.dense import DenseMatrix
 from tests.helpers import mismatches, planted
 
 
@@ -181,3 +183,23 @@ def test_the_mass_of_an_interval_is_right_far_into_both_tails(width):
     grid = low + width * (np.arange(20_000)[:, None] + 0.5) / 20_000
     integral = np.log(np.exp((nearer**2 - grid**2) / 2).mean(axis=0) * width) + stats.norm.logpdf(nearer)
     assert log_normal_mass(low, low + width) == pytest.approx(integral, rel=2e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(160, 70), (300, 100)])
+def test_the_seed_does_not_decide_what_the_factors_are(shape):
+    """Structure that fades slowly into the noise is the hardest for power steps. The range crosses the verdict."""
+    rng, (M, N) = np.random.default_rng(0), shape
+    noise, structure = rng.standard_normal(shape), rng.standard_normal((M, 20)) / np.arange(1, 21)
+    structure = structure @ rng.standard_normal((20, N))
+    verdicts = []
+    for strength in np.linspace(0.6, 2.6, 21):
+        X = noise + strength * structure
+        spectra = [Spectrum.of(DenseMatrix(X.astype(np.float32)), np.random.default_rng(seed)) for seed in range(6)]
+        verdicts.append({spectrum.ends for spectrum in spectra})
+        (count,), (u, s, v) = {len(spectrum.left) for spectrum in spectra}, np.linalg.svd(X, full_matrices=False)
+        for spectrum in spectra:
+            np.testing.assert_allclose(
+                spectrum.left.T @ spectrum.right, u[:, :count] * s[:count] @ v[:count], atol=0.01
+            )
+    assert all(len(verdict) == 1 for verdict in verdicts)
+    assert verdicts[0] != verdicts[-1]

@@ -14,7 +14,9 @@ from mscan_cli.search.paper.spectral import two_means
 MOST_PAIRS = 10
 # Noise alone gives a squared singular value of up to 2 (M + N) σ². Below this one, a factor cannot pass for a block.
 _NOTICEABLE = 3.0
-_SPARE_PAIRS, _POWER_STEPS = 3, 4
+_SPARE_PAIRS = 3
+# Few power steps leave faint pairs too low, by an amount that depends on the seed. A small matrix can afford more.
+_FEWEST_STEPS, _MOST_STEPS, _CELLS_VISITED = 4, 24, 1_000_000
 _NOISE_EDGE = 1.1  # times Marchenko and Pastur's, for lines of slightly unequal spread
 _MOST_SKEWNESS = 0.4  # beyond what chance gives; the excess kurtosis may be twice as much
 _MOST_TWO_GROUP_SHARE = 0.83  # two groups explain 0.64 of normal loadings, and 0.75 of uniform ones
@@ -41,7 +43,7 @@ class Spectrum(NamedTuple):
         if not (count := min(MOST_PAIRS, N // 4)) or not (variance := Noise.of(matrix).variance):
             return nothing
         right = rng.standard_normal((count + _SPARE_PAIRS, N))
-        for _ in range(_POWER_STEPS):
+        for _ in range(np.clip(_CELLS_VISITED // (M * N), _FEWEST_STEPS, _MOST_STEPS)):
             left = np.linalg.qr(matrix.T.combine(right).T.astype(float))[0].T
             turn, values, right = np.linalg.svd(matrix.combine(left).astype(float), full_matrices=False)
         heights = values**2 / (
