@@ -6,14 +6,14 @@ from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
 from mscan_cli.analysis import screen
-from mscan_cli.background.base import Intervals
-from mscan_cli.background.cells import DenseCells
-from mscan_cli.background.continuous import Continuous, log_normal_mass
-from mscan_cli.background.counts import Counts
-from mscan_cli.background.models import MODELS
-from mscan_cli.background.shrinkage import GammaPrior, NormalPrior
-from mscan_cli.background.sparse_cells import SparseCells
-from mscan_cli.background.spectrum import Spectrum
+from mscan_cli.auto.background.base import Intervals
+from mscan_cli.auto.background.cells import DenseCells
+from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
+from mscan_cli.auto.background.counts import Counts
+from mscan_cli.auto.background.models import MODELS
+from mscan_cli.auto.background.shrinkage import GammaPrior, NormalPrior
+from mscan_cli.auto.background.sparse_cells import SparseCells
+from mscan_cli.auto.background.spectrum import Spectrum
 from mscan_cli.search.core.dense import DenseMatrix
 from tests.helpers import mismatches, planted
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mscan_cli import localize
-from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core import climb, dense
 from mscan_cli.search.core.climb import largest

@@ -12,10 +12,10 @@ from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
 from mscan_cli.analysis import screen
-from mscan_cli.background.cells import DenseCells
-from mscan_cli.background.fixed import FIXED, Fixed
-from mscan_cli.background.models import plain
-from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.auto.background.cells import DenseCells
+from mscan_cli.auto.background.fixed import FIXED, Fixed
+from mscan_cli.auto.background.models import plain
+from mscan_cli.auto.background.sparse_cells import SparseCells
 from tests import literal
 from tests.helpers import mismatches, planted
 

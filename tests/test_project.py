@@ -17,7 +17,7 @@ from mscan_cli.files.writing.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["cli", "report", "figures", "experiments", "files", "analysis", "background", "search", "model"]
+LAYERS = ["cli", "report", "present", "figures", "experiments", "files", "analysis", "auto", "search", "model"]
 STORED = ROOT / "tests" / "stored" / "1"
 
 
@@ -55,14 +55,27 @@ def test_the_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
 
 
+def imported_by(node):
+    if isinstance(node, ast.ImportFrom):
+        assert not node.level, "a relative import would hide its layer"
+        return [f"{node.module}.{alias.name}" for alias in node.names]
+    return [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+
+
+@pytest.mark.parametrize(
+    "line", ["from mscan_cli import values, cli", "import os, mscan_cli.cli.app", "from mscan_cli.cli import app"]
+)
+def test_every_form_of_import_is_seen(line):
+    assert any(name.startswith("mscan_cli.cli") for name in imported_by(ast.parse(line).body[0]))
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     forbidden = [f"mscan_cli.{above}" for above in LAYERS[: LAYERS.index(layer)]]
-    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("background", "search", "model"))
+    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("auto", "search", "model"))
     for path in (ROOT / "mscan_cli" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                imported = getattr(node, "module", None) or node.names[0].name
+            for imported in imported_by(node):
                 assert not imported.startswith(tuple(forbidden)), f"{path.name} imports {imported}"
 
 

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from mscan_cli import localize
-from mscan_cli.analysis import phrases, pictures, screen
+from mscan_cli.analysis import screen
 from mscan_cli.analysis.localize import analyse
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import as_source
-from mscan_cli.background.models import choose
+from mscan_cli.auto.background.models import choose
+from mscan_cli.present import phrases, pictures
 from mscan_cli.search.auto.folds import Folds, Kinds
 
 

@@ -10,7 +10,7 @@ from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source
 from mscan_cli.analysis.testing import Candidate
 from mscan_cli.arrays import Array, Indices, as_dense, chunks, is_sparse, spread_sample
-from mscan_cli.background.base import Background
+from mscan_cli.auto.background.base import Background
 
 _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in the expected mean
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from mscan_cli.analysis.finding import Finding
 from mscan_cli.analysis.settings import Settings
-from mscan_cli.background.base import Background
-from mscan_cli.background.cells import Cells, Places
-from mscan_cli.background.continuous import Continuous
-from mscan_cli.background.events import rare_events
-from mscan_cli.background.factors import WithFactors, allowing_for_structure
-from mscan_cli.background.fixed import FIXED, Fixed
-from mscan_cli.background.models import choose, looks_plain, plain
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells, Places
+from mscan_cli.auto.background.continuous import Continuous
+from mscan_cli.auto.background.events import rare_events
+from mscan_cli.auto.background.factors import WithFactors, allowing_for_structure
+from mscan_cli.auto.background.fixed import FIXED, Fixed
+from mscan_cli.auto.background.models import choose, looks_plain, plain
 from mscan_cli.search.auto.blocks import Blocks
 from mscan_cli.search.auto.layers import Layer, Plaid
 from mscan_cli.search.auto.propose import enough

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mscan_cli.arrays import Array, chunks
-from mscan_cli.background.base import centred
+from mscan_cli.auto.background.base import centred
 from mscan_cli.memory import require_memory
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix

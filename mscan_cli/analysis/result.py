@@ -1,15 +1,14 @@
 """What ``localize`` returns."""
 
-import html
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from mscan_cli.analysis import phrases
 from mscan_cli.analysis.source import STORED_PREFIX, is_anndata
 from mscan_cli.arrays import Array, Indices, indicator
 from mscan_cli.errors import InputError
@@ -106,11 +105,8 @@ class Result:
                 frame[f"{STORED_PREFIX}strength_{number}"] = strengths
 
     def _repr_html_(self) -> str:
-        def listing(title: str, lines: list[str]) -> str:
-            return f"<b>{html.escape(title)}</b><ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
-
-        blocks = (listing(phrases.headline(b, k), phrases.lines(b, self)) for k, b in enumerate(self.blocks, 1))
-        return f"<div>{''.join(blocks)}{listing('Notes', [*self.notes, f'The null: {self.null}.'])}</div>"
+        # Notebooks look for this method on the object itself. Nothing else here knows how results are shown.
+        return str(import_module("mscan_cli.present.notebook").as_html(self))
 
 
 def _plain(value: Any) -> Any:

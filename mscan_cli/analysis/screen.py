@@ -6,8 +6,8 @@ import numpy as np
 
 from mscan_cli.analysis.source import Source
 from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, chunks, is_sparse
-from mscan_cli.background.cells import Cells, DenseCells
-from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.auto.background.cells import Cells, DenseCells
+from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.errors import InputError
 from mscan_cli.search.core.matrix import SMALL_CELLS
 from mscan_cli.text import counted, listed

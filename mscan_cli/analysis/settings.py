@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mscan_cli import values
-from mscan_cli.background.fixed import FIXED
-from mscan_cli.background.models import MODELS
+from mscan_cli.auto.background.fixed import FIXED
+from mscan_cli.auto.background.models import MODELS
 from mscan_cli.errors import InputError
 from mscan_cli.search.methods import METHODS
 

@@ -14,7 +14,7 @@ import numpy as np
 from mscan_cli.analysis.finding import Finding
 from mscan_cli.analysis.tail import log_tail_bound
 from mscan_cli.arrays import Array, Indices, indicator, spread_sample
-from mscan_cli.background.base import Background
+from mscan_cli.auto.background.base import Background
 from mscan_cli.model.counting import log_candidates
 from mscan_cli.search.core.score import Found
 

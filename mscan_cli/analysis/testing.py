@@ -13,9 +13,9 @@ from mscan_cli.analysis.permutation import permutation_log_p
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.significance import log_p_bound
 from mscan_cli.arrays import Array
-from mscan_cli.background.base import Background
-from mscan_cli.background.cells import Cells
-from mscan_cli.background.fixed import FIXED, Fixed
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.search.auto.propose import propose
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise

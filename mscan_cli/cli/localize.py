@@ -173,7 +173,7 @@ def _write(
 ) -> None:
     if out:
         from mscan_cli.files.writing.membership import write_result
-        from mscan_cli.report.analysis_page import write_page
+        from mscan_cli.present.page import write_page
 
         write_result(out, document, analysis.result)
         note(f"Wrote result.json and membership.csv to {out}.")
@@ -182,7 +182,7 @@ def _write(
         else:
             note(f"{page} is not a report of ours, so it was left alone. Choose another --out to get one.")
     if plot:
-        from mscan_cli.figures.heatmap import draw_heatmaps
+        from mscan_cli.present.plot import write_plot
 
-        draw_heatmaps(plot, analysis, title)
+        write_plot(plot, analysis, title)
         note(f"Wrote {plot}.")

@@ -12,50 +12,42 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from mscan_cli.analysis import phrases
-from mscan_cli.analysis.localize import Analysis
-from mscan_cli.analysis.pictures import Overview, Panel, Strip, overview, panel
 from mscan_cli.arrays import Array
 from mscan_cli.figures import palette
+from mscan_cli.figures.panels import Overview, Panel, Strip
 from mscan_cli.figures.style import house_style, save
 from mscan_cli.text import counted, printable
 
-_MOST_PANELS = 9
 _COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
 _GAP = 0.6  # in cells, between the members and the others
 _Keys = dict[tuple[str, int], dict[str, str]]
 
 
-def draw_heatmaps(path: Path, analysis: Analysis, title: str) -> None:
-    result = analysis.result
-    panels = [panel(analysis, block) for block in result.blocks[:_MOST_PANELS]]
-    reach, keys, places = palette.reach(panels), palette.keys(panels), len(panels) + (len(result.blocks) > 1)
+def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, title: str, unit: str) -> None:
+    """``panels`` go by their captions. ``unit`` labels the colour scale."""
+    shown = list(panels.values())
+    reach, keys, places = palette.reach(shown), palette.keys(shown), len(shown) + (view is not None)
     scale = Normalize(-reach, reach)
     across = min(2, places)
     down = math.ceil(places / across)
-    rows, columns = (max(len(getattr(p, side).positions) for p in panels) for side in ("rows", "columns"))
+    rows, columns = (max(len(getattr(p, side).positions) for p in shown) for side in ("rows", "columns"))
     with house_style():
         figure = Figure(
             (across * max(6.0, 2.4 + 0.1 * columns) + 1.2 + 1.2 * bool(keys), down * max(4.0, 2.3 + 0.115 * rows) + 0.4)
         )
         grid = figure.subplots(down, across, squeeze=False).ravel()
-        for number, (axes, own, block) in enumerate(zip(grid, panels, result.blocks, strict=False), 1):
+        for axes, (caption, own) in zip(grid, panels.items(), strict=False):
             _draw_panel(axes, own, scale, keys)
-            facts = f"{phrases.size_of_effect(block)}, p {phrases.p_value(block, result)}"
-            axes.set_title(f"{phrases.headline(block, number)}\n{facts}", loc="left", fontsize=10)
-        if places > len(panels):
-            _draw_overview(grid[len(panels)], overview(analysis), scale)
+            axes.set_title(caption, loc="left", fontsize=10)
+        if view is not None:
+            _draw_overview(grid[len(panels)], view, scale)
         for axes in grid[places:]:
             axes.remove()
-        unit = "Value" if result.normalize == "none" else "SD from the background"
-        gaps = "\n(grey is missing)" * any(np.isnan(own.values).any() for own in panels)
+        gaps = "\n(grey is missing)" * any(np.isnan(own.values).any() for own in shown)
         bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
         figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
         _draw_keys(figure, keys)
-        more = f" (panels for the first {_MOST_PANELS} of {len(result.blocks)} blocks)" * (
-            len(result.blocks) > _MOST_PANELS
-        )
-        figure.suptitle(printable(title, 90) + more, x=0.01, ha="left", fontweight="bold")
+        figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         save(figure, path)
 
 

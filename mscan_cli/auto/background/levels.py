@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import each
-from mscan_cli.background.cells import CellFunction, Cells
-from mscan_cli.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
+from mscan_cli.auto.background.base import each
+from mscan_cli.auto.background.cells import CellFunction, Cells
+from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
 
 _SWEEPS = 3
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding

@@ -13,9 +13,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import Intervals, Model, each
-from mscan_cli.background.cells import Cells, Sample
-from mscan_cli.background.sizes import Sizes
+from mscan_cli.auto.background.base import Intervals, Model, each
+from mscan_cli.auto.background.cells import Cells, Sample
+from mscan_cli.auto.background.sizes import Sizes
 
 _LEAST_DISPERSION, _MOST_DISPERSION = 1e-6, 50.0
 _LOG_MEANS = np.linspace(-30, 30, 1 << 15)

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import Background, centred
-from mscan_cli.background.cells import Cells
-from mscan_cli.background.levels import Levels
-from mscan_cli.background.spectrum import Spectrum
-from mscan_cli.background.weighted import Weighted
+from mscan_cli.auto.background.base import Background, centred
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.levels import Levels
+from mscan_cli.auto.background.spectrum import Spectrum
+from mscan_cli.auto.background.weighted import Weighted
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.text import counted
 

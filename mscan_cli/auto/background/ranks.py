@@ -3,8 +3,8 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, SparseArray, chunks
-from mscan_cli.background.cells import Cells, DenseCells
-from mscan_cli.background.sparse_cells import SparseCells
+from mscan_cli.auto.background.cells import Cells, DenseCells
+from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.memory import require_cells
 
 

@@ -1,17 +1,13 @@
 """A block in words, for the terminal, the figure, the page and the notebook alike."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from mscan_cli.analysis.result import Block, Result
 from mscan_cli.text import counted, printable
-
-if TYPE_CHECKING:
-    from mscan_cli.analysis.result import Block, Result
 
 _MOST_NAMES, _MOST_MATCHES = 10, 3
 _DIRECTIONS = {"up": "high", "down": "low", "mixed": "some rows high and some low"}

@@ -7,12 +7,13 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mscan_cli import __version__
-from mscan_cli.analysis import phrases, pictures
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.result import Block
 from mscan_cli.arrays import Array
 from mscan_cli.figures import palette
+from mscan_cli.figures.panels import Overview, Panel, Strip
 from mscan_cli.files.writing.output import write_text
+from mscan_cli.present import phrases, pictures
 from mscan_cli.text import printable
 
 _SIGNATURE = b'<meta name="generator" content="mscan'
@@ -37,7 +38,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         "members": [{noun: _members(block, noun, most) for noun in ("row", "column")} for block in blocks],
         "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 else None,
     }
-    environment = Environment(loader=PackageLoader("mscan_cli.report"), autoescape=True, undefined=StrictUndefined)
+    environment = Environment(loader=PackageLoader("mscan_cli.present"), autoescape=True, undefined=StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["printable"] = printable
     page = environment.get_template("analysis.html").render(
@@ -68,8 +69,8 @@ def _short(values: Array) -> Any:
     ).tolist()
 
 
-def _panel(own: pictures.Panel, keys: dict[tuple[str, int], dict[str, str]]) -> dict[str, Any]:
-    def strip(side: pictures.Strip) -> dict[str, Any]:
+def _panel(own: Panel, keys: dict[tuple[str, int], dict[str, str]]) -> dict[str, Any]:
+    def strip(side: Strip) -> dict[str, Any]:
         bars = [
             {
                 "name": printable(bar.name, _LONGEST_LABEL),
@@ -111,7 +112,7 @@ def _members(block: Block, noun: str, most: int) -> dict[str, Any]:
     return {"header": list(columns), "rows": list(zip(*columns.values(), strict=True))}
 
 
-def _overview(view: pictures.Overview, count: int) -> dict[str, Any]:
+def _overview(view: Overview, count: int) -> dict[str, Any]:
     sides = {"rows": view.rows, "columns": view.columns}
     return {"means": _short(view.means.round(1)), "gain": view.gain} | {
         name: {"edges": _short(side.edges), "runs": [side.runs(k) for k in range(count)]}

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.cells import Cells, Sample
+from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.search.core.matrix import Matrix
 
 _MOST_SWEEPS = 100

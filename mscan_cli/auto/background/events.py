@@ -3,9 +3,9 @@
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import Background
-from mscan_cli.background.binary import Binary
-from mscan_cli.background.cells import Cells
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.binary import Binary
+from mscan_cli.auto.background.cells import Cells
 from mscan_cli.search.core.matrix import Matrix
 
 _RARE = 0.2  # up to this chance, a cell's being filled says nine tenths of what its Poisson count would

@@ -9,8 +9,9 @@ import numpy as np
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.source import Field
-from mscan_cli.arrays import Array, Indices, Mask, as_dense, spread_sample
-from mscan_cli.background.fixed import Fixed
+from mscan_cli.arrays import Array, Indices, as_dense, spread_sample
+from mscan_cli.auto.background.fixed import Fixed
+from mscan_cli.figures.panels import Overview, Panel, Side, Strip
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
 _VIVID = 3.0  # SD
@@ -18,45 +19,6 @@ _LEAST_BLOCK_SHARE = 0.5  # of each side of the overview, so that a small block 
 _SHOWN = ((30, 10), (40, 40))  # members and others, of the rows and of the columns
 _MOST_BARS, _MOST_CLASSES = 3, 9
 _FIT_CELLS = 1 << 16
-
-
-class Strip(NamedTuple):
-    """The lines of a panel, by their places in the input: the strongest members, then some others."""
-
-    positions: Indices
-    names: list[str]
-    shown_members: int
-    members: int
-    bars: list[Field]
-
-
-class Panel(NamedTuple):
-    residuals: Array
-    values: Array
-    expected: Array
-    rows: Strip
-    columns: Strip
-
-
-class Side(NamedTuple):
-    """Bands of lines in the overview: their edges in the picture, and the blocks that each is in."""
-
-    edges: Array
-    members: Mask
-    lines: int
-    enlarged: bool
-
-    def runs(self, block: int) -> list[tuple[float, float]]:
-        """Where a block lies, the longest stretch first."""
-        changes = np.flatnonzero(np.diff(self.members[block], prepend=False, append=False))
-        return sorted(map(tuple, self.edges[changes].reshape(-1, 2).round(4).tolist()), key=lambda run: run[0] - run[1])
-
-
-class Overview(NamedTuple):
-    means: Array  # times the gain
-    rows: Side
-    columns: Side
-    gain: int
 
 
 class Goodness(NamedTuple):

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.background.base import Background
-from mscan_cli.background.cells import Cells
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
 
 
 @dataclass

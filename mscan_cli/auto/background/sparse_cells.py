@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, SparseArray, chunks
-from mscan_cli.background.cells import CellFunction, CellFunctions, Cells
+from mscan_cli.auto.background.cells import CellFunction, CellFunctions, Cells
 from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_memory
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.observed import Observed

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mscan_cli.background.base import Background, Intervals, Model
-from mscan_cli.background.binary import Binary
-from mscan_cli.background.cells import Cells
-from mscan_cli.background.continuous import Continuous
-from mscan_cli.background.counts import Counts
-from mscan_cli.background.detected import Detected
+from mscan_cli.auto.background.base import Background, Intervals, Model
+from mscan_cli.auto.background.binary import Binary
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.continuous import Continuous
+from mscan_cli.auto.background.counts import Counts
+from mscan_cli.auto.background.detected import Detected
 from mscan_cli.errors import InputError
 from mscan_cli.threads import in_threads
 

@@ -1,0 +1,1 @@
+"""One analysis, for people: sentences, the page, and what its heatmaps show."""
