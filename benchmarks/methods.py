@@ -8,16 +8,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import DESIGNS, Rows, fastest
 from mscan_cli.arrays import Array
+from mscan_cli.experiments.entries import method_named
 from mscan_cli.model.planted import plant
 from mscan_cli.model.thresholds import theta_crit
 from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.methods import resolve_options, run_method
 from tests import literal
 
 
 def fast(name: str, X: Array, **options: object) -> object:
-    return run_method(name, DenseMatrix(X), np.random.default_rng(0), resolve_options(name, options, X.shape))
+    method = method_named(name)
+    return method.run(DenseMatrix(X), np.random.default_rng(0), method.resolve(options, X.shape))
 
 
 def restarted(climb: partial[object], X: Array, m: int) -> list[object]:

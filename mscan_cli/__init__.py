@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mscan_cli.analysis.localize import localize
     from mscan_cli.analysis.result import Block, Result
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 # MultiscaleScan is public too, but a star import must work without scikit-learn.
 __all__ = ["Block", "InputError", "Result", "localize"]
 

@@ -5,7 +5,6 @@ from scipy.special import expit, logit
 from mscan_cli import localize
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import theta_crit
-from mscan_cli.search.auto import messages
 from tests.helpers import mismatches, planted
 
 
@@ -53,12 +52,6 @@ def test_probabilities_are_calibrated_under_the_model():
     for k in range(8):
         assert (bins == k).sum() > 200
         assert member[bins == k].mean() == pytest.approx(stated[bins == k].mean(), abs=0.06)
-
-
-def test_the_scans_block_stands_when_the_messages_do_not_converge(monkeypatch):
-    X, rows, columns = planted((200, 150), (20, 15), 2.5)
-    monkeypatch.setattr(messages, "_CONVERGED", -1)
-    assert mismatches(localize(X).blocks[0], rows, columns) == 0
 
 
 @pytest.mark.parametrize("theta", [2.0, 6.0])

@@ -13,7 +13,7 @@ from mscan_cli.auto.background.counts import Counts
 from mscan_cli.auto.background.models import MODELS
 from mscan_cli.auto.background.shrinkage import GammaPrior, NormalPrior
 from mscan_cli.auto.background.sparse_cells import SparseCells
-from mscan_cli.auto.background.spectrum import Spectrum
+from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.dense import DenseMatrix
 from tests.helpers import mismatches, planted
 
@@ -195,11 +195,9 @@ def test_the_seed_does_not_decide_what_the_factors_are(shape):
     for strength in np.linspace(0.6, 2.6, 21):
         X = noise + strength * structure
         spectra = [Spectrum.of(DenseMatrix(X.astype(np.float32)), np.random.default_rng(seed)) for seed in range(6)]
-        verdicts.append({spectrum.ends for spectrum in spectra})
-        (count,), (u, s, v) = {len(spectrum.left) for spectrum in spectra}, np.linalg.svd(X, full_matrices=False)
+        verdicts.append({(spectrum.are_few, spectrum.strong) for spectrum in spectra})
+        count, values = spectra[0].strong, np.linalg.svd(X, compute_uv=False)
         for spectrum in spectra:
-            np.testing.assert_allclose(
-                spectrum.left.T @ spectrum.right, u[:, :count] * s[:count] @ v[:count], atol=0.01
-            )
+            assert spectrum.values[:count] == pytest.approx(values[:count], rel=1e-3)
     assert all(len(verdict) == 1 for verdict in verdicts)
     assert verdicts[0] != verdicts[-1]

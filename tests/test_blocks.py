@@ -6,9 +6,9 @@ import pytest
 from scipy import sparse
 
 from mscan_cli import InputError, localize
-from mscan_cli.analysis.permutation import shuffled
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.sparse_cells import SparseCells
+from mscan_cli.auto.test import shuffles
 from mscan_cli.search.core.sparse import SparseMatrix
 from tests.helpers import mismatches, planted
 
@@ -16,6 +16,7 @@ SCENES = {
     "shared columns": [(range(40), range(40), 2), (range(40, 80), range(20, 60), 2)],
     "mostly shared": [(range(50), range(50), 2.5), (range(14, 64), range(16, 66), 2.5)],
     "nested": [(range(90), range(70), 1.5), (range(25), range(20), 2.5)],
+    "a chain": [(range(40 * k, 40 * k + 40), range(20 * k, 20 * k + 40), 1.5) for k in range(3)],
     "a ring of three": [
         (range(50), range(30), 2),
         (range(30, 80), range(30, 60), 2),
@@ -100,7 +101,8 @@ def test_a_shuffle_moves_the_cells_and_keeps_their_values_and_storage(form, by_r
         lambda x, i, j: x + 0 * i
     )
     matrix.rows_centred = by_rows
-    after = shuffled(matrix, False, np.random.default_rng(1))
+    rng = np.random.default_rng(1)
+    after = shuffles.within_rows(matrix, rng, False) if by_rows else shuffles.all_over(matrix, rng)
     Z, axis = after.take(np.arange(60)), 1 if by_rows else None
     assert isinstance(after, SparseMatrix) == (form is not np.asarray)
     assert np.sort(Z, axis) == pytest.approx(np.sort(X - by_rows * X.mean(axis=1, keepdims=True), axis), abs=1e-4)

@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mscan_cli import InputError
+from mscan_cli.experiments.entries import method_named
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
 from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
-from mscan_cli.search.methods import METHODS, resolve_options, run_method
+from mscan_cli.search.methods import METHODS, NAMES
 from mscan_cli.search.paper.spectral import two_means
 from tests import literal
 from tests.helpers import planted
@@ -30,7 +31,8 @@ def matrices(draw, families=tuple(FAMILIES)):
 
 
 def run(name, X, seed=0, **options):
-    found = run_method(name, DenseMatrix(X), np.random.default_rng(seed), resolve_options(name, options, X.shape))
+    method = method_named(name)
+    found = method.run(DenseMatrix(X), np.random.default_rng(seed), method.resolve(options, X.shape))
     return found.rows.tolist(), found.columns.tolist()
 
 
@@ -103,7 +105,7 @@ def test_exact_joins_its_batches_correctly_and_refuses_large_matrices():
         run("exact", np.zeros((21, 21)))
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (8, 7)])
 @pytest.mark.parametrize(
     "fill", [np.zeros, np.ones, lambda s: -1.0 - np.indices(s).sum(0), lambda s: np.indices(s).sum(0) % 2.0]
@@ -131,9 +133,8 @@ def test_adaptive_as_printed_is_the_printed_algorithm(seed, start_from):
         "start_size": (5, 4),
         "restarts": 6,
     }
-    found = run_method(
-        "adaptive", DenseMatrix(X), np.random.default_rng(seed), resolve_options("adaptive", options, X.shape)
-    )
+    method = METHODS["adaptive"]
+    found = method.run(DenseMatrix(X), np.random.default_rng(seed), method.resolve(options, X.shape))
     Z, (m, n), order = (X, (5, 4), 1) if start_from == "rows" else (X.T, (4, 5), -1)
     starts = random_rows(np.random.default_rng(seed), len(Z), m, 6)
     blocks = [literal.adaptive_as_printed(Z, np.flatnonzero(rows).tolist(), n) for rows in starts]

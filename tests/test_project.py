@@ -86,3 +86,11 @@ def test_files_of_format_1_still_open(tmp_path):
     done = mscan("sweep", STORED / "config.yaml", "--out", tmp_path, "--jobs", 1, "--no-figures")
     assert "Resumed: 2 " in done.stderr
     assert (tmp_path / "trials.csv").read_bytes() == (STORED / "finished" / "trials.csv").read_bytes()
+
+
+def test_a_study_that_an_older_auto_began_resumes_and_says_so(tmp_path):
+    shutil.copy(STORED / "auto_unfinished.jsonl", tmp_path / "checkpoint.jsonl")
+    done = mscan("sweep", STORED / "auto.yaml", "--out", tmp_path, "--jobs", 1, "--no-figures")
+    run = load_run(tmp_path)
+    assert "newer auto" in done.stderr and "newer auto" in run.record["notes"][0]
+    assert (run.record["tasks_resumed"], len(run.rows)) == (2, 8)

@@ -1,11 +1,9 @@
-"""Blocks among rare events: the Poisson fit against a general solver, and made-up texts and graphs."""
+"""Blocks among rare events: made-up texts and graphs."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import optimize, sparse
+from scipy import sparse
 
 from mscan_cli import localize
 from mscan_cli.analysis import screen
@@ -14,57 +12,6 @@ from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import as_source
 from mscan_cli.auto.background.models import choose
 from mscan_cli.present import phrases, pictures
-from mscan_cli.search.auto.folds import Folds, Kinds
-
-
-def small_case(seed, blocks):
-    rng = np.random.default_rng(seed)
-    inside = [np.array([rng.permutation(side) < side * 0.4 for _ in range(blocks)]) for side in (14, 11)]
-    logs = rng.uniform(-1, 1.5, blocks)
-    X = rng.poisson(
-        rng.lognormal(5, 0.5, (14, 1)) * rng.lognormal(0, 0.5, 11) * np.exp((inside[0].T * logs) @ inside[1])
-    )
-    kinds = [Kinds.of(side, X.sum(axis=1 - axis).astype(float)) for axis, side in enumerate(inside)]
-    return X, inside, Folds.fit(kinds, ((inside[0] @ X) * inside[1]).sum(axis=1), rounds=500)
-
-
-def poisson_regression(X, inside):
-    """The greatest log likelihood, with a term for each row, column and block."""
-    M, N = X.shape
-    terms = [np.kron(np.eye(M), np.ones((N, 1))), np.kron(np.ones((M, 1)), np.eye(N))[:, 1:]]
-    design, y = np.column_stack([*terms, *(np.outer(u, v).ravel() for u, v in zip(*inside, strict=True))]), X.ravel()
-    best = optimize.minimize(
-        lambda w: np.exp(design @ w).sum() - y @ design @ w,
-        np.linalg.lstsq(design, np.log(y + 0.5), rcond=None)[0],
-        jac=lambda w: design.T @ (np.exp(design @ w) - y),
-        hess=lambda w: design.T * np.exp(design @ w) @ design,
-        method="trust-exact",
-    )
-    return -best.fun
-
-
-@given(st.integers(0, 1000), st.integers(1, 4))
-def test_the_gain_is_that_of_a_poisson_regression(seed, blocks):
-    X, inside, folds = small_case(seed, blocks)
-    alone = poisson_regression(X, ([], []))
-    assert folds.gain == pytest.approx(poisson_regression(X, inside) - alone, abs=0.5)
-    rest = [side[1:] for side in inside]
-    assert folds.without(0).gain == pytest.approx(poisson_regression(X, rest) - alone, abs=0.5)
-
-
-@given(st.integers(0, 1000), st.integers(1, 4))
-def test_log_odds_compare_two_multinomials(seed, blocks):
-    X, (u, v), folds = small_case(seed, blocks)
-    columns, odds = folds.kinds[1], folds.log_odds(v @ X.T)
-    b = (folds.sizes[1] / columns.events)[columns.of_line] * columns.totals
-
-    def log_likelihood(i, k, member):
-        rates = b * np.exp(np.where(np.arange(blocks) == k, member, u[:, i]) * folds.logs @ v)
-        return X[i] @ np.log(rates / rates.sum())
-
-    for k, i in np.ndindex(u.shape):
-        prior = np.log((u[k].sum() + 0.5) / ((~u[k]).sum() + 0.5))
-        assert odds[k, i] == pytest.approx(log_likelihood(i, k, 1) - log_likelihood(i, k, 0) + prior, abs=1e-4)
 
 
 def texts(seed, shares=(0.45, 0.3, 0.25), shape=(420, 900)):
@@ -113,7 +60,7 @@ def test_other_flags_keep_the_field(flags):
     (block,) = localize(X, **flags).blocks
     assert block.significant
     assert max(jaccard(block.rows, fields == field) for field in (0, 1)) > 0.85
-    assert block.stability in (None, 1)
+    assert block.stability == (1 if "stability" in flags else None)
 
 
 def degrees(rng, shape):
@@ -149,9 +96,7 @@ def test_lines_whose_few_values_tie_keep_a_sane_spread(seed, turned):
 def test_the_overview_shows_sparse_blocks_and_the_list_says_what_they_are():
     X, fields, _ = texts(5)
     sheet = pd.DataFrame({"field": [f"f{k}" for k in fields]}, [f"text{i}" for i in range(len(X))])
-    analysis = analyse(
-        as_source(pd.DataFrame(X, sheet.index)), Settings("auto", 3, "up", "auto", 0.05, 0, 0, 1, {}), False, sheet
-    )
+    analysis = analyse(as_source(pd.DataFrame(X, sheet.index)), Settings.checked(blocks=3, options={}), False, sheet)
     view = pictures.overview(analysis)
     assert view.gain > 1 and np.nanmax(view.means) > 2
     assert {phrases.gist(block, analysis.result)[:10] for block in analysis.result.blocks} == {

@@ -120,7 +120,7 @@ def test_help_is_grouped_and_values_complete():
     text = mscan("localize", "--help").stdout
     marks = ["--blocks", "Reading the file:", "--sep", "The paper's methods:", "--svd", "Examples:"]
     assert sorted(marks, key=text.index) == marks
-    assert names_in("search.methods", "METHODS")("g") == ["gss", "gmg"]
+    assert names_in("search.methods", "NAMES")("g") == ["gss", "gmg"]
 
 
 def test_the_page_works_in_a_browser(tmp_path):

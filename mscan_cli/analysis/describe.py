@@ -8,46 +8,43 @@ from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source
-from mscan_cli.analysis.testing import Candidate
-from mscan_cli.arrays import Array, Indices, as_dense, chunks, is_sparse, spread_sample
+from mscan_cli.arrays import Indices, as_dense, chunks, is_sparse, spread_sample
 from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.layer import Layer
 
 _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in the expected mean
 
 
-def describe(candidate: Candidate, background: Background, source: Source, kept: Kept, settings: Settings) -> Block:
-    found, (M, N) = candidate.found, source.values.shape
-    rows, columns, mixed = kept.rows[found.rows], kept.columns[found.columns], settings.direction == "mixed"
-    mean, expected = _mean(source, rows, columns), _expected(background, source, kept, found.rows, found.columns)
+def describe(layer: Layer, background: Background, source: Source, kept: Kept, settings: Settings) -> Block:
+    """``layer`` has been tested, and ``background`` was fitted without it."""
+    assert layer.verdict
+    found, verdict, (M, N) = layer.found, layer.verdict, source.values.shape
+    rows, columns = kept.rows[found.rows], kept.columns[found.columns]
+    mean, expected = _mean(source, rows, columns), _expected(background, source, kept, *found)
     # A ratio means something only if the values start from zero, as counts and intensities do.
     is_ratio = kept.least >= 0 and 0 < expected < math.inf and (background.multiplies or kept.least == 0)
+    signs, is_auto = (layer.sign * layer.rows.signs[found.rows]).astype(int), settings.method.name == "auto"
     return Block(
         rows=rows,
         columns=columns,
         row_labels=source.row_labels and [source.row_labels[i] for i in rows],
         column_labels=source.column_labels and [source.column_labels[j] for j in columns],
-        direction="mixed" if np.ptp(candidate.row_signs) else "up" if candidate.row_signs[0] > 0 else "down",
+        direction="mixed" if np.ptp(signs) else "up" if signs[0] > 0 else "down",
         mean=mean,
-        score=candidate.score,
-        p_value=math.exp(candidate.log_p),
-        log10_p_value=candidate.log_p / math.log(10),
-        significant=bool(candidate.significant),
-        row_probabilities=_spread(found.row_probabilities, kept.rows, M),
-        column_probabilities=_spread(found.column_probabilities, kept.columns, N),
+        score=verdict.score,
+        p_value=math.exp(verdict.log_p),
+        log10_p_value=verdict.log_p / math.log(10),
+        significant=verdict.significant,
+        row_probabilities=np.bincount(kept.rows, layer.rows.probabilities, M) if is_auto else None,
+        column_probabilities=np.bincount(kept.columns, layer.columns.probabilities, N) if is_auto else None,
         expected=expected,
         fold_change=mean / expected if is_ratio else None,
-        row_strengths=candidate.row_strengths,
-        column_strengths=candidate.column_strengths,
-        row_signs=candidate.row_signs if mixed else None,
+        row_strengths=verdict.strengths[0],
+        column_strengths=verdict.strengths[1],
+        row_signs=signs if settings.direction == "mixed" else None,
+        rows_distinct=verdict.distinct[0],
+        columns_distinct=verdict.distinct[1],
     )
-
-
-def _spread(probabilities: Array | None, kept: Indices, length: int) -> Array | None:
-    if probabilities is None:
-        return None
-    spread = np.zeros(length)
-    spread[kept] = probabilities
-    return spread
 
 
 def _mean(source: Source, rows: Indices, columns: Indices) -> float:

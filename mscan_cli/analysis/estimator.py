@@ -59,7 +59,7 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         """``y`` is ignored."""
         parameters, source = self.get_params(), self._checked(X, reset=True)
         log, options = bool(parameters.pop("log")), parameters.pop("options") or {}
-        analysis = analyse(source, Settings(**parameters, options=options), log)
+        analysis = analyse(source, Settings.checked(**parameters, options=options), log)
         self.result_, self._background, self._kept = analysis.result, analysis.outcome.background, analysis.kept.columns
         M, N = self.result_.shape
         self.rows_ = np.array([indicator(block.rows, M) for block in self.result_.blocks])

@@ -11,12 +11,14 @@ from mscan_cli.analysis.describe import describe
 from mscan_cli.analysis.enrichment import enrichment
 from mscan_cli.analysis.result import Result
 from mscan_cli.analysis.screen import Kept, cells_of, screen
+from mscan_cli.analysis.searching import find_and_test
 from mscan_cli.analysis.settings import MOST_BLOCKS, Settings
-from mscan_cli.analysis.significance import describe_null
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
-from mscan_cli.analysis.testing import Outcome, find_and_test
-from mscan_cli.search.methods import resolve_options
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
+from mscan_cli.auto.pipeline import Outcome
+from mscan_cli.text import counted
 from mscan_cli.threads import all_cores, using_threads
 
 
@@ -59,22 +61,34 @@ def localize(
     >>> block.rows.tolist(), block.columns.tolist(), block.significant
     ([10, 11, 12, 13, 14], [20, 21, 22, 23], True)
     """
-    settings = Settings(method, blocks, direction, normalize, alpha, permutations, stability, seed, options)  # type: ignore[arg-type]
+    settings = Settings.checked(
+        method=method,
+        blocks=blocks,
+        direction=direction,
+        normalize=normalize,
+        alpha=alpha,
+        permutations=permutations,
+        stability=stability,
+        seed=seed,
+        options=options,
+    )
     return analyse(as_source(X), settings, bool(log), annotations).result
 
 
 def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -> Analysis:
     """``source`` has been through ``as_source``."""
     annotations = gather_annotations(source, tables)
+    symmetry = Symmetry.of(source.values)
+    if symmetry and settings.method.name == "auto":
+        source = replace(source, values=without_diagonal(source.values))
     with using_threads(all_cores()):
         kept = screen(source, log)
-        cells = cells_of(source.values, kept.rows, kept.columns, log)
-        given = {key: value for key, value in settings.options.items() if value is not None}
-        settings = replace(settings, options=resolve_options(settings.method, given, cells.shape))
+        cells = cells_of(source.values, kept.rows, kept.columns, log, symmetry)
+        settings = replace(settings, options=settings.method.resolve(settings.options, cells.shape))
         outcome = find_and_test(cells, settings)
-    blocks = [describe(candidate, outcome.baseline, source, kept, settings) for candidate in outcome.candidates]
+    blocks = [describe(layer, outcome.baseline, source, kept, settings) for layer in outcome.layers]
     if settings.stability:
-        found = stabilities(source.values, kept, log, settings, outcome.candidates)
+        found = stabilities(source.values, kept, log, symmetry, settings, outcome.layers)
         blocks = [
             replace(block, stability=share, row_stabilities=rows, column_stabilities=columns)
             for block, (share, rows, columns) in zip(blocks, found, strict=True)
@@ -83,28 +97,39 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         blocks = [replace(block, enrichment=enrichment(block, annotations, kept)) for block in blocks]
     result = Result(
         shape=(int(source.values.shape[0]), int(source.values.shape[1])),
-        method=settings.method,
+        method=settings.method.name,
         normalize=outcome.background.name,
         log=log,
         seed=settings.seed,
         alpha=settings.alpha,
         permutations=settings.permutations,
-        notes=[*annotations.notes, *kept.notes, *_notes(outcome, kept, settings)],
+        notes=[*annotations.notes, *kept.notes, *_repeats(cells, settings), *_notes(outcome, kept, settings)],
         blocks=blocks,
         background=outcome.background.describe(),
-        null=describe_null(outcome.background, settings.permutations),
+        null=outcome.null,
         more_blocks=outcome.more,
+        correlated=outcome.correlated,
     )
     return Analysis(result, source, kept, outcome, annotations)
 
 
+def _repeats(cells: Cells, settings: Settings) -> Iterator[str]:
+    if cells.symmetry:
+        diagonal = "its diagonal is left out, and " * (settings.method.name == "auto")
+        yield f"The matrix is symmetric, so {diagonal}each pair counts once."
+    for noun, copies in zip(("row", "column"), cells.copies, strict=True):
+        if copies.any():
+            found = counted(int(copies.sum()), f"exact copy of another {noun}", f"exact copies of other {noun}s")
+            yield f"Found {found}. Copies count once in the test."
+
+
 def _notes(outcome: Outcome, kept: Kept, settings: Settings) -> Iterator[str]:
-    first, count = outcome.candidates[0], len(outcome.candidates)
+    first, count = outcome.layers[0], len(outcome.layers)
     if not kept.varies:
         yield "Nothing varies: every cell has the same value, so there is no block to find."
     elif outcome.reason:
         yield f"Background '{outcome.background.name}': {outcome.background.describe()}. Why: {outcome.reason}."
-    sides = zip(first.found[:2], kept[:2], strict=True)
+    sides = zip(first.found, kept[:2], strict=True)
     if len(settings.signs) == 1 and first.significant and any(len(own) > 0.75 * len(side) > 4 for own, side in sides):
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
     if first.significant and count < settings.blocks:

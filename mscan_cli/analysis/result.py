@@ -28,6 +28,9 @@ class Block:
     ``expected`` is the block's mean under the background, and ``fold_change`` their ratio where no value is negative.
     Strengths, signs and stabilities are for the members, in the
     order of ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
+
+    ``rows_distinct`` and ``columns_distinct`` say that the members of that side stand apart from the other lines as a
+    group, by more than one population with correlated variables would give. False is no proof of a gradient.
     """
 
     rows: Indices
@@ -51,6 +54,8 @@ class Block:
     row_stabilities: Array | None = None
     column_stabilities: Array | None = None
     enrichment: list[dict[str, Any]] | None = None
+    rows_distinct: bool = False
+    columns_distinct: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,7 +64,7 @@ class Result:
 
     ``normalize`` is the normalization that was used, and ``notes`` say why, and what was set aside.
     ``background`` and ``null`` put the model and the p-values' null in words. ``more_blocks`` says that a further block
-    is plainly there.
+    is plainly there. ``correlated`` says that the lines plainly move together, so that most blocks are significant.
     """
 
     shape: tuple[int, int]
@@ -74,6 +79,7 @@ class Result:
     background: str = ""
     null: str = ""
     more_blocks: bool = False
+    correlated: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""

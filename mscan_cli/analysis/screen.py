@@ -7,6 +7,7 @@ import numpy as np
 from mscan_cli.analysis.source import Source
 from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, chunks, is_sparse
 from mscan_cli.auto.background.cells import Cells, DenseCells
+from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.errors import InputError
 from mscan_cli.search.core.matrix import SMALL_CELLS
@@ -14,6 +15,7 @@ from mscan_cli.text import counted, listed
 
 # A shorter line of yes/no answers or low counts is often constant by chance, and may belong to the block.
 _SHORT_LINE = 20
+_FILLED = 0.1  # a large array with fewer cells filled is quicker to handle as a sparse one
 
 
 class Kept(NamedTuple):
@@ -47,11 +49,19 @@ def screen(source: Source, log: bool = False) -> Kept:
     return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes, bool(least < greatest), float(least))
 
 
-def cells_of(values: Values, rows: Indices, columns: Indices, log: bool) -> Cells:
-    """A sparse matrix that is small is handled as a dense one, so that storage cannot change its answer."""
-    if is_sparse(values) and values.shape[0] * values.shape[1] > SMALL_CELLS:
-        return SparseCells(values, rows, columns, log)
-    return DenseCells(as_dense(values), rows, columns, log)
+def cells_of(values: Values, rows: Indices, columns: Indices, log: bool, symmetry: Symmetry | None = None) -> Cells:
+    """A small matrix is handled as a dense one, so that storage cannot change its answer."""
+    cells: Cells
+    if (size := values.shape[0] * values.shape[1]) > SMALL_CELLS and (
+        is_sparse(values) or np.count_nonzero(values) < _FILLED * size
+    ):
+        from scipy.sparse import csr_array
+
+        cells = SparseCells(csr_array(values), rows, columns, log)
+    else:
+        cells = DenseCells(as_dense(values), rows, columns, log)
+    cells.symmetry = symmetry and symmetry.among(rows)
+    return cells
 
 
 def _ranges(values: Values) -> list[tuple[Array, Array]]:

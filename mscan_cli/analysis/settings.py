@@ -1,37 +1,33 @@
 """What an analysis was asked to do, checked."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mscan_cli import values
 from mscan_cli.auto.background.fixed import FIXED
 from mscan_cli.auto.background.models import MODELS
+from mscan_cli.auto.pipeline import AUTO
+from mscan_cli.auto.request import SIGNS, Request
 from mscan_cli.errors import InputError
-from mscan_cli.search.methods import METHODS
+from mscan_cli.search.methods import METHODS, NAMES, Method
 
-SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1), "mixed": (1, -1)}
 NORMALIZATIONS = ("auto", "global", *FIXED, *MODELS, *(f"{name}+factors" for name in MODELS))
 MOST_BLOCKS = 20  # what "all" stands for
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    blocks: int
-    direction: str
-    normalize: str
-    alpha: float
-    permutations: int
-    stability: int
-    seed: int
-    options: dict[str, Any]
+@dataclass(frozen=True, kw_only=True)
+class Settings(Request):
+    method: Method = AUTO
+    stability: int = 0
 
-    def __post_init__(self) -> None:
+    @classmethod
+    def checked(cls, *, options: dict[str, Any], **given: Any) -> Settings:
+        """From the keywords of ``localize``, as the user gave them."""
         checks = {
-            "method": values.one_of(METHODS),
+            "method": _method,
             "blocks": _block_count,
             "direction": values.one_of(SIGNS),
             "normalize": values.one_of(NORMALIZATIONS),
@@ -40,24 +36,26 @@ class Settings:
             "stability": values.count,
             "seed": values.count,
         }
-        for name, check in checks.items():
-            object.__setattr__(self, name, values.named(name, check, getattr(self, name)))
-        if self.permutations and len(self.signs) / (self.permutations + 1) > self.alpha:
-            least = math.ceil(len(self.signs) / self.alpha) - 1
+        own: dict[str, Any] = {name: values.named(name, checks[name], value) for name, value in given.items()}
+        # Asking for one block, or for all, says nothing of how many groups there are.
+        groups = None if given.get("blocks", 1) in (1, "all") else own["blocks"]
+        settings = cls(
+            **own, groups=groups, options={key: value for key, value in options.items() if value is not None}
+        )
+        if settings.permutations and 1 / (settings.permutations + 1) > settings.alpha:
             raise InputError(
-                f"permutations: {self.permutations} can never reach alpha = {self.alpha:g}. Use at least {least}."
+                f"permutations: {settings.permutations} can never reach alpha = {settings.alpha:g}. "
+                f"Use at least {math.ceil(1 / settings.alpha) - 1}."
             )
-        if self.direction == "mixed" and self.method != "auto":
+        if settings.direction == "mixed" and settings.method is not AUTO:
             raise InputError(
-                f"direction: method {self.method!r} cannot give rows signs of their own. Use method 'auto'."
+                f"direction: method {settings.method.name!r} cannot give rows signs of their own. Use method 'auto'."
             )
+        return settings
 
-    @property
-    def signs(self) -> tuple[int, ...]:
-        return SIGNS[self.direction]
 
-    def stream(self, purpose: str, number: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.seed, number, *purpose.encode()])
+def _method(value: object) -> Method:
+    return value if isinstance(value, Method) else METHODS.get(values.one_of(NAMES)(value), AUTO)
 
 
 def _block_count(value: object) -> int:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.screen import Kept, cells_of
+from mscan_cli.analysis.searching import find_and_test
 from mscan_cli.analysis.settings import Settings
-from mscan_cli.analysis.testing import Candidate, find_and_test
 from mscan_cli.arrays import Array, Indices, Values
-from mscan_cli.search.methods import resolve_options
+from mscan_cli.auto.background.repeats import Symmetry
+from mscan_cli.auto.layer import Layer
 from mscan_cli.text import announce
 from mscan_cli.threads import all_cores, using_threads
 
@@ -25,7 +26,9 @@ class Stability(NamedTuple):
     columns: Array
 
 
-def stabilities(values: Values, kept: Kept, log: bool, settings: Settings, blocks: list[Candidate]) -> list[Stability]:
+def stabilities(
+    values: Values, kept: Kept, log: bool, symmetry: Symmetry | None, settings: Settings, blocks: list[Layer]
+) -> list[Stability]:
     from joblib import Parallel, delayed
 
     rng = settings.stream("stability")
@@ -33,8 +36,9 @@ def stabilities(values: Values, kept: Kept, log: bool, settings: Settings, block
         tuple(np.sort(rng.choice(len(side), math.ceil(SHARE * len(side)), replace=False)) for side in kept[:2])
         for _ in range(settings.stability)
     ]
+    parts = [(part[0], part[0]) if symmetry else part for part in parts]
     settings = replace(settings, blocks=len(blocks), permutations=0)
-    tasks = (delayed(_search_part)(values, kept, log, settings, part) for part in parts)
+    tasks = (delayed(_search_part)(values, kept, log, symmetry, settings, part) for part in parts)
     found = []
     for answer in Parallel(min(all_cores(), len(parts)), return_as="generator")(tasks):
         found.append(answer)
@@ -42,24 +46,26 @@ def stabilities(values: Values, kept: Kept, log: bool, settings: Settings, block
     return [_stability(block, parts, found) for block in blocks]
 
 
-def _search_part(values: Values, kept: Kept, log: bool, settings: Settings, part: Lines) -> list[Lines]:
+def _search_part(
+    values: Values, kept: Kept, log: bool, symmetry: Symmetry | None, settings: Settings, part: Lines
+) -> list[Lines]:
     """The blocks that stand out."""
-    cells = cells_of(values, kept.rows[part[0]], kept.columns[part[1]], log)
+    cells = cells_of(values, kept.rows[part[0]], kept.columns[part[1]], log, symmetry)
     sizes = {
         key: np.ceil(np.multiply(settings.options[key], SHARE)).astype(int).tolist()
         for key in ("size", "min_size")
         if key in settings.options
     }
-    settings = replace(settings, options=resolve_options(settings.method, settings.options | sizes, cells.shape))
+    settings = replace(settings, options=settings.method.resolve(settings.options | sizes, cells.shape))
     with using_threads(1):
-        candidates = find_and_test(cells, settings).candidates
+        layers = find_and_test(cells, settings).layers
     # Half of the cells may be too few for the bound, so the likelihood ratio of auto counts too.
-    sound = (c for c in candidates if c.significant or (c.found.evidence or 0) > math.log(math.prod(cells.shape)))
+    sound = (c for c in layers if c.significant or c.log_evidence > 0)
     return [(part[0][c.found.rows], part[1][c.found.columns]) for c in sound]
 
 
-def _stability(block: Candidate, parts: list[tuple[Indices, ...]], found: list[list[Lines]]) -> Stability:
-    members = block.found[:2]
+def _stability(block: Layer, parts: list[tuple[Indices, ...]], found: list[list[Lines]]) -> Stability:
+    members = block.found
     chances, returns = ([np.zeros(len(side)) for side in members] for _ in range(2))
     hits = 0
     for part, others in zip(parts, found, strict=True):

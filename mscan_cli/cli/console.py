@@ -72,6 +72,14 @@ def stages(first: str) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def tracing() -> Iterator[None]:
+    """Show each step of an analysis, with the seconds since it began."""
+    started = time.monotonic()
+    with listening("mscan_cli.trace", logging.DEBUG, lambda line: note(f"{time.monotonic() - started:7.2f} s  {line}")):
+        yield
+
+
 def say_table(rows: Sequence[Mapping[str, object]]) -> None:
     say_columns(list(rows[0]), [list(row.values()) for row in rows])
 

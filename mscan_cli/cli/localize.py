@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mscan_cli.cli.console import note, say, stages
+from mscan_cli.cli.console import note, say, stages, tracing
 from mscan_cli.cli.help import names_in
 from mscan_cli.errors import InputError
 
@@ -22,7 +22,7 @@ Examples:
 """
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _MODEL, _READING, _PAPER = "The background and the test", "Reading the file", "The paper's methods"
-_DIRECTIONS, _BACKGROUNDS = names_in("analysis.settings", "SIGNS"), names_in("analysis.settings", "NORMALIZATIONS")
+_DIRECTIONS, _BACKGROUNDS = names_in("auto.request", "SIGNS"), names_in("analysis.settings", "NORMALIZATIONS")
 Pair = tuple[int, int] | None
 Many = list[str] | None
 
@@ -50,6 +50,7 @@ def localize(
     plot: Annotated[Path | None, _flag("FILE", "Draw the heatmaps (.png, .pdf or .svg).")] = None,
     stability: Annotated[int, _flag("B", "See how often each block comes back in B subsamples.")] = 0,
     as_json: Annotated[bool, _switch("--json", "Print JSON in place of the summary.")] = False,
+    verbose: Annotated[bool, _switch("--verbose", "Trace each stage and move, on standard error.")] = False,
     sheet: Annotated[str | None, _flag("NAME", "The sheet, array, layer or zipped file to use.", _READING)] = None,
     transpose: Annotated[bool, _switch("--transpose", "Swap rows and columns, after reading.", _READING)] = False,
     columns: Annotated[
@@ -91,7 +92,7 @@ def localize(
             "NAME",
             "auto, adaptive, gss, las, exact, spectral or gmg.",
             _PAPER,
-            autocompletion=names_in("search.methods", "METHODS"),
+            autocompletion=names_in("search.methods", "NAMES"),
         ),
     ] = "auto",
     truth: Annotated[
@@ -130,21 +131,21 @@ def localize(
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot} must end in one of {', '.join(_PLOT_SUFFIXES)}.")
     count: Any = int(blocks) if blocks.strip().lstrip("+-").isdecimal() and len(blocks) < 20 else blocks
-    settings = Settings(
-        method,
-        count,
-        direction,
-        normalize,
-        alpha,
-        permutations,
-        stability,
-        seed,
-        {key: given[key] for key in OPTION_CHECKS},
+    settings = Settings.checked(
+        method=method,
+        blocks=count,
+        direction=direction,
+        normalize=normalize,
+        alpha=alpha,
+        permutations=permutations,
+        stability=stability,
+        seed=seed,
+        options={key: given[key] for key in OPTION_CHECKS},
     )
     lists: dict[str, Any] = {
         key: tuple(given[key] or ()) for key in ("missing", "columns", "drop_columns", "drop_rows")
     }
-    with stages("Reading"):
+    with tracing() if verbose else stages("Reading"):
         source, reading = read_matrix(
             file, ReadOptions(**{key: given[key] for key in ReadOptions.__dataclass_fields__} | lists)
         )

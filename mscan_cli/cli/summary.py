@@ -16,7 +16,8 @@ def say_result(result: Result, truth: dict[str, float] | None, varies: bool) -> 
         say(phrases.headline(block, number))
         for line in phrases.lines(block, result):
             say(f"  {line}")
-    say(f"The null: {result.null}.")
+    for line in phrases.caveats(result):
+        say(line)
     if truth:
         say(f"Against the truth: {counted(int(truth['mismatches']), 'mismatch', 'mismatches')}, Err {truth['err']:.3f}")
     if step := phrases.next_step(result):

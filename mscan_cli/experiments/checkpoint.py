@@ -7,6 +7,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from mscan_cli import __version__
 from mscan_cli.experiments.study import Row
 from mscan_cli.files.writing.output import replacing
 
@@ -32,7 +33,7 @@ class Checkpoint:
         """The saved tasks by number, if it is to ``resume``. The file is rewritten without any damaged record."""
         lines = self.path.read_bytes().splitlines(keepends=True) if resume else []
         sound = [line for line in lines[1:] if _is_sound(line)]
-        header = lines[0] if resume else _encode({"format_version": FORMAT_VERSION, **identity})
+        header = lines[0] if resume else _encode({"format_version": FORMAT_VERSION, "mscan": __version__, **identity})
         if lines != [header, *sound]:
             with replacing(self.path) as file:
                 file.writelines([header, *sound])

@@ -14,7 +14,7 @@ from mscan_cli.errors import InputError
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
-from mscan_cli.search.methods import METHODS, resolve_options, run_method
+from mscan_cli.search.methods import METHODS, NAMES, Method
 from mscan_cli.search.paper.spectral import clusters
 
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
@@ -34,7 +34,7 @@ class Entry:
         if self.method == "oracle":
             return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
         if self.method == "oracle_las":
-            return run_method("las", matrix, rng, self.options | {"size": (len(truth.rows), len(truth.columns))})
+            return METHODS["las"].run(matrix, rng, self.options | {"size": (len(truth.rows), len(truth.columns))})
         if self.method == "oracle_spectral":
             rows, columns = (
                 min(choices, key=lambda cluster: len(np.setxor1d(cluster, true)))
@@ -43,7 +43,16 @@ class Entry:
                 )
             )
             return Found(rows, columns)
-        return run_method(self.method, matrix, rng, self.options)
+        return method_named(self.method).run(matrix, rng, self.options)
+
+
+def method_named(name: str) -> Method:
+    """``auto`` is imported only by a study that runs it."""
+    if name in METHODS:
+        return METHODS[name]
+    from mscan_cli.auto.pipeline import AUTO
+
+    return AUTO
 
 
 def _best_rows(matrix: Matrix, truth: Truth) -> Any:
@@ -66,10 +75,10 @@ def _entry(label: str, designs: Sequence[Design], given: object) -> Entry:
     if not isinstance(given, dict | None):
         raise InputError(f"expected options, as in {{restarts: 50}}, or {{}}; got {brief(given)}.")
     options = dict(given or {})
-    method = values.one_of([*METHODS, *ORACLES])(options.pop("method", label))
+    method = values.one_of([*NAMES, *ORACLES])(options.pop("method", label))
     if method in ORACLES and "oracle" not in label:
         raise InputError("this method sees the truth, so its label must contain 'oracle'.")
-    if label != method and label in (*METHODS, *ORACLES):
+    if label != method and label in (*NAMES, *ORACLES):
         raise InputError(f"this label would pass {method!r} off as another method. Choose another.")
     if method == "oracle":
         if options:
@@ -81,5 +90,5 @@ def _entry(label: str, designs: Sequence[Design], given: object) -> Entry:
         raise InputError("size: 'oracle_las' is told the true size. Remove this, or use 'las'.")
     for design in designs:
         told = {"size": design[2:]} if method == "oracle_las" else {}
-        resolved = resolve_options(method.removeprefix("oracle_"), options | told, design[:2])
+        resolved = method_named(method.removeprefix("oracle_")).resolve(options | told, design[:2])
     return Entry(method, {key: value for key, value in resolved.items() if key not in told})

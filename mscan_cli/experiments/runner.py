@@ -1,6 +1,7 @@
 """The one runner of all studies."""
 
 import json
+import logging
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from mscan_cli import __version__
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
@@ -18,6 +20,7 @@ from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Study, warm_up
 from mscan_cli.experiments.workers import run_locally
 from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_memory
+from mscan_cli.text import counted
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ def run_study(
         warm_up(config)
     started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
     resumed = len(finished)
+    notes = _notes(checkpoint, config, resumed)
+    for note in notes:
+        logging.getLogger("mscan_cli").info(note)
     waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
     work = partial(study.work, config)
     report(resumed, len(tasks))
@@ -89,11 +95,23 @@ def run_study(
         "seconds": round(time.monotonic() - started, 1),
         "jobs": "dask" if scheduler else jobs,
         "tasks_resumed": resumed,
+        "notes": notes,
     }
     run = Run(folder, describe_run(identity, config.designs, facts), rows, summary)
     save_run(run, study, unchanged=earlier == config)
     checkpoint.path.unlink()  # so that running again computes again
     return run
+
+
+def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:
+    """The paper's methods are the same in every release, but ``auto`` is not."""
+    same_release = (checkpoint.header() or {}).get("mscan") == __version__
+    if same_release or not resumed or all(entry.method != "auto" for entry in config.methods.values()):
+        return []
+    return [
+        f"An earlier release ran {counted(resumed, 'trial')}. The rest come from the newer auto of "
+        f"mscan {__version__}. For one auto throughout, run the study again once it has finished."
+    ]
 
 
 def _refuse_other_work(folder: Path, checkpoint: Checkpoint, is_repeat: bool) -> None:

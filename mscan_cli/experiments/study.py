@@ -10,9 +10,9 @@ import numpy as np
 
 from mscan_cli.arrays import Array
 from mscan_cli.experiments.config import Config
+from mscan_cli.experiments.entries import method_named
 from mscan_cli.model.planted import Design, Truth, plant
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.methods import resolve_options, run_method
 
 Row: TypeAlias = dict[str, Any]
 
@@ -59,8 +59,9 @@ def warm_up(config: Config) -> None:
     """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
     rng = np.random.default_rng(config.seed)
     X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
-    for method in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
-        run_method(method, DenseMatrix(X), rng, resolve_options(method, {}, X.shape))
+    for name in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
+        method = method_named(name)
+        method.run(DenseMatrix(X), rng, method.resolve({}, X.shape))
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         legends=[
             [(bar.name, keys[bar.name, bar.axis]) for bar in (*own.columns.bars, *own.rows.bars)] for own in panels
         ],
+        spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
         most_members=most,
         most_tests=_MOST_TESTS,

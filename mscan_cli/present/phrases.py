@@ -10,6 +10,7 @@ from mscan_cli.analysis.result import Block, Result
 from mscan_cli.text import counted, printable
 
 _MOST_NAMES, _MOST_MATCHES = 10, 3
+_LEAST_P_SHOWN = 0.001  # more zeros would only measure how wrong a null of independent variables is
 _DIRECTIONS = {"up": "high", "down": "low", "mixed": "some rows high and some low"}
 
 
@@ -20,7 +21,10 @@ def headline(block: Block, number: int) -> str:
 
 
 def lines(block: Block, result: Result) -> list[str]:
+    """The facts under a headline. Among correlated lines, whether the members stand apart matters more than p."""
     found = [f"{size_of_effect(block)}; score {block.score:.2f}, p {p_value(block, result)}"]
+    if block.significant:
+        found.insert(0 if result.correlated else 1, distinctness(block))
     found += [f"{noun}s{members(block, noun)}" for noun in ("row", "column")]
     if block.stability is not None:
         found.append(f"comes back in {block.stability:.0%} of the subsamples")
@@ -49,7 +53,35 @@ def size_of_effect(block: Block) -> str:
     return f"mean {block.mean:.4g} where {block.expected:.4g} is expected ({change})"
 
 
+def distinctness(block: Block) -> str:
+    """Whether the members of each side stand apart as a group."""
+    sides = [("row", block.rows, block.rows_distinct), ("column", block.columns, block.columns_distinct)]
+    groups = [
+        f"these {len(lines):,} {noun}s are a distinct group" if len(lines) > 1 else f"this {noun} stands apart"
+        for noun, lines, distinct in sides
+        if distinct
+    ]
+    rest = " or ".join(f"{noun}s" for noun, _, distinct in sides if not distinct)
+    return "; ".join(groups + [f"no clear gap was shown between its {rest} and the rest"] * bool(rest))
+
+
+def caveats(result: Result) -> list[str]:
+    """What the verdicts do not say."""
+    found = [f"The null: {result.null}."]
+    if result.correlated:
+        found.append(
+            "The variables are correlated, so nearly any block is significant. Go by which are distinct groups."
+        )
+    if any(block.significant and not (block.rows_distinct or block.columns_distinct) for block in result.blocks):
+        found.append(
+            "Without a clear gap, a block may be the end of a gradient, or a group too small or faint to tell."
+        )
+    return found
+
+
 def p_value(block: Block, result: Result) -> str:
+    if result.correlated and block.p_value < _LEAST_P_SHOWN:
+        return f"< {_LEAST_P_SHOWN:g}"
     value = f"{block.p_value:.2g}" if block.log10_p_value > -300 else f"1e{math.ceil(block.log10_p_value)}"
     return f"{'=' if result.permutations else '≤'} {value}"
 

@@ -19,6 +19,7 @@ _LEAST_BLOCK_SHARE = 0.5  # of each side of the overview, so that a small block 
 _SHOWN = ((30, 10), (40, 40))  # members and others, of the rows and of the columns
 _MOST_BARS, _MOST_CLASSES = 3, 9
 _FIT_CELLS = 1 << 16
+_SCORE_BINS = 50
 
 
 class Goodness(NamedTuple):
@@ -26,6 +27,28 @@ class Goodness(NamedTuple):
 
     quantiles: Array | None
     means: Array | None
+
+
+class Spread(NamedTuple):
+    """Where one side's lines lie along a block's score: how many members and others fall between the ``edges``."""
+
+    edges: Array
+    members: Array
+    others: Array
+
+
+def spread(analysis: Analysis, block: Block, axis: int) -> Spread:
+    """A line's score is its mean residual over the block's other side, so a group shows as a second hump."""
+    kept, matrix = analysis.kept, analysis.outcome.residuals
+    inside, across = np.isin(kept.rows, block.rows), np.isin(kept.columns, block.columns).astype(float)
+    if axis:
+        matrix, inside, across = matrix.T, across > 0, inside.astype(float)
+    cells = matrix.observed.times(across)
+    if axis and block.row_signs is not None:
+        across[across > 0] = block.row_signs
+    scores = matrix.T.combine(across) / np.maximum(cells, 1)
+    edges = np.histogram_bin_edges(scores.astype(float), _SCORE_BINS)
+    return Spread(edges, *(np.histogram(scores[own], edges)[0] for own in (inside, ~inside)))
 
 
 def panel(analysis: Analysis, block: Block) -> Panel:

@@ -1,1 +1,1 @@
-"""The searches: `core` is their machinery, `paper` the published methods, and `auto` our own."""
+"""The searches: `core` is their machinery, and `paper` the published methods."""

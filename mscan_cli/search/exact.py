@@ -22,7 +22,7 @@ def check_shape(shape: Size) -> None:
 def exact(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     M, N = matrix.shape
     if M > N:
-        columns, rows, *_ = exact(matrix.T, score.T, rng)
+        columns, rows = exact(matrix.T, score.T, rng)
         return Found(rows, columns)
     X = matrix.take(np.arange(M)).astype(np.float64)
     ms, ns = np.arange(M + 1)[:, None], np.arange(1, N + 1)

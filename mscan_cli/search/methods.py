@@ -11,7 +11,6 @@ from mscan_cli import values
 from mscan_cli.arrays import Size
 from mscan_cli.errors import InputError, suggest
 from mscan_cli.search import exact
-from mscan_cli.search.auto.blocks import auto
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.paper.adaptive import adaptive
@@ -42,6 +41,7 @@ OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
 class Method:
     """``search(matrix, score, rng, **options)``. Keyword-only parameters are options; a scan adds the score's."""
 
+    name: str
     search: Callable[..., Found]
     is_scan: bool = True
     check_shape: Callable[[Size], None] = lambda shape: None
@@ -51,46 +51,47 @@ class Method:
         own = {parameter.name: parameter.default for parameter in parameters if parameter.kind.name == "KEYWORD_ONLY"}
         return own | _SCORE_DEFAULTS if self.is_scan else own
 
+    def resolve(self, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
+        """Check the options against a matrix's shape, and fill in the defaults."""
+        options = self.defaults()
+        self.check_shape(shape)
+        for key, value in given.items():
+            if key not in options:
+                remedy = suggest(key, options) if options else "It takes none."
+                raise InputError(f"{key}: method {self.name!r} has no such option. {remedy}")
+            options[key] = values.named(key, OPTION_CHECKS[key], value) if key in OPTION_CHECKS else value
+        for key, value in options.items():
+            if value is inspect.Parameter.empty:
+                raise InputError(f"Method {self.name!r} needs the option {key!r}. Give it, or use method 'auto'.")
+        for key in ("size", "min_size"):
+            if key in options and np.greater(options[key], shape).any():
+                raise InputError(f"{key}: {list(options[key])} does not fit the matrix. The most is {list(shape)}.")
+        for key in ("size", "max_size"):
+            if key in options and np.less(options[key], options["min_size"]).any():
+                raise InputError(
+                    f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}."
+                )
+        return options
+
+    def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
+        """With options from ``resolve``."""
+        own = {key: value for key, value in options.items() if key not in _SCORE_DEFAULTS}
+        return self.search(matrix, score_for(matrix.shape, options), rng, **own)
+
 
 METHODS = {
-    "auto": Method(auto),
-    "adaptive": Method(adaptive),
-    "gss": Method(gss),
-    "las": Method(las),
-    "exact": Method(exact.exact, check_shape=exact.check_shape),
-    "spectral": Method(spectral, is_scan=False),
-    "gmg": Method(gmg, is_scan=False),
+    method.name: method
+    for method in (
+        Method("adaptive", adaptive),
+        Method("gss", gss),
+        Method("las", las),
+        Method("exact", exact.exact, check_shape=exact.check_shape),
+        Method("spectral", spectral, is_scan=False),
+        Method("gmg", gmg, is_scan=False),
+    )
 }
-
-
-def resolve_options(name: str, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
-    """Check a method's options against a matrix's shape, and fill in the defaults."""
-    options = METHODS[name].defaults()
-    METHODS[name].check_shape(shape)
-    for key, value in given.items():
-        if key not in options:
-            remedy = suggest(key, options) if options else "It takes none."
-            raise InputError(f"{key}: method {name!r} has no such option. {remedy}")
-        options[key] = values.named(key, OPTION_CHECKS[key], value) if key in OPTION_CHECKS else value
-    for key, value in options.items():
-        if value is inspect.Parameter.empty:
-            raise InputError(f"Method {name!r} needs the option {key!r}. Give it, or use method 'auto'.")
-    for key in ("size", "min_size"):
-        if key in options and np.greater(options[key], shape).any():
-            raise InputError(f"{key}: {list(options[key])} does not fit the matrix. The most is {list(shape)}.")
-    for key in ("size", "max_size"):
-        if key in options and np.less(options[key], options["min_size"]).any():
-            raise InputError(
-                f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}."
-            )
-    return options
+NAMES = ("auto", *METHODS)  # `auto` is built on these, and has a folder of its own
 
 
 def score_for(shape: Size, options: Mapping[str, Any]) -> Score:
     return Score(shape, **{key: options[key] for key in _SCORE_DEFAULTS if key in options})
-
-
-def run_method(name: str, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
-    """Run a method with options from ``resolve_options``."""
-    own = {key: value for key, value in options.items() if key not in _SCORE_DEFAULTS}
-    return METHODS[name].search(matrix, score_for(matrix.shape, options), rng, **own)

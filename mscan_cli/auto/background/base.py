@@ -36,7 +36,6 @@ class Background(ABC):
 
     name: str
     centred = (False, False)  # whether each row, and each column, has a level of its own
-    standardized = (False, False)  # whether each has been brought to variance 1
     multiplies = False  # its effects multiply, so a block is best told as a fold change
     discrete = False  # then the shape of a residual's law depends on the cell's expected value
 
@@ -60,9 +59,9 @@ class Background(ABC):
     def describe(self) -> str:
         """A phrase that completes "The background is …"."""
 
-    def without_spreads(self, cells: Cells) -> Iterator[Background]:
-        """The model with one spread for all and normal noise, if it has more than that."""
-        return iter(())
+    def spreads(self, axis: int) -> Array:
+        """What the residuals of each row (axis 0) or column were divided by; a single number if all by the same."""
+        return np.ones(())
 
     def matrix(self, cells: Cells) -> Matrix:
         """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""

@@ -74,9 +74,6 @@ class Binary(Model):
     def describe(self) -> str:
         return "two values, with " + (f"a degree for {each(self.centred)}" if any(self.centred) else "one rate")
 
-    def events(self, x: Array, i: Indices, j: Indices) -> Array:
-        return self._evidence(x, self.sizes.rate(i, j))[0]
-
     def _evidence(self, x: Array, rate: Array) -> tuple[Array, float]:
         """The expected number of events behind an edge: a step of EM."""
         return ((x > self.low) == self.high_is_rare) * rate / -np.expm1(-rate), 1.0

@@ -11,7 +11,8 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Size, SparseArray, chunks, spread_sample
+from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, chunks, spread_sample
+from mscan_cli.auto.background.repeats import Symmetry, copies
 from mscan_cli.memory import require_cells
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
@@ -23,7 +24,6 @@ CellFunction: TypeAlias = Callable[[Array, Indices, Indices], Array]
 CellFunctions: TypeAlias = Callable[[Array, Indices, Indices], Sequence[Array]]
 Places: TypeAlias = Sequence[tuple[Indices, Indices]]
 
-SAMPLE_CELLS = 1 << 16
 _STRIP_CELLS = 1 << 16
 _ROUGH_LINES = 500
 _LEAST_SHARE_LEFT = 0.1
@@ -40,6 +40,8 @@ class Sample(NamedTuple):
 class Cells(ABC):
     observed: Observed
     logged: bool  # the values are log(1 + x) of the user's
+    symmetry: Symmetry | None = None
+    _sample_cells = 1 << 15
 
     @property
     def shape(self) -> Size:
@@ -67,10 +69,27 @@ class Cells(ABC):
     def matrix(self, function: CellFunction) -> Matrix:
         """The function's values, with zeros where cells do not count."""
 
+    @abstractmethod
+    def _signatures(self, weights: Array, axis: int) -> Array:
+        """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
+
+    @cached_property
+    def signatures(self) -> tuple[Array, Array]:
+        """For the rows and for the columns: a size, and a key that only a line's copies share."""
+        rows, columns = (self._signatures(np.sin(np.arange(self.shape[1 - axis]) + 1.0) + 2, axis) for axis in (0, 1))
+        return rows, columns
+
+    @cached_property
+    def copies(self) -> tuple[Mask, Mask]:
+        """The rows, and the columns, that repeat an earlier one."""
+        rows, columns = (copies(self.signatures[axis][1], self.shape[1 - axis], self.sample.x) for axis in (0, 1))
+        return rows, columns
+
     def hiding(self, blocks: Places) -> Self:
+        self._sampled_lines  # noqa: B018  (the copy is to share them)
         other = copy.copy(self)
         other.observed = Observed(self.shape, self.observed.holes, [*self.observed.hidden, *blocks])
-        for cached in ("sample", "excerpt", "_sampled_lines"):
+        for cached in ("sample", "excerpt"):
             vars(other).pop(cached, None)
         return other
 
@@ -87,10 +106,17 @@ class Cells(ABC):
 
     @cached_property
     def _sampled_lines(self) -> tuple[Indices, Indices]:
-        M, N = self.shape
-        side = math.isqrt(SAMPLE_CELLS)
-        rows = spread_sample(np.arange(M), min(N, side), SAMPLE_CELLS)
-        return rows, spread_sample(np.arange(N), min(M, side), SAMPLE_CELLS)
+        """Lines of all sizes, which are the same in whatever order they come."""
+        side, lines = math.isqrt(self._sample_cells), []
+        for (sizes, _), across in zip(self.signatures, self.shape[::-1], strict=True):
+            order = np.argsort(sizes, kind="stable")
+            totals, count = self._weights(sizes[order]).cumsum(), self._sample_cells // min(across, side)
+            lines.append(np.unique(order[totals.searchsorted((np.arange(count) + 0.5) / count * totals[-1])]))
+        return lines[0], lines[1]
+
+    def _weights(self, sizes: Array) -> Array:
+        """How likely lines of these sizes are to be sampled."""
+        return np.ones(len(sizes))
 
     @cached_property
     def excerpt(self) -> DenseCells:
@@ -155,6 +181,12 @@ class DenseCells(Cells):
 
         in_threads(fill, chunks(*self.shape, 2 * _STRIP_CELLS))
         return DenseMatrix(values, self.observed)
+
+    def _signatures(self, weights: Array, axis: int) -> Array:
+        def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
+            return [x := np.arcsinh(x), x * weights[i if axis else j]]
+
+        return self.line_sums(terms, axis, rough=True)
 
     def _strip(self, rows: Indices, columns: Indices) -> tuple[Array, Array | None]:
         """Values, and which of them count. A missing one is replaced by one that every model can take."""

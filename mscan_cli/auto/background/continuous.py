@@ -29,7 +29,7 @@ class Continuous(Model):
     common: bool = False
 
     def __post_init__(self) -> None:
-        self.centred, self.standardized = self.levels.own_levels, self.levels.own_spreads
+        self.centred = self.levels.own_levels
         self.cost = self.levels.cost + self.price * (2 + self.scale.parameters + self.shape.parameters)
         self.multiplies = self.logged or bool(self.scale.adjective)
         varies = any(self.levels.own_levels + self.levels.own_spreads)
@@ -54,9 +54,8 @@ class Continuous(Model):
     def refit(self, cells: Cells) -> Continuous:
         return self.fit(cells, type(self.scale), self.common).shaped(cells, type(self.shape))
 
-    def without_spreads(self, cells: Cells) -> Iterator[Continuous]:
-        if any(self.standardized) or self.shape.adjective or isinstance(self.scale, RankScale):
-            yield self.fit(cells, LogScale if isinstance(self.scale, LogScale) else Scale, common=True)
+    def spreads(self, axis: int) -> Array:
+        return self.levels.sides[axis].spreads
 
     def for_rows(self, cells: Cells) -> Continuous:
         return replace(self, levels=self.levels.for_rows(cells, lambda x, i, j: self.scale.forward(x)))

@@ -18,6 +18,7 @@ from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.sizes import Sizes
 
 _LEAST_DISPERSION, _MOST_DISPERSION = 1e-6, 50.0
+_SWEEPS = 2  # the first is exact for Poisson counts, and the second allows for the dispersion
 _LOG_MEANS = np.linspace(-30, 30, 1 << 15)
 
 
@@ -41,7 +42,7 @@ class Counts(Model):
     @classmethod
     def fit(cls, cells: Cells) -> Counts:
         sizes, dispersion = Sizes.flat(cells, max(1e-9, cells.sample.x.mean())), 0.0
-        for _ in range(3):
+        for _ in range(_SWEEPS):
             sizes = sizes.swept(cells, partial(_evidence, dispersion))
             dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]))
         return cls(sizes, dispersion, cells.price)

@@ -27,8 +27,6 @@ class Detected(Model):
     def __post_init__(self) -> None:
         rows, columns = (a or b for a, b in zip(self.seen.centred, self.values.centred, strict=True))
         self.centred, self.cost = (rows, columns), self.seen.cost + self.values.cost
-        if not self.seen.high_is_rare:  # or else the residuals are mostly those of being seen
-            self.standardized = self.values.standardized
 
     @classmethod
     def candidates(cls, cells: Cells) -> Iterator[Detected]:
@@ -66,6 +64,9 @@ class Detected(Model):
         x, i, j = (part[sample.x > 0] for part in sample)
         low, high = (self.values.residuals(np.minimum(edge[sample.x > 0], 1e3 * x), i, j) for edge in intervals)
         return self.seen.log_likelihood(sample, intervals) + float(log_normal_mass(low, high).sum())
+
+    def spreads(self, axis: int) -> Array:
+        return self.values.spreads(axis)
 
     def describe(self) -> str:
         return f"{self.values.describe()}; a zero means not detected"

@@ -19,6 +19,8 @@ from mscan_cli.auto.background.cells import CellFunction, Cells
 from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
 
 _SWEEPS = 3
+# A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.
+_SHORT_LINE = 30
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
 
 
@@ -152,12 +154,12 @@ class Levels:
             else:
                 estimates = (cross + old.levels * overlap) / np.maximum(size, 1e-300) * (size > 0)
                 left = squares + 2 * old.levels * (scaled if old.in_scale else plain) + old_size - estimates**2 * size
-            side = self._fitted_side(estimates, size, left, n, cells.price, old if keep_priors else None)
+            side = self._fitted_side(estimates, size, left, n, cells, old if keep_priors else None)
             fits.append((n @ np.log(side.spreads) + side.level_prior.cost, side._replace(in_scale=in_scale)))
         return self._with(axis, min(fits, key=lambda fit: fit[0])[1])
 
     def _fitted_side(
-        self, estimates: Array, sizes: Array, squares: Array, n: Array, price: float, like: _Side | None
+        self, estimates: Array, sizes: Array, squares: Array, n: Array, cells: Cells, like: _Side | None
     ) -> _Side:
         """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
         freedom = np.maximum(n - 1, 0)
@@ -166,7 +168,9 @@ class Levels:
         typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
         squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
         # A line with a few values that happen to tie must not get a spread of 0, so their spreads keep a finite mean.
-        least_shape = 2 if self.only else LEAST_SHAPE
+        least_shape, price = 2 if self.only else LEAST_SHAPE, cells.price
+        if not cells.observed.hidden:
+            least_shape = max(least_shape, (_SHORT_LINE - freedom.max()) / 2)
         precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price, least_shape)
         precisions = precision_prior.posterior(freedom / 2, squares / 2)
         level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)

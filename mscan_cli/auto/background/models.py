@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from mscan_cli.auto.background.base import Background, Intervals, Model
 from mscan_cli.auto.background.binary import Binary
 from mscan_cli.auto.background.cells import Cells
@@ -14,12 +16,12 @@ from mscan_cli.threads import in_threads
 
 MODELS: dict[str, type[Model]] = {"binary": Binary, "counts": Counts, "continuous": Continuous, "detected": Detected}
 # With fewer lines, levels of their own would take most of any block with them.
-_FEWEST_LINES = 5
+_FEWEST_LINES = 4
 
 
 class Choice(NamedTuple):
     background: Background
-    reason: str
+    reason: str | None  # None if the user chose
 
 
 def plain(cells: Cells) -> Continuous:
@@ -29,7 +31,21 @@ def plain(cells: Cells) -> Continuous:
 
 def choose(cells: Cells, name: str = "auto") -> Choice:
     """Every model that can apply is tried on an excerpt, and the best is fitted to all the cells."""
-    if why := _no_contest(cells, name):
+    background, reason = _best(cells, name)
+    return Choice(background, reason if name == "auto" else None)
+
+
+def level_shares(cells: Cells) -> tuple[float, float]:
+    """How much of the variance of the values' ranks lies between the rows, and how much between the columns."""
+    x, *lines = cells.sample
+    _, places, counts = np.unique(x, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2)[places] - len(x) / 2
+    rows, columns = (np.sum(np.bincount(own, ranks) ** 2 / np.maximum(np.bincount(own), 1)) for own in lines)
+    return rows / (ranks @ ranks + 1), columns / (ranks @ ranks + 1)
+
+
+def _best(cells: Cells, name: str) -> Choice:
+    if (why := _no_contest(cells, name)) or name == "global":
         return Choice(plain(cells), why)
     excerpt, models = cells.excerpt, MODELS.values() if name == "auto" else [MODELS[name]]
     lead_of = _judge(excerpt)
@@ -56,6 +72,8 @@ def _no_contest(cells: Cells, name: str) -> str | None:
         return "too little varies to fit more"
     if name == "auto" and min(cells.shape) < _FEWEST_LINES:
         return "the matrix is too narrow to tell row or column effects from a block"
+    if name == "auto" and cells.symmetry is not None and cells.symmetry.holds_correlations:
+        return "correlations are on one scale already"
     return None
 
 

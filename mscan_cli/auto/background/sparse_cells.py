@@ -4,8 +4,6 @@ At x = 0 a function is smooth in the parameters of the row and the column, so a 
 (a skeleton, or CUR, approximation).
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices, SparseArray, chunks
@@ -19,10 +17,11 @@ from mscan_cli.threads import in_threads
 
 _SKELETON_LINES = 24
 _TOLERANCE = 3e-4
-_SAMPLED_LINES = 400
 
 
 class SparseCells(Cells):
+    _sample_cells = 1 << 17  # most are zeros
+
     def __init__(self, values: SparseArray, rows: Indices, columns: Indices, log: bool = False) -> None:
         require_memory(values.nnz * 24 + sum(values.shape) * SEARCH_BYTES_PER_LINE, "This sparse matrix")
         values = values[rows] if len(rows) < values.shape[0] else values
@@ -64,19 +63,14 @@ class SparseCells(Cells):
         in_threads(fill, self._runs())
         return SparseMatrix(self._like(data), left, right, self.observed)
 
-    @cached_property
-    def _sampled_lines(self) -> tuple[Indices, Indices]:
-        """Lines in proportion to their stored cells, or the sample might hold nothing but zeros."""
-        by_column = sum(
-            np.bincount(self.values.indices[p], minlength=self.shape[1]) for p in chunks(self.values.nnz, 1)
-        )
-        totals = (
-            np.cumsum(count + np.full(side, 1e-6))
-            for count, side in zip((np.diff(self.values.indptr), by_column), self.shape, strict=True)
-        )
-        shares = (np.arange(_SAMPLED_LINES) + 0.5) / _SAMPLED_LINES
-        rows, columns = (np.unique(total.searchsorted(shares * total[-1])) for total in totals)
-        return rows, columns
+    def _signatures(self, weights: Array, axis: int) -> Array:
+        values = self.values if self.observed.holes is None else self._like(np.nan_to_num(self.values.data))
+        stored = np.bincount(values.indices, minlength=self.shape[1]) if axis else np.diff(values.indptr)
+        return np.array([stored, (values.T if axis else values) @ weights])
+
+    def _weights(self, sizes: Array) -> Array:
+        """In proportion to their stored cells, or the sample might hold nothing but zeros."""
+        return np.asarray(sizes + 1e-6)
 
     def _at_zero(self, functions: CellFunctions) -> list[tuple[Array, Array]]:
         """For each function, terms such that f(0, i, j) ≈ Σ left[k, i] right[k, j]."""

@@ -58,6 +58,11 @@ class Matrix(ABC):
         """The precision of searches."""
         return self.lines.dense.dtype
 
+    @property
+    def centring(self) -> tuple[bool, bool]:
+        """Whether a vector over the rows, and one over the columns, has lost its mean."""
+        return self.columns_centred, self.rows_centred
+
     @cached_property
     def T(self) -> Matrix:
         """The transpose, so that each step is written once, for rows. It holds no reference to this object."""

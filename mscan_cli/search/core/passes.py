@@ -5,6 +5,8 @@ import numpy as np
 from mscan_cli.arrays import Array
 from mscan_cli.compiled import kernel
 
+LANES = 4
+
 
 @kernel
 def gram_times(values: Array, vector: Array) -> Array:
@@ -49,6 +51,31 @@ def dense_column_power_sums(values: Array) -> Array:
                     sums[power, j] += run[power, j]
                     run[power, j] = 0
     return sums
+
+
+@kernel
+def sparse_times(starts: Array, places: Array, entries: Array, vectors: Array, products: Array) -> None:
+    """Some CSR rows times ``LANES`` vectors, which are columns. Each sum has a name, so that it stays in a register."""
+    for i in range(len(starts) - 1):
+        a = b = c = d = entries.dtype.type(0)
+        for entry in range(starts[i], starts[i + 1]):
+            x, j = entries[np.uint64(entry)], np.uint32(places[np.uint64(entry)])
+            a, b, c, d = a + x * vectors[j, 0], b + x * vectors[j, 1], c + x * vectors[j, 2], d + x * vectors[j, 3]
+        products[i, 0], products[i, 1], products[i, 2], products[i, 3] = a, b, c, d
+
+
+@kernel
+def sparse_power_gains(starts: Array, entries: Array, smooth: Array) -> Array:
+    """For some CSR rows, what the stored entries add to the sums of the first three powers of the ``smooth`` part."""
+    gains = np.zeros((3, len(starts) - 1))
+    for i in range(len(starts) - 1):
+        for entry in range(starts[i], starts[i + 1]):
+            base = smooth[entry - starts[0]]
+            whole = base + entries[entry]
+            gains[0, i] += whole - base
+            gains[1, i] += whole * whole - base * base
+            gains[2, i] += whole * whole * whole - base * base * base
+    return gains
 
 
 @kernel

@@ -14,17 +14,14 @@ from mscan_cli.search.core.matrix import Matrix
 
 
 class Found(NamedTuple):
-    """Sorted positions. ``auto`` adds probabilities of membership, and its log likelihood ratio against noise."""
+    """Sorted positions."""
 
     rows: Indices
     columns: Indices
-    row_probabilities: Array | None = None
-    column_probabilities: Array | None = None
-    evidence: float | None = None
 
     @property
     def T(self) -> Found:
-        return Found(self.columns, self.rows, self.column_probabilities, self.row_probabilities, self.evidence)
+        return Found(self.columns, self.rows)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from mscan_cli.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import low_rank_at
+from mscan_cli.search.core.passes import LANES, low_rank_at, sparse_power_gains, sparse_times
 from mscan_cli.search.core.sums import Lines
 from mscan_cli.threads import in_threads
 
@@ -35,6 +35,10 @@ class SparseMatrix(Matrix):
         return stored, *self.observed.outside_hidden(self.left, self.right)
 
     @cached_property
+    def _by_column(self) -> SparseArray:
+        return self._flipped if self.observed.holes is None else self._everywhere[0].T.tocsr()
+
+    @cached_property
     def lines(self) -> Lines:
         stored, left, right = self._everywhere
         starts, places = stored.indptr.astype(np.int64), stored.indices.astype(np.int32, copy=False)
@@ -42,14 +46,20 @@ class SparseMatrix(Matrix):
         return Lines(np.empty((0, 0), stored.dtype), starts, places, stored.data, *terms)
 
     def combine(self, weights: Array) -> Array:
-        stored, left, right = self._everywhere
-        stack = np.atleast_2d(weights).astype(stored.dtype)
-        smooth = (stack @ left.T) @ right
-        if 4 * len(used := np.flatnonzero(stack.any(axis=0))) < self.shape[0]:  # then picking them out is cheaper
-            stored, stack = stored[used], stack[:, used]
-        parts = [stack[start : start + 4] for start in range(0, len(stack), 4)]
-        sums = np.vstack(in_threads(lambda part: (stored.T @ part.T).T, parts)) + smooth
-        return np.ascontiguousarray(sums if weights.ndim == 2 else sums[0])
+        by_column, (_, left, right) = self._by_column, self._everywhere
+        stack = np.atleast_2d(weights).astype(by_column.dtype)
+        padded = np.vstack([stack, np.zeros((-len(stack) % LANES, self.shape[0]), stack.dtype)])
+        vectors = np.ascontiguousarray(padded.reshape(-1, LANES, self.shape[0]).swapaxes(1, 2))
+        products = np.empty((len(vectors), self.shape[1], LANES), stack.dtype)
+
+        def multiply(part: slice) -> None:
+            starts = by_column.indptr[part.start : part.stop + 1]
+            for own, into in zip(vectors, products, strict=True):
+                sparse_times(starts, by_column.indices, by_column.data, own, into[part])
+
+        in_threads(multiply, chunks(self.shape[1], 1 + by_column.nnz // self.shape[1], SMALL_CELLS // 16))
+        sums = products.swapaxes(1, 2).reshape(-1, self.shape[1])[: len(stack)] + (stack @ left.T) @ right
+        return np.asarray(sums if weights.ndim == 2 else sums[0])
 
     def take(self, rows: Indices) -> Array:
         values = self.left[:, rows].T @ self.right
@@ -73,9 +83,7 @@ class SparseMatrix(Matrix):
             cubes = np.einsum("ij,ij,ij->i", smooth, smooth, smooth) * N / sample.shape[1]
             sums = np.array([terms @ right.sum(axis=1), ((terms @ (right @ right.T)) * terms).sum(axis=1), cubes])
             base = low_rank_at(starts, stored.indices, terms, by_column)
-            whole, rows = base + stored.data[starts[0] : starts[-1]], np.repeat(np.arange(len(terms)), np.diff(starts))
-            gains = (whole - base, whole * whole - base * base, whole * whole * whole - base * base * base)
-            return np.asarray(sums + [np.bincount(rows, gain, len(terms)) for gain in gains])
+            return np.asarray(sums + sparse_power_gains(starts, stored.data, base))
 
         sums = np.hstack(in_threads(sum_part, chunks(M, sample.shape[1] + stored.nnz // M, SMALL_CELLS // 16)))
         sums[1] = np.maximum(sums[1], 0)  # the two parts may cancel to a rounding error

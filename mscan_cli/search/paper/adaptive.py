@@ -35,5 +35,5 @@ def adaptive(
     normalized_sums = (summits.objective + penalties) / (np.sqrt(ns) if as_printed else 1)
     # The authors' code keeps the restart with the largest square, with no penalty.
     merits = normalized_sums**2 if choose_by == "normalized_sum" else normalized_sums - penalties
-    rows, columns, *_ = summits.block(merits.argmax())
+    rows, columns = summits.block(merits.argmax())
     return Found(columns, rows) if start_from == "columns" else Found(rows, columns)

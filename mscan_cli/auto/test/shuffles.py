@@ -1,53 +1,54 @@
-"""The permutation test: the whole search again, on shuffled copies of the residuals."""
-
-import math
-from collections.abc import Callable
+"""Matrices of residuals, drawn under a null. Missing cells stay where they are, and a sparse matrix stays sparse."""
 
 import numpy as np
 
 from mscan_cli.arrays import Array, chunks
 from mscan_cli.auto.background.base import centred
-from mscan_cli.memory import require_memory
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.passes import scatter_within_rows
 from mscan_cli.search.core.sparse import SparseMatrix
-from mscan_cli.threads import all_cores, in_threads
 
-Surprise = Callable[[Matrix, np.random.Generator], float]
 _STRATA = 8
 
 
-def permutation_log_p(
-    matrix: Matrix, discrete: bool, surprise: Surprise, seen: float, count: int, rng: np.random.Generator
-) -> float:
-    """log of (1 + the shuffles whose ``surprise`` reaches ``seen``) / (1 + ``count``)."""
-    size = 24 * matrix.stored.nnz if isinstance(matrix, SparseMatrix) else 12 * math.prod(matrix.shape)
-    require_memory(
-        size * all_cores(), "--permutations, with a shuffled copy for each core,", "Leave it out to use the bound."
-    )
-    reached = sum(
-        in_threads(lambda own: surprise(shuffled(matrix, discrete, own), own) >= seen - 1e-4, rng.spawn(count))
-    )
-    return math.log((1 + reached) / (1 + count))
-
-
-def shuffled(matrix: Matrix, discrete: bool, rng: np.random.Generator) -> Matrix:
-    """Within the lines that have levels of their own, or else all over. Missing cells stay where they are."""
-    if matrix.columns_centred and not matrix.rows_centred:
-        return shuffled(matrix.T, discrete, rng).T
-    M, N = matrix.shape
-    if matrix.rows_centred:
-        # The residuals of rare and of common events have different laws, so like columns keep to themselves.
-        strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * _STRATA // N if discrete else np.zeros(N, np.intp)
-        return centred(_within_rows(matrix, strata, rng), True, matrix.columns_centred)
+def all_over(matrix: Matrix, rng: np.random.Generator) -> Matrix:
     if isinstance(matrix, SparseMatrix):
         for _ in range(4):  # along rows and columns by turns, twice over
             matrix = _within_rows(matrix, np.zeros(matrix.shape[1], np.intp), rng).T
         return matrix
-    values, counted = matrix.take(np.arange(M)), matrix.observed.mask(np.arange(M))
+    rows = np.arange(matrix.shape[0])
+    values, counted = matrix.take(rows), matrix.observed.mask(rows)
     values[counted] = rng.permutation(values[counted])
     return DenseMatrix(values, matrix.observed)
+
+
+def within_rows(matrix: Matrix, rng: np.random.Generator, discrete: bool) -> Matrix:
+    """Rare and common events have residuals of different laws, so if ``discrete``, like columns keep together."""
+    N = matrix.shape[1]
+    strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * (discrete * min(_STRATA, N // _STRATA)) // N
+    return centred(_within_rows(matrix, strata, rng), matrix.rows_centred, matrix.columns_centred)
+
+
+def mirrored(matrix: Matrix) -> Matrix:
+    """The upper triangle, on both sides of the diagonal."""
+    if isinstance(matrix, SparseMatrix):
+        from scipy.sparse import triu
+
+        upper = triu(matrix.stored, 1, format="csr")
+        whole: Matrix = SparseMatrix((upper + upper.T).tocsr(), matrix.left, matrix.right, matrix.observed)
+    else:
+        upper = np.triu(matrix.take(np.arange(matrix.shape[0])), 1)
+        whole = DenseMatrix(upper + upper.T, matrix.observed)
+    return centred(whole, matrix.rows_centred, matrix.columns_centred)
+
+
+def correlations(matrix: Matrix, rng: np.random.Generator, freedom: float) -> Matrix:
+    """The standardized correlations of independent variables. More cases than ten a variable would change nothing."""
+    M = matrix.shape[0]
+    cases = max(3, min(round(freedom) + 1, 10 * M))
+    values = np.corrcoef(rng.standard_normal((M, cases))) * (cases - 1) ** 0.5 * matrix.observed.mask(np.arange(M))
+    return centred(DenseMatrix(values.astype(np.float32), matrix.observed), matrix.rows_centred, matrix.columns_centred)
 
 
 def _within_rows(matrix: Matrix, strata: Array, rng: np.random.Generator) -> Matrix:

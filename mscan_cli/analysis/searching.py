@@ -1,0 +1,66 @@
+"""From cells to tested blocks: by ``auto``, or by another method, a block at a time, on the same background."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mscan_cli.analysis.settings import Settings
+from mscan_cli.auto import pipeline
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.fixed import FIXED, Fixed
+from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.pipeline import Outcome
+from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.starts.scan import merit
+from mscan_cli.auto.test.verdict import Tester
+from mscan_cli.auto.test.view import View
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.methods import score_for
+from mscan_cli.text import announce
+
+
+def find_and_test(cells: Cells, settings: Settings) -> Outcome:
+    """``settings.options`` have been resolved for these cells."""
+    if settings.method.name == "auto":
+        return pipeline.find_and_test(cells, settings)
+    background: Background
+    baseline: Background
+    if settings.normalize in FIXED:
+        background = baseline = Fixed.fit(settings.normalize, cells)
+        reason, correlated = None, False
+    else:
+        background, baseline, reason, structure = pipeline.fit(cells, settings)
+        correlated = structure.layers[0].group_axis is not None
+        del structure
+
+    def search(matrix: Matrix, rng: np.random.Generator) -> float:
+        return _best_block(matrix, settings, rng).log_evidence
+
+    residuals, layers = background.matrix(cells), list[Layer]()
+    tester = Tester(background, cells, Spectrum.of(residuals, settings.stream("spectrum")), settings, search)
+    for number in range(settings.blocks):
+        announce("Searching")
+        left = cells.hiding([layer.found for layer in layers])
+        now = background.refit(left) if number and isinstance(background, Fixed) else background
+        matrix = now.matrix(left) if number else residuals
+        layer = _best_block(matrix, settings, settings.stream("search", number))
+        layer = tester.tested(layer, View.of(matrix, layer), number)
+        if layer.significant or not number:
+            layers.append(layer)
+        if not layer.significant:
+            break
+    return Outcome(background, baseline, reason, residuals, layers, tester.describe(layers), correlated)
+
+
+def _best_block(matrix: Matrix, settings: Settings, rng: np.random.Generator) -> Layer:
+    """Of the high one and the low one. A scan's own score stands in for the evidence."""
+
+    def each_way() -> Iterator[Layer]:
+        for sign in settings.signs:
+            found = settings.method.run(matrix if sign > 0 else matrix.scaled(-1), rng, settings.options)
+            layer = Layer.of(found, matrix.shape, sign)._replace(log_evidence=merit(matrix, score, found, sign))
+            yield layer if len(settings.signs) == 1 else layer.smallest_mirror(matrix.centring, settings.signs, score)
+
+    score = score_for(matrix.shape, settings.options)
+    return max(each_way(), key=lambda layer: layer.log_evidence)

@@ -1,0 +1,81 @@
+"""What a matrix holds more than once: each pair, if it is symmetric, and any line that is a copy of another."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Mask, Values, as_dense, chunks, is_sparse, spread_sample
+from mscan_cli.memory import require_cells
+
+_FEWEST_LINES = 20  # that differ. Fewer are a pattern with no noise, and not copies.
+_CHANCE = 0.01  # that any two lines of the matrix agree by accident
+_FEWEST_PAIRED = 5  # a smaller matrix may be symmetric by accident
+_ROUNDING = 1e-5
+_SAMPLED_LINES = 200
+_LEAST_EIGENVALUE = -0.25  # of correlations that were rounded, or taken from pairwise complete cases
+
+
+class Symmetry(NamedTuple):
+    """``deviations`` are the roots of the diagonal, if the matrix could hold correlations or covariances."""
+
+    deviations: Array | None
+
+    @classmethod
+    def of(cls, values: Values) -> Symmetry | None:
+        """None unless the matrix equals its transpose, and varies off the diagonal."""
+        M, N = values.shape
+        if M != N or M < _FEWEST_PAIRED or not _equals_its_transpose(values):
+            return None
+        diagonal, lines = values.diagonal().astype(float), spread_sample(np.arange(M), 1, _SAMPLED_LINES)
+        if not (diagonal > 0).all():
+            return cls(None)
+        correlations = as_dense(values[lines][:, lines]) / diagonal[lines] ** 0.5 / diagonal[lines, None] ** 0.5
+        possible = np.linalg.eigvalsh(np.nan_to_num(correlations).clip(-2, 2))[0] > _LEAST_EIGENVALUE
+        return cls(diagonal**0.5 if possible else None)
+
+    @property
+    def holds_correlations(self) -> bool:
+        return self.deviations is not None and bool(np.allclose(self.deviations, 1, atol=_ROUNDING))
+
+    def among(self, lines: Indices) -> Symmetry:
+        return Symmetry(None if self.deviations is None else self.deviations[lines])
+
+
+def without_diagonal(values: Values) -> Values:
+    """A copy, with NaN there."""
+    dtype = np.result_type(values.dtype, np.float32)
+    if is_sparse(values):
+        from scipy.sparse import diags_array
+
+        return (values + diags_array(np.full(values.shape[0], np.nan, dtype))).tocsr()
+    require_cells(values.shape, dtype.itemsize)
+    values = values.astype(dtype)
+    np.fill_diagonal(values, np.nan)
+    return values
+
+
+def copies(keys: Array, length: int, sample: Array) -> Mask:
+    """Mark each line whose key an earlier one has, unless lines of that ``length`` of such values often agree."""
+    _, first = np.unique(keys, return_index=True)
+    shares = np.unique(sample, return_counts=True)[1] / max(1, len(sample))
+    log_chance = length * math.log(shares @ shares + 1e-300) + 2 * math.log(len(keys))
+    repeated = np.full(len(keys), len(first) >= _FEWEST_LINES and log_chance < math.log(_CHANCE))
+    repeated[first] = False
+    return repeated
+
+
+def _equals_its_transpose(values: Values) -> bool:
+    if is_sparse(values):
+        pairs = [(own.indices, own.data) for own in (values.copy(), values.T.tocsr())]
+        (here, a), (there, b) = ((places[data != 0], data[data != 0]) for places, data in pairs)
+        return np.array_equal(here, there) and _close(a, b) and len(a) > int(np.count_nonzero(values.diagonal()))
+    if not all(_close(values[part], values[:, part].T) for part in chunks(*values.shape)):
+        return False
+    return any(np.any(row[k + 1 :] != values[0, 1]) for k, row in enumerate(values))
+
+
+def _close(first: Array, second: Array) -> bool:
+    return bool(np.allclose(first.astype(float), second.astype(float), _ROUNDING, 0, equal_nan=True))

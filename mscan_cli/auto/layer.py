@@ -1,0 +1,133 @@
+"""A block, as every stage of the pipeline knows it: a layer u vᵀ of the plaid model (Lazzeroni and Owen 2002)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, Mask, Size, indicator
+from mscan_cli.search.core.score import Found, Score
+
+_JUST_OVER_HALF = 0.500001  # it survives the rounding of the output
+
+
+class Members(NamedTuple):
+    """One side of a block, with an entry for every line of that side. ``strengths`` are given membership, and signed.
+
+    The members' strengths have the prior N(``mean``, ``spread``²). ``variances`` are those of membership × strength.
+    """
+
+    probabilities: Array
+    strengths: Array
+    variances: Array
+    mean: float
+    spread: float = 0.0
+    cost: float = 0.0  # of describing this side, in nats
+
+    @classmethod
+    def of(cls, probabilities: Array, strengths: Array | float = 1.0) -> Members:
+        """A start, from a mask or from probabilities."""
+        p = np.asarray(probabilities, float)
+        strengths = np.full(len(p), strengths, float)
+        return cls(p, strengths, np.zeros(len(p)), float(p @ np.abs(strengths) / (p.sum() + 1e-300)))
+
+    @property
+    def means(self) -> Array:
+        return np.asarray(self.probabilities * self.strengths)
+
+    @property
+    def inside(self) -> Mask:
+        return self.probabilities > 0.5
+
+    @property
+    def lines(self) -> Indices:
+        return np.flatnonzero(self.inside)
+
+    @property
+    def signs(self) -> Array:
+        return np.where(self.inside & (self.strengths < 0), -1.0, 1.0)
+
+    def agreeing_with(self, inside: Mask) -> Members:
+        """The probabilities, moved just far enough that these are the members."""
+        p = self.probabilities
+        return self._replace(probabilities=np.where(inside, np.maximum(p, _JUST_OVER_HALF), np.minimum(p, 0.5)))
+
+    def times(self, factor: float) -> Members:
+        size = abs(factor)
+        return self._replace(
+            strengths=self.strengths * factor,
+            variances=self.variances * size**2,
+            mean=self.mean * size,
+            spread=self.spread * size,
+        )
+
+
+class Verdict(NamedTuple):
+    """What the test says of a block. The strengths are its members' mean residuals, in its direction."""
+
+    score: float
+    log_p: float
+    significant: bool
+    strengths: tuple[Array, Array]
+    distinct: tuple[bool, bool] = (False, False)
+
+
+class Layer(NamedTuple):
+    """``sign`` is −1 for a low block. ``log_evidence`` is its log likelihood ratio, alone, against plain noise."""
+
+    rows: Members
+    columns: Members
+    sign: int = 1
+    log_evidence: float = -math.inf
+    group_axis: int | None = None  # the side that is a group of samples, if that is how the block began
+    verdict: Verdict | None = None
+
+    @classmethod
+    def of(cls, found: Found, shape: Size, sign: int = 1) -> Layer:
+        """With equal members of strength 1."""
+        return cls(Members.of(indicator(found.rows, shape[0])), Members.of(indicator(found.columns, shape[1])), sign)
+
+    @property
+    def sides(self) -> tuple[Members, Members]:
+        return self.rows, self.columns
+
+    @property
+    def found(self) -> Found:
+        return Found(self.rows.lines, self.columns.lines)
+
+    @property
+    def significant(self) -> bool:
+        return self.verdict is not None and self.verdict.significant
+
+    @property
+    def cells(self) -> int:
+        return len(self.rows.lines) * len(self.columns.lines)
+
+    @property
+    def T(self) -> Layer:
+        """Of a block that is not yet tested."""
+        group_axis = None if self.group_axis is None else 1 - self.group_axis
+        return self._replace(rows=self.columns, columns=self.rows, group_axis=group_axis)
+
+    def with_side(self, axis: int, members: Members) -> Layer:
+        return self._replace(columns=members) if axis else self._replace(rows=members)
+
+    def smallest_mirror(self, centred: Sequence[bool], signs: Sequence[int], score: Score) -> Layer:
+        """Centring makes a high block also a low one in the other lines of that side. That is one finding."""
+        mirrors = [self]
+        for axis in np.flatnonzero(centred).tolist():
+            rest = Members.of(1 - self.sides[axis].probabilities, self.sides[axis].mean)
+            mirrors += [own.with_side(axis, rest)._replace(sign=-own.sign) for own in mirrors]
+        allowed = [own for own in mirrors if own.sign in signs and score.allows(own.found)]
+        return min(allowed, key=lambda own: own.cells, default=self)
+
+    def overlaps(self, other: Layer) -> tuple[float, float]:
+        """Jaccard's overlap of the rows, and of the columns."""
+        rows, columns = (
+            (a.inside & b.inside).sum() / max(1, (a.inside | b.inside).sum())
+            for a, b in zip(self.sides, other.sides, strict=True)
+        )
+        return float(rows), float(columns)

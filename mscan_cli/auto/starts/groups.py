@@ -1,0 +1,145 @@
+"""Starts from the leading singular vectors: the groups that the samples fall into, or else the ends of gradients.
+
+The objective takes the factors' scores for one normal population. Groups make them a mixture with a shared covariance,
+which changes the objective by −(n/2) log of Wilks' Λ, less the cost of describing the groups.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, spread_sample
+from mscan_cli.auto.layer import Members
+from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.search.paper.spectral import two_means
+
+MOST_GROUPS = 15  # when their number is not given
+_MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
+_MOST_ROUNDS = 200  # ties could make Lloyd's algorithm or the varimax rotation cycle
+
+
+class Grouping(NamedTuple):
+    """Sets of lines on one side: the groups of ``labels``, which add ``gain`` to the objective, and then ends."""
+
+    axis: int
+    sets: list[Members]
+    labels: Indices
+    gain: float
+
+
+def find_groups(factors: Spectrum, wanted: int | None, level_shares: Sequence[float]) -> Grouping:
+    """Up to ``wanted`` sets of samples; None leaves their number to the data.
+
+    The samples are the side whose lines fall more clearly into groups, and differ less in level. ``level_shares`` says
+    how much of the raw values' variance each side's levels explain.
+    """
+    sides = [_groups_of(factors, axis, wanted) for axis in (0, 1)]
+    return max(sides, key=lambda side: side.gain / len(side.labels) + math.log1p(-level_shares[side.axis]) / 2)
+
+
+def wilks_gain(scores: Array, labels: Indices) -> float:
+    """What these groups add to the objective. ``scores`` has a row for each line, and ``labels`` count from 0."""
+    (n, r), sizes = scores.shape, np.bincount(labels)
+    total, within = (
+        np.linalg.slogdet(_covariance(scores, own, _centres(scores, own)))[1] for own in (0 * labels, labels)
+    )
+    return float(n / 2 * (total - within) + sizes @ np.log(sizes / n) - (len(sizes) - 1) * r / 2 * math.log(n))
+
+
+def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
+    scores = factors.scores(axis)
+    scores = scores - scores.mean(axis=0)
+    # Samples of one kind differ in how strongly they show it, so they are compared by direction alone.
+    lengths = np.linalg.norm(scores, axis=1)
+    directions, some = scores / (lengths[:, None] + 1e-300), spread_sample(np.argsort(lengths), 1, _MOST_LINES)
+    partitions = _partitions(directions[some], min(wanted or MOST_GROUPS, len(scores) // 2))
+    wanted = wanted or int(max(partitions, key=partial(_silhouette, directions[some])).max()) + 1
+    best = max(partitions[:wanted], key=partial(wilks_gain, scores[some]))
+
+    closeness = _closeness(directions[some], best, directions, shared_covariance=True)
+    closeness = closeness[np.unique(closeness.argmax(axis=0))]
+    labels, likelihoods = closeness.argmax(axis=0), np.exp(closeness - closeness.max(axis=0))
+    groups = [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
+    groups = groups if len(groups) > 1 else []
+    within = scores - _centres(scores, labels)[labels]
+    ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], wanted - len(groups))
+    return Grouping(axis, groups + ends, labels, wilks_gain(scores, labels))
+
+
+def _partitions(points: Array, most: int) -> list[Indices]:
+    """Labels for 1 to ``most`` groups: by Ward's tree, then k-means, then a mixture with a shared covariance."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    partitions, tree = [np.zeros(len(points), np.intp)], linkage(points, "ward") if most > 1 else None
+    for count in range(2, most + 1):
+        labels = _renumbered(fcluster(tree, count, "maxclust"))
+        for shared_covariance in (False, True):
+            for _ in range(_MOST_ROUNDS):
+                before, labels = (
+                    labels,
+                    _renumbered(_closeness(points, labels, points, shared_covariance).argmax(axis=0)),
+                )
+                if np.array_equal(labels, before):
+                    break
+        partitions.append(labels)
+    return partitions
+
+
+def _closeness(known: Array, labels: Indices, points: Array, shared_covariance: bool) -> Array:
+    """Each group's log density at each point, up to a constant for the point. ``labels`` are those of ``known``."""
+    weights = centres = _centres(known, labels)
+    if shared_covariance:
+        covariance = _covariance(known, labels, centres)
+        covariance += np.trace(covariance) / len(known) * np.eye(len(covariance))  # or a few lines fit any groups
+        weights = np.linalg.solve(covariance, centres.T).T
+    offsets = shared_covariance * np.log(np.bincount(labels)) - (weights * centres).sum(axis=1) / 2
+    return np.asarray(weights @ points.T + offsets[:, None])
+
+
+def _centres(points: Array, labels: Indices) -> Array:
+    sizes = np.bincount(labels)
+    return np.asarray(np.eye(len(sizes))[labels].T @ points / sizes[:, None])
+
+
+def _covariance(points: Array, labels: Indices, centres: Array) -> Array:
+    """Within the groups, and never singular."""
+    total = points.T @ points
+    within = total - centres.T * np.bincount(labels) @ centres
+    return np.asarray((within + (1e-9 * np.trace(total) + 1e-100) * np.eye(len(total))) / len(points))
+
+
+def _renumbered(labels: Indices) -> Indices:
+    return np.asarray((np.bincount(labels) > 0).cumsum()[labels] - 1)
+
+
+def _silhouette(points: Array, labels: Indices) -> float:
+    """Rousseeuw's mean width, from squared distances. It prefers wide gaps to the finer groups within them."""
+    if not labels.any():
+        return -1.0
+    centres, sizes, lines = _centres(points, labels), np.bincount(labels), np.arange(len(points))
+    distances = 2 - 2 * points @ centres.T  # the mean over each group's points, which have length 1
+    own = distances[lines, labels] * sizes[labels] / np.maximum(sizes[labels] - 1, 1)
+    distances[lines, labels] = np.inf
+    own, other = np.maximum(own, 0) ** 0.5, np.maximum(distances.min(axis=1), 0) ** 0.5
+    return float(np.mean((sizes[labels] > 1) * (other - own) / (np.maximum(own, other) + 1e-300)))
+
+
+def _gradient_ends(scores: Array, loadings: Array, count: int) -> list[Members]:
+    """The high end of each leading factor, after Kaiser's varimax rotation has given it variables of its own."""
+    if count < 1:
+        return []
+    left, values, right = np.linalg.svd(scores, full_matrices=False)
+    scores, loadings = left.T[:count], values[:count, None] * right[:count] @ loadings
+    rotation = np.eye(len(loadings))
+    for _ in range(_MOST_ROUNDS):
+        turned, before = rotation @ loadings, rotation
+        u, _, v = np.linalg.svd((turned * (turned**2 - (turned**2).mean(axis=1, keepdims=True))) @ loadings.T)
+        if np.allclose(rotation := u @ v, before, atol=1e-4):
+            break
+    scores = rotation @ scores * np.sign(((rotation @ loadings) ** 3).sum(axis=1, keepdims=True))
+    return [Members.of(np.isin(np.arange(len(own)), two_means(own)[0])) for own in scores]

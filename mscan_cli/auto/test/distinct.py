@@ -1,0 +1,27 @@
+"""Whether a set of lines is a group, or might be the high end of a gradient, after SigClust (Liu et al. 2008).
+
+The null is one normal population, with any covariance among the other side's lines. Its principal components then point
+in uniformly random directions, so the R² of any fixed set on the first r of them is Beta(r/2, (n − 1 − r)/2).
+"""
+
+import math
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Mask
+from mscan_cli.model.counting import log_binomials
+
+
+def log_p_of_group(scores: Array, inside: Mask) -> float:
+    """A union bound over r, the set's size and its members. ``scores`` has a row for each of the n lines."""
+    from scipy.special import betaln
+
+    (n, most), m = scores.shape, int(inside.sum())
+    if not (0 < m < n and 0 < most < n - 2):
+        return 0.0
+    components = np.linalg.qr(scores - scores.mean(axis=0))[0]
+    explained = np.clip(np.cumsum((inside @ components) ** 2) / (m * (n - m) / n), 1e-9, 1 - 1e-9)
+    a, b = np.arange(1, most + 1) / 2, (n - 1 - np.arange(1, most + 1)) / 2
+    # The Beta density's integral past R², with x^(a − 1) at its greatest there. It never underflows.
+    tails = np.minimum(a - 1, 0) * np.log(explained) + b * np.log1p(-explained) - np.log(b) - betaln(a, b)
+    return float(tails.min() + math.log(most * n) + log_binomials(n)[m])

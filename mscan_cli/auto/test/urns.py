@@ -1,0 +1,76 @@
+"""The chance of a block's sum, in logs, if its cells are draws without replacement from urns of the matrix's values."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mscan_cli.arrays import Array, Indices, indicator, spread_sample
+from mscan_cli.auto.test.tail import log_tail_bound
+from mscan_cli.auto.test.view import View
+from mscan_cli.search.core.score import Found
+
+_MOST_CELLS, _MOST_ROWS = 1 << 20, 400  # past these, evenly spaced rows stand for the others
+_POINTS_OF_ONE_URN, _POINTS_OF_MANY = 4096, 64  # values are rounded to a grid, in a way that can only raise the bound
+_STANDARD_ERRORS = 3  # by which the kurtosis may be more than it seems
+
+
+def from_all_cells(view: View, block: Found) -> float:
+    """One urn holds the whole matrix."""
+    (M, N), observed = view.matrix.shape, view.matrix.observed
+    values, copies = [], []
+    # The block's rows are sampled apart from the rest, since they hold the extreme values that matter most.
+    for group in (block.rows, np.setdiff1d(np.arange(M), block.rows)):
+        sample = spread_sample(group[observed.per_row[group] > 0], N, _MOST_CELLS)
+        if len(sample):
+            cells = view.take(sample)[observed.mask(sample)]
+            points, urn = _urns(cells, np.zeros(1, np.intp), _POINTS_OF_ONE_URN)
+            values.append(points)
+            copies.append(urn * observed.per_row[group].sum() / len(cells))
+    return log_tail_bound(np.hstack(values), np.hstack(copies), np.array([observed.inside(*block)]), view.total(block))
+
+
+def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Indices]) -> float:
+    """The cells of the block's rows are dealt into urns, and the block draws from each as many as it holds."""
+    N, observed = view.matrix.shape[1], view.matrix.observed
+    inside = indicator(block.columns, N)
+    rows = block.rows[observed.times(inside.astype(float))[block.rows] > 0]
+    sample = spread_sample(rows, N, min(_MOST_CELLS, _MOST_ROWS * N))
+    values, counted = view.take(sample), observed.mask(sample)
+    numbers = np.broadcast_to(urn_numbers(sample), values.shape)
+    points, copies = _urns(values[counted], numbers[counted], _POINTS_OF_MANY)
+    draws = np.bincount(numbers[counted & inside], minlength=len(copies))
+    tail = log_tail_bound(np.broadcast_to(points, copies.shape), copies, draws, values[:, inside].sum())
+    return tail * len(rows) / len(sample)
+
+
+def as_outliers(view: View, block: Found) -> float:
+    """No urn can judge a cell or two. This judges them by Student's t, with the heaviest tails that the rest allows."""
+    from scipy.special import stdtr
+
+    (M, N), (rows, columns), observed = view.matrix.shape, block, view.matrix.observed
+    sample = spread_sample(np.setdiff1d(np.arange(M), rows), N, _MOST_CELLS)
+    rest = view.take(sample)[observed.mask(sample)]
+    if len(rest) < 2 or not rest.std():
+        return 0.0
+    kurtosis = max(0.0, np.mean(((rest - rest.mean()) / rest.std()) ** 4) - 3)
+    freedom = 4 + 6 / (kurtosis + _STANDARD_ERRORS * (24 / len(rest)) ** 0.5)
+    cells = view.take(rows)[:, columns][observed.mask(rows, columns)]
+    least = (cells.min() - rest.mean()) / rest.std()
+    return len(cells) * math.log(stdtr(freedom, -least * (freedom / (freedom - 2)) ** 0.5) + 1e-300)
+
+
+def _urns(cells: Array, numbers: Indices, count: int) -> tuple[Array, Array]:
+    """A grid of values, and each urn's copies of them. A cell is shared between the two points beside it.
+
+    That keeps the sums, and spreading values out can only raise the bound.
+    """
+    centre, spread = cells.mean(), cells.std() + 1e-300
+    stretched = np.arcsinh((cells - centre) / spread)
+    low, step = stretched.min(), np.ptp(stretched) / (count - 1) + 1e-300
+    points = centre + spread * np.sinh(low + step * np.arange(count))
+    below = np.minimum(((stretched - low) / step).astype(np.intp), count - 2)
+    upper = np.clip((cells - points[below]) / (np.diff(points)[below] + 1e-300), 0, 1)
+    places, length = numbers * count + below, (numbers.max() + 1) * count
+    copies = np.bincount(places, 1 - upper, length) + np.bincount(places + 1, upper, length)
+    return points[None], copies.reshape(-1, count)

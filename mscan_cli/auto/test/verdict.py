@@ -1,0 +1,136 @@
+"""A block's score, its p-value and whether its members stand apart."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from mscan_cli.arrays import Indices
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.layer import Layer, Verdict
+from mscan_cli.auto.request import Request
+from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.test.distinct import log_p_of_group
+from mscan_cli.auto.test.nulls import Null, null_for
+from mscan_cli.auto.test.view import View
+from mscan_cli.memory import require_memory
+from mscan_cli.model.counting import log_candidates
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.noise import Noise
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.core.sparse import SparseMatrix
+from mscan_cli.search.methods import score_for
+from mscan_cli.text import announce
+from mscan_cli.threads import all_cores, in_threads
+
+# Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
+Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
+
+_ROUNDING = 1e-4
+_BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
+
+
+class Tester:
+    """For the blocks of one analysis. ``spectrum`` is that of the residuals, with the blocks in them."""
+
+    def __init__(
+        self, background: Background, cells: Cells, spectrum: Spectrum, request: Request, search: Search
+    ) -> None:
+        self._background, self._request, self._search, self._cells = background, request, search, cells
+        # Giving a line variance 1 would bend a gradient into two clumps, so that is undone.
+        self._scores = [spectrum.scores(axis) * background.spreads(axis)[..., None] for axis in (0, 1)]
+
+    def tested(self, layer: Layer, view: View, number: int) -> Layer:
+        """The block with its verdict. ``number`` tells its shuffles from those of other blocks."""
+        request, block = self._request, layer.found
+        log_p = self._by_permutation(layer, view, number) if request.permutations else self.bound(layer, view)
+        significant = bool(log_p <= math.log(request.alpha) + 1e-12)
+        rows, columns = (
+            significant and log_p_of_group(scores[~copy], side.inside[~copy]) <= math.log(request.alpha)
+            for scores, side, copy in zip(self._scores, layer.sides, self._cells.copies, strict=True)
+        )
+        strengths = view.strengths(block), view.T.strengths(block.T)
+        return layer._replace(
+            verdict=Verdict(self._score(view, block), min(0.0, log_p), significant, strengths, (rows, columns))
+        )
+
+    def null(self, layer: Layer) -> Null:
+        return null_for(self._background, self._cells, self._request, layer.group_axis)
+
+    def describe(self, layers: list[Layer]) -> str:
+        """The null of the first of these blocks, and of any that has another."""
+        nulls = [self.null(layer).description for layer in layers]
+        others = [str(number) for number, null in enumerate(nulls, 1) if null != nulls[0]]
+        if not others:
+            return nulls[0]
+        return f"{nulls[0]}; but for block{'s' * (len(others) > 1)} {', '.join(others)}, {nulls[int(others[0]) - 1]}"
+
+    def bound(self, layer: Layer, view: View) -> float:
+        """It holds for all blocks at once, so a block with a faint fringe may be judged by its core."""
+        null, block, axis = self.null(layer), layer.found, layer.group_axis
+        # The search could also have chosen the block's sign or, if they may be mixed, each row's.
+        signed_axis = 0 if self._request.direction == "mixed" else None
+        if axis is not None and self._cells.symmetry is None:  # the variables in which a group is low tell of it too
+            view, block, signed_axis = *_profile(view, layer, axis), 1 - axis
+
+        def bound(part: Found) -> float:
+            part = Found(self._once_each(part.rows, 0), self._once_each(part.columns, 1))
+            choices = len(self._request.signs) - 1 if signed_axis is None else len(part[signed_axis])
+            return null.log_p(view, part) + choices * math.log(2)
+
+        if (whole := bound(block)) <= math.log(self._request.alpha):
+            return whole
+        return min(whole, bound(_core(view, block)), bound(_core(view.T, block.T).T))
+
+    def _once_each(self, lines: Indices, axis: int) -> Indices:
+        """Copies of a line count once."""
+        if not self._cells.copies[axis].any():
+            return lines
+        return np.sort(lines[np.unique(self._cells.signatures[axis][1, lines], return_index=True)[1]])
+
+    def _by_permutation(self, layer: Layer, view: View, number: int) -> float:
+        """log of (1 + the draws whose best block stands out as far) / (1 + all the draws)."""
+        announce("Shuffling")
+        matrix, count = view.matrix.plus(-view.others[0], view.others[1]), self._request.permutations
+        stored = isinstance(matrix, SparseMatrix) and _BYTES_PER_STORED_CELL * matrix.stored.nnz
+        require_memory(
+            (stored or _BYTES_PER_CELL * math.prod(matrix.shape)) * all_cores(),
+            "--permutations, with a shuffled copy for each core,",
+            "Leave it out to use the bound.",
+        )
+        reached = []
+        for draw in self.null(layer).draws():
+            streams = self._request.stream("shuffles", number).spawn(count)
+            found = in_threads(lambda rng, draw=draw: self._search(draw(matrix, rng), rng), streams)  # type: ignore[misc]
+            reached.append(sum(own >= layer.log_evidence - _ROUNDING for own in found))
+        return math.log((1 + max(reached)) / (1 + count))
+
+    def _score(self, view: View, block: Found) -> float:
+        score, cells = score_for(view.matrix.shape, self._request.options), view.matrix.observed.inside(*block)
+        # The residuals of mostly empty cells have a variance well under the 1 that the penalty expects.
+        variance = min(Noise.of(view.matrix).variance or 1.0, 1.0) if self._background.discrete else 1.0
+        signs = (2 + score.delta) * len(block.rows) * math.log(2) * (self._request.direction == "mixed")
+        return view.total(block) / math.sqrt(max(1, cells) * variance) - math.sqrt(
+            score.lam(*map(len, block)) ** 2 + signs
+        )
+
+
+def _profile(view: View, layer: Layer, axis: int) -> tuple[View, Found]:
+    """A group of samples with the variables in which it differs most, each signed so that the group is high."""
+    if axis == 0:
+        view, block = _profile(view.T, layer.T, 1)
+        return view.T, block.T
+    (M, N), samples = view.matrix.shape, layer.columns.inside
+    view = view._replace(signs=(np.where(view.matrix.T.combine(samples - samples.mean()) < 0, -1.0, 1.0), np.ones(N)))
+    return view, _core(view, Found(np.arange(M), layer.columns.lines), math.log(2))
+
+
+def _core(view: View, block: Found, price: float = 0.0) -> Found:
+    """The strongest rows, as many as make the block stand out most if each costs a further ``price``."""
+    matrix, strengths, n = view.matrix, view.strengths(block), len(block.columns)
+    order, counts = np.argsort(-strengths, kind="stable"), np.arange(1, len(strengths) + 1)
+    precision = matrix.observed.inside(*block) / len(strengths) / (Noise.of(matrix).variance + 1e-100)
+    surprises = strengths[order].cumsum() ** 2 * precision / counts / 2 - log_candidates(matrix.shape, counts, n)
+    return Found(np.sort(block.rows[order[: (surprises - price * counts).argmax() + 1]]), block.columns)

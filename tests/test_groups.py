@@ -1,0 +1,69 @@
+"""Groups of samples, blocks beneath factors, and how steady both are on published data."""
+
+import numpy as np
+import pytest
+
+from mscan_cli import localize
+from mscan_cli.auto.starts.groups import wilks_gain
+from tests.helpers import mismatches, mscan
+
+
+def jaccard(first, second):
+    return len({*first} & {*second}) / len({*first} | {*second})
+
+
+def correlated(rng, shape, factors):
+    M, N = shape
+    structure = rng.standard_normal((M, factors)) / np.arange(1, factors + 1) ** 0.5 @ rng.standard_normal((factors, N))
+    return 0.6 * structure + rng.standard_normal(shape)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("blocks", [1, 4, "all"])
+def test_groups_among_correlated_variables_come_first(blocks, turned):
+    rng, groups = np.random.default_rng(0), np.arange(160) % 4
+    X = correlated(rng, (700, 160), 25) + rng.normal(0, 1.0, (700, 4))[:, groups] + rng.normal(0, 3, (700, 1))
+    found = localize(X.T if turned else X, blocks=blocks).blocks[:4]
+    members = [(block.rows if turned else block.columns).tolist() for block in found]
+    assert len(members) == (1 if blocks == 1 else 4)
+    assert all(own in [list(range(k, 160, 4)) for k in range(4)] for own in members)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_block_beneath_many_factors_is_listed(seed):
+    X = correlated(np.random.default_rng(seed), (900, 120), 14)
+    X[:28, :11] += 3.5
+    assert min(mismatches(block, range(28), range(11)) for block in localize(X, blocks="all").blocks) <= 3
+
+
+def test_the_gain_of_groups_is_that_of_a_normal_mixture_less_its_bic_penalty():
+    from scipy.stats import multivariate_normal as normal
+
+    rng, labels = np.random.default_rng(0), np.arange(90) % 3
+    points = rng.standard_normal((90, 4)) + 2 * np.eye(4)[labels]
+    within = points - np.array([points[labels == k].mean(axis=0) for k in range(3)])[labels]
+    one, three = (normal(cov=np.cov(x.T, bias=True)).logpdf(x - x.mean(axis=0)).sum() for x in (points, within))
+    assert wilks_gain(points, labels) == pytest.approx(three - one + 90 * np.log(1 / 3) - 2 * 4 / 2 * np.log(90))
+
+
+@pytest.mark.parametrize("name", ["tissues", "buettner", "olive"])
+def test_order_orientation_and_seed_do_not_change_the_strong_blocks(outside_data, name):
+    with np.load(outside_data / "fields" / f"{name}.npz") as data:
+        X, count = data["X"], len(set(data["groups"]))
+    rng = np.random.default_rng(0)
+    rows, columns = map(rng.permutation, X.shape)
+    others = localize(X[rows][:, columns].T, blocks=count, seed=7).blocks
+    overlaps = [
+        max(min(jaccard(block.rows, rows[own.columns]), jaccard(block.columns, columns[own.rows])) for own in others)
+        for block in localize(X, blocks=count).blocks[:3]
+    ]
+    assert np.mean(overlaps) >= 0.95
+
+
+def test_verbose_traces_each_stage_on_standard_error(tmp_path):
+    X = np.random.default_rng(0).standard_normal((80, 60))
+    X[:10, :10] += 3
+    np.save(tmp_path / "X.npy", X)
+    done = mscan("localize", tmp_path / "X.npy", "--verbose")
+    assert all(word in done.stderr for word in ("background:", "scan: objective", "test:"))
+    assert "objective" not in done.stdout

@@ -1,0 +1,123 @@
+"""Few samples, groups against gradients, symmetric matrices and copies."""
+
+import json
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse, stats
+
+from mscan_cli import localize
+from mscan_cli.auto.test.distinct import log_p_of_group
+from mscan_cli.auto.test.few_columns import log_e_value
+from mscan_cli.present import phrases
+from tests.helpers import mismatches, mscan
+
+
+def experiment(samples, fold, seed=0):
+    """Overdispersed counts at unequal depths. The first 200 genes are raised in every other sample."""
+    rng = np.random.default_rng([seed, samples])
+    means = rng.lognormal(4.5, 1, (2500, 1)) * rng.lognormal(0, 0.3, samples)
+    means[:200, 1::2] *= fold
+    return rng.poisson(means * rng.gamma(20, 1 / 20, means.shape))
+
+
+@pytest.mark.parametrize("samples", [4, 5, 6, 7, 8, 10, 12, 15, 18, 22, 26, 30])
+def test_no_number_of_samples_is_a_cliff(samples):
+    block = localize(experiment(samples, 6)).blocks[0]
+    assert block.significant
+    assert block.columns.tolist() == list(range(1, samples, 2))
+    assert len({*block.rows} ^ {*range(200)}) <= 30
+    assert not localize(experiment(samples, 1)).blocks[0].significant
+
+
+def test_the_e_value_averages_at_most_one_over_all_sets_of_a_row():
+    rng = np.random.default_rng(0)
+    for row in rng.lognormal(0, 2, (20, 1, 6)):
+        values = [math.exp(log_e_value(row, np.array(own), rng)) for own in combinations(range(6), 3)]
+        assert 0.5 < np.mean(values) <= 1 + 1e-9
+
+
+def test_a_published_experiment_gives_one_whole_arm(outside_data):
+    folder = outside_data / "groups"
+    done = mscan("localize", folder / "airway.csv.gz", "--annotate", folder / "airway.samples.csv", "--json")
+    block = json.loads(done.stdout)["blocks"][0]
+    best = block["enrichment"][0]
+    assert block["significant"]
+    assert (best["field"], best["in_block"], best["in_all"], len(block["columns"])) == ("dex", 4, 4, 4)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5), st.floats(0, 8))
+def test_the_bound_for_a_group_is_never_below_the_union_of_beta_tails(seed, r, gap):
+    rng, n, m = np.random.default_rng(seed), 40, 12
+    inside = np.arange(n) < m
+    scores = rng.standard_normal((n, r)) + gap * inside[:, None]
+    tails = []
+    for k in range(1, r + 1):
+        design = np.column_stack([np.ones(n), scores[:, :k]])
+        explained = 1 - np.linalg.lstsq(design, 1.0 * inside, rcond=None)[1][0] / (n * inside.var())
+        tails.append(stats.beta.logsf(explained, k / 2, (n - 1 - k) / 2))
+    exact = min(tails) + math.log(r * n * math.comb(n, m))
+    assert exact - 1e-6 <= log_p_of_group(scores, inside) <= exact + 8
+
+
+def along(position, seed):
+    """Sixty variables follow each sample's position."""
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal((500, len(position))) + np.outer(np.arange(500) < 60, position)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_group_is_distinct_and_the_end_of_a_gradient_is_not(seed):
+    group = localize(along(2.0 * (np.arange(120) < 40), seed))
+    gradient = localize(along(np.random.default_rng(seed + 9).normal(0, 1.5, 120), seed), normalize="continuous")
+    assert group.blocks[0].columns_distinct is True
+    assert "these 40 columns are a distinct group" in " ".join(phrases.lines(group.blocks[0], group))
+    assert gradient.blocks[0].significant and gradient.blocks[0].columns_distinct is False
+    assert "no clear gap" in " ".join(phrases.lines(gradient.blocks[0], gradient))
+
+
+def test_correlated_variables_do_not_get_an_astronomical_p_value_in_words():
+    rng = np.random.default_rng(0)
+    result = localize(rng.standard_normal((400, 30)) @ rng.standard_normal((30, 100)) + rng.standard_normal((400, 100)))
+    first, second, *_ = phrases.lines(result.blocks[0], result)
+    assert result.correlated and result.blocks[0].log10_p_value < -20
+    assert "no clear gap" in first and second.endswith("p < 0.001")
+
+
+def symmetric(upper):
+    return np.triu(upper, 1) + np.triu(upper, 1).T
+
+
+SQUARES = {
+    "graph": lambda rng, u: symmetric(1.0 * (rng.random((len(u),) * 2) < 0.1 + 0.7 * np.outer(u, u))),
+    "sparse graph": lambda rng, u: sparse.csr_array(SQUARES["graph"](rng, u)),
+    "scores": lambda rng, u: symmetric(rng.standard_normal((len(u),) * 2) + 2 * np.outer(u, u)) + 50 * np.eye(len(u)),
+    "correlations": lambda rng, u: np.corrcoef(
+        rng.standard_normal((len(u), 70)) + 1.5 * np.outer(u, rng.normal(size=70))
+    ),
+    "covariances": lambda rng, u: np.cov(rng.standard_normal((len(u), 150)) + 1.5 * np.outer(u, rng.normal(size=150))),
+}
+
+
+@pytest.mark.parametrize("kind", SQUARES)
+def test_a_symmetric_matrix_gives_one_set_once_and_noise_alone_none(kind):
+    rng, inside = np.random.default_rng(5), np.arange(180) % 9 == 0
+    result = localize(SQUARES[kind](rng, inside), blocks=2)
+    (block,), members = result.blocks, np.flatnonzero(inside)
+    assert block.significant and block.rows.tolist() == block.columns.tolist()
+    assert mismatches(block, members, members) <= 2
+    assert any("symmetric" in note for note in result.notes)
+    assert not any(localize(SQUARES[kind](rng, 0 * inside)).blocks[0].significant for _ in range(3))
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_copies_of_a_line_are_counted_and_are_no_block(turned):
+    X = np.random.default_rng(0).standard_normal((200, 90))
+    X[:25] = X[0]
+    result = localize(X.T if turned else X)
+    assert not result.blocks[0].significant
+    assert any("24 exact copies" in note for note in result.notes)
