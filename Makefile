@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MSCAN := $(BIN)/python -m mscan_cli
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth
+OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth random_place
 
 .PHONY: demo test lint paper figures bench
 .NOTPARALLEL:

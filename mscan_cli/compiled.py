@@ -14,8 +14,12 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+
+try:
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
+except ImportError:  # these are private, and a Numba without them keeps its own way of loading
+    global_compiler_lock = rtsys = None
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,7 +33,7 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = before
-    if folder is not None and hasattr(dispatcher, "compile"):  # it has none under NUMBA_DISABLE_JIT
+    if folder and rtsys and hasattr(dispatcher, "compile"):  # it has none under NUMBA_DISABLE_JIT
         load_or_compile = dispatcher.compile
 
         def one_process_at_a_time(signature: Any) -> Any:
@@ -64,9 +68,11 @@ def _lock(folder: Path) -> FileLock:
 
 @cache
 def _cache_folder() -> Path | None:
-    """Named after the source of all kernels: Numba alone would miss a change in a file that a kernel calls into."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("search/core/*.py"))]
-    name = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+    """Named after its sources: Numba alone would miss a change in these options, or in a file that a kernel calls."""
+    package = Path(__file__).parent
+    sources = [path.read_bytes() for layer in ("model", "search") for path in sorted((package / layer).rglob("*.py"))]
+    kernels = [source for source in sources if b"@kernel" in source]
+    name = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()[:16]
     for home in _cache_homes():
         with suppress(OSError):
             (home / name).mkdir(parents=True, exist_ok=True)

@@ -64,7 +64,7 @@ def test_timing_verdicts_flip_with_the_data():
         )
 
     assert all(judged(adaptive=2, gss=2, spectral_full=9, gmg=1))
-    assert not any(judged(adaptive=200, gss=0.5, spectral_full=9, gmg=1))
+    assert not any(judged(adaptive=200, gss=20, spectral_full=0.5, gmg=1))
 
 
 def test_surface_verdicts_flip_with_the_data():
@@ -98,7 +98,7 @@ def test_the_open_question_and_auto_verdicts_flip_with_the_data():
 
 def test_mixed_unclear_and_absent_findings():
     findings = {"a": Estimate(2, 1, 3), "b": Estimate(0.1, -1, 1), "c": Estimate(-2, -3, -1)}
-    assert Claim("", "", findings, above=0).verdict == "holds in 1, does not hold in 1, unclear in 1"
+    assert Claim("", "", findings, above=0).verdict == "holds for a; does not hold for c; unclear for b"
     assert Claim("", "", {}, above=0).verdict == "not run"
 
 
@@ -121,4 +121,4 @@ def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
 
 def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
-    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 3
+    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 4

@@ -52,8 +52,9 @@ def localize(
     ``X`` is an M × N array, DataFrame, AnnData or SciPy sparse matrix, with NaN at missing cells; it is not changed.
     The keywords mirror the flags of ``mscan localize``. ``annotations`` is a DataFrame about the rows or the columns,
     indexed by their labels, or a list of them. ``options`` are the method's: ``penalty``, ``delta``, ``min_size``,
-    ``size``, ``start_size``, ``max_size``, ``restarts``, ``choose_by``, ``partial_sums``, ``start_from``, ``svd`` and
-    ``split``. Bad input raises ``InputError``. The scan is that of Liu and Arias-Castro (KDD 2019).
+    ``size``, ``start_size``, ``max_size``, ``restarts``, ``choose_by``, ``partial_sums``, ``start_from``, ``until``,
+    ``sections``, ``last_step``, ``tied_gaps``, ``svd`` and ``split``.
+    Bad input raises ``InputError``. The scan is that of Liu and Arias-Castro (KDD 2019).
 
     >>> X = np.random.default_rng(0).standard_normal((200, 100))
     >>> X[10:15, 20:24] += 5

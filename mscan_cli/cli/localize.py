@@ -90,11 +90,12 @@ def localize(
         str,
         _flag(
             "NAME",
-            "auto, adaptive, gss, las, exact, spectral or gmg.",
+            "auto, adaptive, gss, las, exact, spectral, gmg, or FILE.FUNCTION of a plug-in.",
             _PAPER,
             autocompletion=names_in("search.methods", "NAMES"),
         ),
     ] = "auto",
+    plugin: Annotated[list[Path] | None, _flag("FILE.py", "Load your own methods; repeatable.", _PAPER)] = None,
     truth: Annotated[
         Path | None, _flag("FILE", "Score the first block against a truth from `simulate`.", _PAPER)
     ] = None,
@@ -104,7 +105,7 @@ def localize(
     size: Annotated[Pair, _flag("m n", "las: the block's size.", _PAPER)] = None,
     restarts: Annotated[int | None, _flag("R", "las, adaptive: random starts (50).", _PAPER)] = None,
     start_size: Annotated[Pair, _flag("m n", "adaptive: the size to start from (25 25).", _PAPER)] = None,
-    start_from: Annotated[str | None, _flag("SIDE", "adaptive: rows (the default) or columns.", _PAPER)] = None,
+    start_from: Annotated[str | None, _flag("SIDE", "adaptive, gss: rows (the default) or columns.", _PAPER)] = None,
     partial_sums: Annotated[
         str | None, _flag("KIND", "adaptive: normalized (the default) or as_printed.", _PAPER)
     ] = None,
@@ -112,14 +113,22 @@ def localize(
         str | None, _flag("RULE", "adaptive, gss: score (the default) or normalized_sum.", _PAPER)
     ] = None,
     max_size: Annotated[Pair, _flag("m n", "gss: the largest size searched (500 500).", _PAPER)] = None,
+    until: Annotated[str | None, _flag("RULE", "adaptive, gss: no_gain (the default) or repeat.", _PAPER)] = None,
+    sections: Annotated[str | None, _flag("RULE", "gss: golden (the default) or as_coded.", _PAPER)] = None,
+    last_step: Annotated[str | None, _flag("RULE", "gss: all_sizes (the default) or overwritten.", _PAPER)] = None,
+    tied_gaps: Annotated[str | None, _flag("WHICH", "gmg: lowest (the default) or highest.", _PAPER)] = None,
     svd: Annotated[str | None, _flag("KIND", "spectral: leading (the default) or full.", _PAPER)] = None,
-    split: Annotated[str | None, _flag("KIND", "spectral: optimal (the default) or kmeans.", _PAPER)] = None,
+    split: Annotated[
+        str | None, _flag("KIND", "spectral: optimal (the default), kmeans or hartigan_wong.", _PAPER)
+    ] = None,
 ) -> None:
     """Find the blocks in a matrix, and test their significance."""
     given = dict(locals())
     from mscan_cli.analysis.localize import analyse
     from mscan_cli.analysis.settings import Settings
     from mscan_cli.cli.summary import say_result
+    from mscan_cli.experiments.adapters import PluginMethod
+    from mscan_cli.experiments.plugins import is_dotted, read_plugins
     from mscan_cli.files.annotations import read_annotations
     from mscan_cli.files.options import ReadOptions
     from mscan_cli.files.reader import read_matrix
@@ -131,8 +140,9 @@ def localize(
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot} must end in one of {', '.join(_PLOT_SUFFIXES)}.")
     count: Any = int(blocks) if blocks.strip().lstrip("+-").isdecimal() and len(blocks) < 20 else blocks
+    plugins = read_plugins(plugin)
     settings = Settings.checked(
-        method=method,
+        method=PluginMethod(method, plugins, may_find_nothing=False) if is_dotted(method) else method,
         blocks=count,
         direction=direction,
         normalize=normalize,

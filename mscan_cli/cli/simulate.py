@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mscan_cli.cli.console import note, say, say_table
+from mscan_cli.cli.studies import Plugins
 from mscan_cli.errors import InputError
 
 _DEFAULT_MULTIPLE = 2.5
@@ -22,7 +23,7 @@ def simulate(
     shape: Annotated[tuple[int, int] | None, typer.Option(metavar="M N", help="The matrix's size.")] = None,
     block: Annotated[tuple[int, int] | None, typer.Option(metavar="m n", help="The block's size.")] = None,
     family: Annotated[
-        str | None, typer.Option(metavar="F", help="normal (the default), poisson or rademacher.")
+        str | None, typer.Option(metavar="F", help="normal (the default), poisson, rademacher, or a plug-in's.")
     ] = None,
     theta: Annotated[
         float | None,
@@ -30,9 +31,11 @@ def simulate(
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", min=0, help="[default: 100]")] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .npy file.")] = Path("matrix.csv"),
+    plugin: Plugins = None,
 ) -> None:
     """Write a matrix with a planted block, and its truth."""
     from mscan_cli.experiments.config import load_config, parse_config
+    from mscan_cli.experiments.plugins import read_plugins
     from mscan_cli.experiments.study import Trial
     from mscan_cli.files.writing.simulated import truth_path, write_simulation
     from mscan_cli.model.thresholds import all_thresholds
@@ -42,16 +45,20 @@ def simulate(
     if config is None and not (shape and block):
         raise InputError("Give a config, or both --shape M N and --block m n.")
     settings: dict[str, Any] = {"theta": _DEFAULT_MULTIPLE}
+    plugins = read_plugins(plugin)
     if config is not None:
-        base = load_config(config, None)
+        base = load_config(config, None, plugins)
         settings = {"shape": base.designs[0][:2], "block": base.designs[0][2:], "families": base.families[0]}
         settings |= {
-            "theta": base.multiples[len(base.multiples) // 2],
+            "theta": base.multiples[0 if base.stream == "r" else len(base.multiples) // 2],  # R's first matrix
+            "stream": base.stream,
             "theta_unit": base.theta_unit,
             "seed": base.seed,
         }
     flags = {"shape": shape, "block": block, "families": family, "theta": theta, "seed": seed}
-    chosen = parse_config(settings | {key: value for key, value in flags.items() if value is not None}, None)
+    chosen = parse_config(settings | {key: value for key, value in flags.items() if value is not None}, None, plugins)
+    for warning in chosen.warnings():
+        note(warning)
 
     trial = Trial(chosen.designs[0], chosen.families[0], chosen.multiples[0], rep=0)
     facts: dict[str, Any] = trial.describe(chosen) | {"theta_unit": chosen.theta_unit, "seed": chosen.seed}

@@ -19,6 +19,9 @@ Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="Seed, in pla
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write the tables only.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of a different config.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Plugins = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE.py", help="Load your own methods and families; repeatable.")
+]
 
 
 def sweep(
@@ -29,10 +32,11 @@ def sweep(
     seed: Seed = None,
     no_figures: NoFigures = False,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Compare the methods' errors over a range of signals."""
-    _run("sweep", config, out, jobs, scheduler, no_figures, overwrite, reps=reps, seed=seed)
+    _run("sweep", config, out, jobs, scheduler, no_figures, overwrite, plugin, reps=reps, seed=seed)
 
 
 def time(
@@ -43,11 +47,12 @@ def time(
     seed: Seed = None,
     no_figures: NoFigures = False,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Time each method, alone and on one thread."""
     if jobs not in (None, 1):
         note("Timed runs go one at a time, so that they do not disturb each other; --jobs has no effect.")
-    _run("time", config, out, jobs, None, no_figures, overwrite, reps=reps, seed=seed)
+    _run("time", config, out, jobs, None, no_figures, overwrite, plugin, reps=reps, seed=seed)
 
 
 def unimodality(
@@ -58,10 +63,11 @@ def unimodality(
     seed: Seed = None,
     no_figures: NoFigures = False,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Map the best score at every block size, and count its peaks."""
-    _run("unimodality", config, out, jobs, scheduler, no_figures, overwrite, reps=reps, seed=seed)
+    _run("unimodality", config, out, jobs, scheduler, no_figures, overwrite, plugin, reps=reps, seed=seed)
 
 
 def _run(
@@ -72,15 +78,17 @@ def _run(
     scheduler: str | None,
     no_figures: bool,
     overwrite: bool,
+    plugins: list[Path] | None,
     **overrides: int | None,
 ) -> None:
     from mscan_cli.experiments.config import load_config
     from mscan_cli.experiments.folder import STUDIES, locked
+    from mscan_cli.experiments.plugins import read_plugins
     from mscan_cli.experiments.runner import Resources, run_study
 
     if jobs == 0:
         raise InputError("--jobs 0 would do no work. Give a number of workers, or -1 for one per core.")
-    config = load_config(source, STUDIES[name].keys, **overrides)
+    config = load_config(source, STUDIES[name].keys, read_plugins(plugins), **overrides)
     folder = out or Path("results", config.name)
     carry_on = "Finished work is saved; the same command carries on."
     with locked(folder):
@@ -99,6 +107,8 @@ def _run(
             note(f"Resumed: {run.record['tasks_resumed']} finished tasks came from the checkpoint.")
         if config.surface and config.surface.search != run.config["search"]:
             note("It was begun with plain restarts, and has ended with them. Run it again to start from neighbours.")
+        if config.stream == "r" and "stream" not in run.config:
+            note("It was begun without R's stream, and has ended without it. Run it again for the authors' trials.")
         if not no_figures:
             from mscan_cli.figures.studies import draw_run
 

@@ -30,9 +30,11 @@ def run_on_cluster(work: Work, tasks: Mapping[int, Any], address: str) -> Finish
                 future.add_done_callback(arrivals.put)
             submitted.discard(future := _next_arrival(client, arrivals, address))
             if future.status == "error":
+                if isinstance(future.exception(), InputError):
+                    raise future.exception()
                 raise RunError(f"A trial failed on the cluster ({future.exception()!r}). See the workers' logs.")
             yield future.result(timeout=WORKER_WAIT_SECONDS)
-    except RunError:
+    except (InputError, RunError):
         raise
     except Exception:  # Dask has many ways to say that it lost touch
         raise RunError(f"The scheduler at {address} has gone. Start it again.") from None

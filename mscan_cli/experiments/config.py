@@ -1,7 +1,7 @@
 """A study's settings, checked in full before any work starts."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -10,18 +10,21 @@ from typing import Any
 
 from mscan_cli import values
 from mscan_cli.errors import InputError, suggest
+from mscan_cli.experiments.adapters import PluginFamily
 from mscan_cli.experiments.entries import Entry, parse_entries
+from mscan_cli.experiments.plugins import Plugin, is_dotted
+from mscan_cli.experiments.seeded import STREAMS, check_servable
 from mscan_cli.experiments.shipped import locate
 from mscan_cli.files.settings import read_settings
 from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_cells, require_memory
-from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.families import FAMILIES, Family
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
 from mscan_cli.search.methods import OPTION_CHECKS
 
 MOST_TRIALS = 10_000_000
 MOST_THETAS = 10_000
-_COMMON_KEYS = ("name", "shape", "block", "designs", "families", "theta", "theta_unit", "reps", "seed")
+_COMMON_KEYS = ("name", "shape", "block", "designs", "families", "theta", "theta_unit", "reps", "seed", "stream")
 METHOD_KEYS = ("methods",)
 SURFACE_KEYS = ("max_size", "search", "restarts", "penalty", "delta", "keep_surfaces")
 RESTARTS = {"neighbours": 2, "restarts": 100}  # the default for each search of a surface
@@ -50,6 +53,22 @@ class Config:
     seed: int = 100
     methods: dict[str, Entry] = field(default_factory=dict)
     surface: Surface | None = None
+    stream: str = STREAMS[0]
+    plugins: tuple[Plugin, ...] = field(default=(), compare=False)
+
+    def family(self, name: str) -> Family:
+        return PluginFamily(name, self.plugins) if is_dotted(name) else FAMILIES[name]
+
+    def checksums(self) -> list[dict[str, str]]:
+        """Of the plug-ins that it names."""
+        names = [*self.families, *(entry.method for entry in self.methods.values())]
+        used = {name.partition(".")[0] for name in names if is_dotted(name)}
+        plugins = sorted(self.plugins, key=lambda plugin: plugin.name)
+        return [{"name": plugin.name, "sha256": plugin.checksum} for plugin in plugins if plugin.name in used]
+
+    def warnings(self) -> list[str]:
+        families = (PluginFamily(name, self.plugins) for name in self.families if is_dotted(name))
+        return [warning for family in families if (warning := family.warning(self.seed))]
 
     def theta(self, design: Design, multiple: float) -> float:
         return multiple * THETA_UNITS[self.theta_unit](design)
@@ -62,6 +81,8 @@ class Config:
         """The settings with every default filled in, in the form of a config file."""
         designs = [{"shape": design[:2], "block": design[2:]} for design in self.designs]
         own: dict[str, Any] = {"methods": {label: entry.resolved() for label, entry in self.methods.items()}}
+        if self.stream != STREAMS[0]:
+            own = {"stream": self.stream, **own}
         if self.surface:
             own = asdict(self.surface)
             designs = [{**design, "max_size": bound} for design, bound in zip(designs, own.pop("bounds"), strict=True)]
@@ -77,13 +98,16 @@ class Config:
         }
 
 
-def load_config(source: str, own_keys: Collection[str] | None, **overrides: object) -> Config:
+def load_config(
+    source: str, own_keys: Collection[str] | None, plugins: Sequence[Plugin] = (), **overrides: object
+) -> Config:
     """Read a file or a shipped config. ``own_keys`` are the study's; None takes whichever study the file is for."""
     path = locate(source)
     try:
         settings = {"name": _name_from(path), **read_settings(path)}
         _check_command(settings, own_keys, source)
-        return parse_config(settings | {key: value for key, value in overrides.items() if value is not None}, own_keys)
+        given = {key: value for key, value in overrides.items() if value is not None}
+        return parse_config(settings | given, own_keys, plugins)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -93,9 +117,13 @@ def _check_command(settings: Mapping[Any, Any], own_keys: Collection[str] | None
         raise InputError(f"this config maps a surface, and has no methods. Run: mscan unimodality {source}")
     if own_keys == SURFACE_KEYS and "methods" in settings:
         raise InputError(f"this config compares methods. Run: mscan sweep {source}, or mscan time {source}")
+    if own_keys == SURFACE_KEYS and settings.get("stream") == "r":
+        raise InputError("stream: R's stream serves sweeps and timings, and no surface. Remove 'stream: r'.")
 
 
-def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) -> Config:
+def parse_config(
+    settings: Mapping[Any, Any], own_keys: Collection[str] | None, plugins: Sequence[Plugin] = ()
+) -> Config:
     if own_keys is None:
         own_keys = METHOD_KEYS if "methods" in settings else SURFACE_KEYS
     _check_keys(settings, (*_COMMON_KEYS, *own_keys))
@@ -110,7 +138,7 @@ def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) 
         raise InputError("theta: missing. Give multiples of theta_crit, as in [1.0, 2.0].")
     methods, surface = {}, None
     if "methods" in own_keys:
-        methods = setting("methods", lambda given: parse_entries(given, designs), None)
+        methods = setting("methods", lambda given: parse_entries(given, designs, plugins), None)
     else:
         search = setting("search", values.one_of(RESTARTS), "neighbours")
         surface = Surface(
@@ -124,13 +152,15 @@ def parse_config(settings: Mapping[Any, Any], own_keys: Collection[str] | None) 
     config = Config(
         setting("name", _name, "simulated"),
         designs,
-        setting("families", _families, ["normal"]),
+        setting("families", lambda given: _families(given, plugins), ["normal"]),
         setting("theta", _multiples, None),
         setting("theta_unit", values.one_of(THETA_UNITS), "theta_crit"),
         setting("reps", values.whole_number, 30 if methods else 1),
         setting("seed", values.count, Config.seed),
         methods,
         surface,
+        setting("stream", values.one_of(STREAMS), STREAMS[0]),
+        tuple(plugins),
     )
     _check_extent(config)
     return config
@@ -180,8 +210,14 @@ def _name(value: object) -> str:
     return str(value)
 
 
-def _families(value: object) -> tuple[str, ...]:
-    return _require_distinct(tuple(map(values.one_of(FAMILIES), value if isinstance(value, list) else [value])))
+def _families(value: object, plugins: Sequence[Plugin]) -> tuple[str, ...]:
+    names: list[Any] = value if isinstance(value, list) else [value]
+    for name in names:
+        if is_dotted(name):
+            PluginFamily(name, plugins)
+        else:
+            values.one_of(FAMILIES)(name)
+    return _require_distinct(tuple(names))
 
 
 def _multiples(value: object) -> tuple[float, ...]:
@@ -210,5 +246,7 @@ def _check_extent(config: Config) -> None:
         require_memory(2 * cells, "max_size: keeping a block for every size", "Lower it, or give 'search: restarts'.")
     strongest = max(config.theta(design, max(config.multiples)) for design in config.designs)
     for family in config.families:
-        if strongest > (limit := FAMILIES[family].largest_theta):
+        if strongest > (limit := config.family(family).largest_theta):
             raise InputError(f"theta: θ = {strongest:.3g} is past {limit:g}, the most for {family}. Lower it.")
+    if config.stream == "r":
+        check_servable(config.seed, config.families, strongest, config.methods)

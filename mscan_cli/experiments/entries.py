@@ -11,6 +11,8 @@ import numpy as np
 
 from mscan_cli import values
 from mscan_cli.errors import InputError
+from mscan_cli.experiments.adapters import PluginMethod
+from mscan_cli.experiments.plugins import Plugin, is_dotted
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
@@ -30,7 +32,7 @@ class Entry:
     def resolved(self) -> dict[str, Any]:
         return {"method": self.method, **self.options}
 
-    def run(self, matrix: Matrix, rng: np.random.Generator, truth: Truth) -> Found:
+    def run(self, matrix: Matrix, rng: np.random.Generator, truth: Truth, plugins: Sequence[Plugin] = ()) -> Found:
         if self.method == "oracle":
             return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
         if self.method == "oracle_las":
@@ -43,11 +45,13 @@ class Entry:
                 )
             )
             return Found(rows, columns)
-        return method_named(self.method).run(matrix, rng, self.options)
+        return method_named(self.method, plugins).run(matrix, rng, self.options)
 
 
-def method_named(name: str) -> Method:
+def method_named(name: str, plugins: Sequence[Plugin] = ()) -> Method:
     """``auto`` is imported only by a study that runs it."""
+    if is_dotted(name):
+        return PluginMethod(name, plugins)
     if name in METHODS:
         return METHODS[name]
     from mscan_cli.auto.pipeline import AUTO
@@ -60,7 +64,7 @@ def _best_rows(matrix: Matrix, truth: Truth) -> Any:
     return np.sort(np.argsort(-sums, kind="stable")[: len(truth.rows)])
 
 
-def parse_entries(given: object, designs: Sequence[Design]) -> dict[str, Entry]:
+def parse_entries(given: object, designs: Sequence[Design], plugins: Sequence[Plugin]) -> dict[str, Entry]:
     if isinstance(given, list) and all(isinstance(name, str) for name in given):
         given = dict.fromkeys(given)
     if not isinstance(given, dict) or not given:
@@ -68,14 +72,18 @@ def parse_entries(given: object, designs: Sequence[Design]) -> dict[str, Entry]:
     for label in given:
         if not isinstance(label, str) or not re.fullmatch(r"\w[\w ().,=+-]{0,59}", label):
             raise InputError(f"{brief(label)} cannot be a label. Use up to 60 letters, digits and '_'.")
-    return {label: values.named(label, partial(_entry, label, designs), options) for label, options in given.items()}
+    return {
+        label: values.named(label, partial(_entry, label, designs, plugins), options)
+        for label, options in given.items()
+    }
 
 
-def _entry(label: str, designs: Sequence[Design], given: object) -> Entry:
+def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], given: object) -> Entry:
     if not isinstance(given, dict | None):
         raise InputError(f"expected options, as in {{restarts: 50}}, or {{}}; got {brief(given)}.")
     options = dict(given or {})
-    method = values.one_of([*NAMES, *ORACLES])(options.pop("method", label))
+    method = options.pop("method", label)
+    method = method if is_dotted(method) else values.one_of([*NAMES, *ORACLES])(method)
     if method in ORACLES and "oracle" not in label:
         raise InputError("this method sees the truth, so its label must contain 'oracle'.")
     if label != method and label in (*NAMES, *ORACLES):
@@ -90,5 +98,6 @@ def _entry(label: str, designs: Sequence[Design], given: object) -> Entry:
         raise InputError("size: 'oracle_las' is told the true size. Remove this, or use 'las'.")
     for design in designs:
         told = {"size": design[2:]} if method == "oracle_las" else {}
-        resolved = method_named(method.removeprefix("oracle_")).resolve(options | told, design[:2])
+        name = method.removeprefix("oracle_") if method in ORACLES else method
+        resolved = method_named(name, plugins).resolve(options | told, design[:2])
     return Entry(method, {key: value for key, value in resolved.items() if key not in told})

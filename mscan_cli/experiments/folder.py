@@ -18,9 +18,7 @@ from filelock import FileLock, Timeout
 
 from mscan_cli import __version__
 from mscan_cli.errors import InputError
-from mscan_cli.experiments.config import Config
 from mscan_cli.experiments.ledger import LEDGER, RECORD, claim, names_of, owned
-from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Row, Study, design_name
 from mscan_cli.experiments.sweep import SWEEP
 from mscan_cli.experiments.timing import TIME
@@ -73,11 +71,11 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def earlier_config(folder: Path, study: Study, config: Config) -> Config | None:
-    """That of the finished run in the folder, if it is this one."""
+def earlier_record(folder: Path) -> dict[str, Any] | None:
+    """That of the finished run in the folder, if there is one that this release can read."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        return as_stored(record, study.name, config) if record["format_version"] == FORMAT_VERSION else None
+        return dict(record) if record["format_version"] == FORMAT_VERSION else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

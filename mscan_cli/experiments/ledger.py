@@ -6,16 +6,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mscan_cli.errors import InputError
+from mscan_cli.experiments.plugins import DOTTED_NAME
 from mscan_cli.files.writing.output import write_text
 from mscan_cli.model.families import FAMILIES
 
 LEDGER, RECORD = ".mscan-files", "run.json"
-_SETTING = rf"(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)})"
+_SETTING = rf"(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)}|{DOTTED_NAME})"
 _TABLES = {"sweep": "trials", "time": "timings", "unimodality": "surface"}
 _FIGURES = {
-    "sweep": rf"errors_{_SETTING}|recovery|mean_errors|correction",
-    "time": "timing",
-    "unimodality": rf"surface_{_SETTING}(_theta[\d.e+-]+)?|onset",
+    "sweep": rf"errors_{_SETTING}|recovery|mean_errors|correction|figure_[12]",
+    "time": "timing|figure_3",
+    "unimodality": rf"surface_{_SETTING}(_theta[\d.e+-]+)?|onset|figure_4",
 }
 
 

@@ -8,13 +8,14 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mscan_cli import __version__
 from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
 from mscan_cli.experiments.config import Config
-from mscan_cli.experiments.folder import Run, describe_run, earlier_config, save_run
+from mscan_cli.experiments.folder import Run, describe_run, earlier_record, save_run
 from mscan_cli.experiments.ledger import RECORD, refuse_to_replace
 from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Study, warm_up
@@ -54,13 +55,14 @@ def run_study(
     ``figures`` says that the caller will draw them, so that a file in their way is reported before the work.
     """
     checkpoint = Checkpoint(folder)
-    unfinished = as_stored(checkpoint.header(), study.name, config)
-    earlier = earlier_config(folder, study, config)
+    unfinished = _same_work(folder, checkpoint.header(), study, config, overwrite)
+    earlier = _same_work(folder, earlier_record(folder), study, config, overwrite or bool(unfinished))
     refuse_to_replace(folder, study.name, figures)
     if not overwrite and not unfinished:
         _refuse_other_work(folder, checkpoint, bool(earlier))
     config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
+    identity |= {"plugins": config.checksums()} if config.checksums() else {}
     jobs = 1 if study.one_at_a_time else resources.workers
     if not resources.scheduler:
         cells = max(design.M * design.N for design in config.designs)
@@ -70,7 +72,7 @@ def run_study(
         warm_up(config)
     started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
     resumed = len(finished)
-    notes = _notes(checkpoint, config, resumed)
+    notes = [*config.warnings(), *_notes(checkpoint, config, resumed)]
     for note in notes:
         logging.getLogger("mscan_cli").info(note)
     waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
@@ -101,6 +103,18 @@ def run_study(
     save_run(run, study, unchanged=earlier == config)
     checkpoint.path.unlink()  # so that running again computes again
     return run
+
+
+def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrite: bool) -> Config | None:
+    """The config under which a stored run goes on, if it is this run and its plug-ins are as they were."""
+    theirs = as_stored(stored, study.name, config)
+    changed = [own["name"] for own in config.checksums() if theirs and own not in stored.get("plugins", ())]
+    if changed and not overwrite:
+        raise InputError(
+            f"The plug-in {changed[0]}.py has changed since the trials in {folder} were run. Put the earlier file back "
+            "to go on, choose another --out to keep them, or add --overwrite to start again."
+        )
+    return None if changed else theirs
 
 
 def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:

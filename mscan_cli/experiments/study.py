@@ -1,7 +1,8 @@
 """What every study has: trials with their own random streams, and tables made from their rows."""
 
 import hashlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
@@ -10,9 +11,15 @@ import numpy as np
 
 from mscan_cli.arrays import Array
 from mscan_cli.experiments.config import Config
-from mscan_cli.experiments.entries import method_named
+from mscan_cli.experiments.entries import Entry, method_named
+from mscan_cli.experiments.plugins import PluginError
+from mscan_cli.experiments.seeded import uniforms_for
 from mscan_cli.model.planted import Design, Truth, plant
+from mscan_cli.model.r_stream import Sampler, Uniforms, plant_in_corner
 from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.paper.quirks import hartigan_wong
 
 Row: TypeAlias = dict[str, Any]
 
@@ -32,7 +39,34 @@ class Trial(NamedTuple):
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(config.seed, spawn_key=words)))
 
     def draw(self, config: Config) -> tuple[Array, Truth]:
-        return plant(self.design, self.family, config.theta(self.design, self.multiple), self.stream(config, "matrix"))
+        theta = config.theta(self.design, self.multiple)
+        if uniforms := self._uniforms(config, "matrix"):
+            return plant_in_corner(self.design, self.family, theta, uniforms)
+        with self._named_in_faults():
+            return plant(self.design, config.family(self.family), theta, self.stream(config, "matrix"))
+
+    def method_stream(self, config: Config, entry: Entry) -> np.random.Generator:
+        """It goes by the method and not its label, so variants of a method share their starts."""
+        rng, uniforms = self.stream(config, entry.method), self._uniforms(config, entry.method)
+        return Sampler(uniforms, rng) if uniforms else rng
+
+    def run(self, config: Config, entry: Entry, matrix: Matrix, rng: np.random.Generator, truth: Truth) -> Found:
+        with self._named_in_faults():
+            return entry.run(matrix, rng, truth, config.plugins)
+
+    def _uniforms(self, config: Config, purpose: str) -> Uniforms | None:
+        if config.stream != "r":
+            return None
+        number = config.multiples.index(self.multiple) * config.reps + self.rep
+        return uniforms_for(purpose, config.seed, self.design, self.family, number)
+
+    @contextmanager
+    def _named_in_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except PluginError as error:
+            trial = f"{self.design}, {self.family}, theta {self.multiple:g}, rep {self.rep}"
+            raise PluginError(f"In the trial of {trial}: {error}") from None
 
     def describe(self, config: Config) -> Row:
         """The leading columns of a table. The design is named only where there are several."""
@@ -43,6 +77,11 @@ class Trial(NamedTuple):
             "theta": round(config.theta(self.design, self.multiple), 9),
             "rep": self.rep,
         }
+
+
+def as_matrix(config: Config, X: Array) -> Matrix:
+    """The authors' counts need their precision."""
+    return DenseMatrix(X, precise=config.stream == "r")
 
 
 def design_name(design: Design) -> str:
@@ -61,7 +100,11 @@ def warm_up(config: Config) -> None:
     X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
     for name in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
         method = method_named(name)
-        method.run(DenseMatrix(X), rng, method.resolve({}, X.shape))
+        method.run(as_matrix(config, X), rng, method.resolve({}, X.shape))
+    if any(entry.options.get("split") == "hartigan_wong" for entry in config.methods.values()):
+        hartigan_wong(X[0], rng)
+    if config.stream == "r":
+        Uniforms(config.seed)
 
 
 @dataclass(frozen=True)

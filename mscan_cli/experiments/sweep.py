@@ -4,19 +4,17 @@ import math
 import statistics
 
 from mscan_cli.experiments.config import METHOD_KEYS, Config
-from mscan_cli.experiments.study import Row, Study, Trial, grouped, in_method_order, trials
+from mscan_cli.experiments.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials
 from mscan_cli.model.planted import err
-from mscan_cli.search.core.dense import DenseMatrix
 
 _Z_95 = statistics.NormalDist().inv_cdf(0.975)
 
 
 def run_trial(config: Config, trial: Trial) -> list[Row]:
     X, truth = trial.draw(config)
-    matrix, rows = DenseMatrix(X), []
+    matrix, rows = as_matrix(config, X), []
     for label, entry in config.methods.items():
-        # The stream goes by the method and not its label, so variants of a method share their starts.
-        found = entry.run(matrix, trial.stream(config, entry.method), truth)
+        found = trial.run(config, entry, matrix, trial.method_stream(config, entry), truth)
         mismatches = truth.mismatches(found.rows, found.columns)
         sizes = {"rows_found": len(found.rows), "columns_found": len(found.columns)}
         errors = {"mismatches": mismatches, "err": round(err(mismatches), 9)}

@@ -7,8 +7,7 @@ import time
 import numpy as np
 
 from mscan_cli.experiments.config import METHOD_KEYS, Config
-from mscan_cli.experiments.study import Row, Study, Trial, grouped, in_method_order, trials
-from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.experiments.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials
 
 CLOCKS = ("user", "system", "elapsed")
 
@@ -19,8 +18,8 @@ def time_trial(config: Config, trial: Trial) -> list[Row]:
     turn = trial.rep % len(labels)  # no method always runs first, on a matrix that is still in the cache
     for label in labels[turn:] + labels[:turn]:
         entry = config.methods[label]
-        rng, before = trial.stream(config, entry.method), _clocks()
-        found = entry.run(DenseMatrix(X), rng, truth)
+        rng, before = trial.method_stream(config, entry), _clocks()
+        found = trial.run(config, entry, as_matrix(config, X), rng, truth)
         seconds = {clock: round(float(spent), 6) for clock, spent in zip(CLOCKS, _clocks() - before, strict=True)}
         mismatches = truth.mismatches(found.rows, found.columns)
         rows[label] = trial.describe(config) | {"method": label} | seconds | {"mismatches": mismatches}

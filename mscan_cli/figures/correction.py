@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mscan_cli.experiments.folder import Run
-from mscan_cli.figures.style import UNIT_SYMBOLS
+from mscan_cli.figures.words import family_name, method_name, signal_label
 
 SUFFIX = "_corrected"
 
@@ -34,11 +34,13 @@ def correction_figures(run: Run) -> Iterator[tuple[str, Figure]]:
                 axes.plot(x, y, color=colour, marker=marker, markersize=3.5, label=name)
                 axes.fill_between(x, np.maximum(y - reach, 0), y + reach, color=colour, alpha=0.15, linewidth=0)
             axes.set(
-                title=f"{family}, {run.designs[design]}", xlabel=f"Signal θ / {UNIT_SYMBOLS[run.config['theta_unit']]}"
+                title=f"{family_name(family)}, {run.designs[design]}", xlabel=signal_label(run.config["theta_unit"])
             )
             axes.grid(alpha=0.25)
         for axes in panels[:, 0]:
             axes.set_ylabel("Mean Err, ± 2 standard errors")
         panels[0, 0].legend()
-        figure.suptitle(f"{published}, as published and corrected ({run.config['reps']} matrices per point)")
+        figure.suptitle(
+            f"{method_name(published)}, as published and corrected ({run.config['reps']} matrices per point)"
+        )
         yield "correction", figure

@@ -19,6 +19,7 @@ from mscan_cli.figures.style import house_style, save
 from mscan_cli.text import counted, printable
 
 _COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
+_MARGIN_BAR, _MARGIN = 0.035, 0.45  # one block's bar in the overview, and all of them, over the matrix's side
 _GAP = 0.6  # in cells, between the members and the others
 _Keys = dict[tuple[str, int], dict[str, str]]
 
@@ -143,32 +144,21 @@ def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
         norm=scale,
         rasterized=True,
     )
-    for k in range(len(view.rows.members)):
-        colour = palette.OUTLINES[k % len(palette.OUTLINES)]
-        # A block that overlaps others falls into pieces. The largest carries its number.
-        for piece, ((top, bottom), (left, right)) in enumerate(product(view.rows.runs(k), view.columns.runs(k))):
-            axes.add_patch(
-                Rectangle(
-                    (left, top),
-                    right - left,
-                    bottom - top,
-                    fill=False,
-                    edgecolor=colour,
-                    linewidth=1.3,
-                    clip_on=False,
-                    zorder=3,
-                )
-            )
-            if not piece:
-                tag = {"facecolor": "white", "edgecolor": colour, "pad": 2}
-                axes.text(
-                    (left + right) / 2, (top + bottom) / 2, str(k + 1), ha="center", va="center", bbox=tag, zorder=4
-                )
+    # Blocks that overlap fall into many pieces. Bars in the margins show them without covering the cells.
+    count = len(view.rows.members)
+    step = min(_MARGIN_BAR, _MARGIN / count)
+    for k in range(count):
+        offset, colour = -(k + 1) * step, palette.OUTLINES[k % len(palette.OUTLINES)]
+        for top, bottom in view.rows.runs(k):
+            axes.add_patch(Rectangle((offset, top), 0.75 * step, bottom - top, facecolor=colour))
+        for left, right in view.columns.runs(k):
+            axes.add_patch(Rectangle((left, offset), right - left, 0.75 * step, facecolor=colour))
+        axes.text(offset + 0.4 * step, offset + 0.4 * step, str(k + 1), ha="center", va="center", size=7)
     labels = (
         f"All {counted(side.lines, noun)}, blocks first" + " and enlarged" * side.enlarged
         for side, noun in ((view.rows, "row"), (view.columns, "column"))
     )
-    axes.set(xticks=[], yticks=[], ylim=(1, 0))
+    axes.set(xticks=[], yticks=[], xlim=(-count * step, 1), ylim=(1, -count * step))
     for axis, label in zip((axes.yaxis, axes.xaxis), labels, strict=True):
         axis.set_label_text(label, fontsize=9)
     axes.set_title(

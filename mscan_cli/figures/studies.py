@@ -1,9 +1,11 @@
 """The figures of a finished study, drawn from its tables."""
 
+from itertools import chain
 from pathlib import Path
 
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.ledger import claim, refuse_to_replace
+from mscan_cli.figures.paper import paper_figures
 from mscan_cli.figures.style import house_style, save
 from mscan_cli.figures.surface import surface_figures
 from mscan_cli.figures.sweep import sweep_figures
@@ -16,8 +18,8 @@ def draw_run(run: Run) -> list[Path]:
     """Write each figure as PNG and PDF, and return the PNGs."""
     drawn = []
     refuse_to_replace(run.folder, run.record["study"], figures=True)
-    with house_style():
-        for name, figure in _DRAWERS[run.record["study"]](run):
+    with house_style(symbols=True):
+        for name, figure in chain(paper_figures(run), _DRAWERS[run.record["study"]](run)):
             claim(run.folder, [f"{name}.pdf", f"{name}.png"])
             for kind in ("pdf", "png"):
                 save(figure, run.folder / f"{name}.{kind}")

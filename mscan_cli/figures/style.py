@@ -21,16 +21,15 @@ _SETTINGS = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "text.parse_math": False,
     "figure.constrained_layout.use": True,
     "savefig.dpi": 130,
 }
-UNIT_SYMBOLS = {"theta_crit": "θ_crit", "theta_0": "θ₀"}
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+def house_style(symbols: bool = False) -> Iterator[None]:
+    """``symbols`` turns mathtext on. That is for studies, whose labels cannot hold a dollar sign."""
+    with style.context(["default", _SETTINGS, {"text.parse_math": symbols}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 

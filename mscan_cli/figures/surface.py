@@ -11,7 +11,8 @@ from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
 from mscan_cli.experiments.sweep import wilson_interval
 from mscan_cli.experiments.unimodality import as_grid, peak_error
-from mscan_cli.figures.style import UNIT_SYMBOLS, looks
+from mscan_cli.figures.style import looks
+from mscan_cli.figures.words import UNIT_SYMBOLS, family_name, signal_label
 
 
 def surface_figures(run: Run) -> Iterator[tuple[str, Figure]]:
@@ -49,7 +50,9 @@ def _surface(run: Run, design: str, peak: Row) -> Figure:
     powered.set_ylabel("Rows m")
     figure.legend(*signed.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     signal = f"{peak['theta_multiple']:g} {UNIT_SYMBOLS[run.config['theta_unit']]}"
-    figure.suptitle(f"Best score at each size: {run.designs[design]}, {peak['family']} entries, θ = {signal}")
+    figure.suptitle(
+        f"Best score at each size: {run.designs[design]}, {family_name(peak['family'])} entries, θ = {signal}"
+    )
     return figure
 
 
@@ -66,11 +69,14 @@ def _onset(run: Run) -> Figure:
             counts = [sum(map(passes, group)) for group in groups]
             low, high = zip(*(wilson_interval(count, run.config["reps"]) for count in counts), strict=True)
             axes.plot(
-                multiples, np.divide(counts, run.config["reps"]), label=f"{run.designs[design]}, {family}", **look
+                multiples,
+                np.divide(counts, run.config["reps"]),
+                label=f"{run.designs[design]}, {family_name(family)}",
+                **look,
             )
             axes.fill_between(multiples, low, high, color=look["color"], alpha=0.15, linewidth=0)
     for axes, title in ((single, "Exactly one local maximum"), (placed, "Highest peak within 2 of the true size")):
-        axes.set(title=title, xlabel=f"Signal θ / {UNIT_SYMBOLS[run.config['theta_unit']]}")
+        axes.set(title=title, xlabel=signal_label(run.config["theta_unit"]))
         axes.grid(alpha=0.25)
     single.set_ylabel(f"Share of {run.config['reps']} matrices, with 95% Wilson bands")
     figure.legend(*single.get_legend_handles_labels(), loc="outside lower center", ncols=2)

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
 from mscan_cli.figures.correction import corrected_labels, correction_figures
-from mscan_cli.figures.style import UNIT_SYMBOLS, looks
+from mscan_cli.figures.style import looks
+from mscan_cli.figures.words import family_name, method_name, signal_label
 
 _ERR = "Err = log(1 + mismatches)"
 
@@ -45,12 +46,14 @@ def _boxes(run: Run, design: str, family: str) -> Figure:
             whiskerprops={"linewidth": 0.7},
             flierprops={"markersize": 2.5, "markeredgewidth": 0.5},
         )
-        axes.set_title(method)
+        axes.set_title(method_name(method))
         axes.grid(axis="y", alpha=0.25)
         axes.tick_params(labelbottom=True)
     for axes in panels[len(methods) :]:
         axes.remove()
-    figure.suptitle(f"Errors: {run.designs[design]}, {family} entries, {run.config['reps']} matrices per box")
+    figure.suptitle(
+        f"Errors: {run.designs[design]}, {family_name(family)} entries, {run.config['reps']} matrices per box"
+    )
     figure.supxlabel(_signal_label(run), fontsize=11)
     figure.supylabel(_ERR, fontsize=11)
     return figure
@@ -70,7 +73,7 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
             axes.plot(x, y, label=method, markersize=max(3, 7 - 1.5 * k), markerfacecolor="none", linewidth=1.1, **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
         _mark_thresholds(axes, run, design)
-        axes.set(title=f"{family}, {run.designs[design]}", xlabel=_signal_label(run))
+        axes.set(title=f"{family_name(family)}, {run.designs[design]}", xlabel=_signal_label(run))
         axes.grid(alpha=0.25)
     for axes in panels[len(places) :]:
         axes.remove()
@@ -79,9 +82,14 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
     bands = "Exact recovery, with 95% Wilson bands" if recovery else "Mean error, ± 2 standard errors"
     figure.suptitle(f"{bands} ({run.config['reps']} matrices per point)")
     # Given outright, since Matplotlib would pass over a label that starts with an underscore.
-    labels = list(run.config["methods"])
+    labels = list(map(method_name, run.config["methods"]))
     handles = panels[0].get_lines()[: len(labels)]
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6 if across > 2 else 4))
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=min(len(labels), 4 if across > 2 else 2 + (max(map(len, labels)) < 25)),
+    )
     return figure
 
 
@@ -94,7 +102,7 @@ def _point(row: Row, recovery: bool) -> tuple[float, float, float, float]:
 
 def _mark_thresholds(axes: Axes, run: Run, design: str) -> None:
     facts, multiples = run.record["designs"][design], run.config["theta"]
-    for key, symbol in (("theta_0", "θ₀"), ("theta_1", "θ₁")):
+    for key, symbol in (("theta_0", r"$\theta_0$"), ("theta_1", r"$\theta_1$")):
         place = facts[key] / facts[run.config["theta_unit"]]
         if min(multiples) <= place <= max(multiples):
             axes.axvline(place, color="0.35", linestyle=":", linewidth=1)
@@ -102,4 +110,4 @@ def _mark_thresholds(axes: Axes, run: Run, design: str) -> None:
 
 
 def _signal_label(run: Run) -> str:
-    return f"Signal θ / {UNIT_SYMBOLS[run.config['theta_unit']]}"
+    return signal_label(run.config["theta_unit"])

@@ -8,6 +8,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.timing import CLOCKS
 from mscan_cli.figures.style import looks
+from mscan_cli.figures.words import method_name
 
 _FLOOR_MS = 0.01  # a log scale cannot show zero
 
@@ -30,7 +31,7 @@ def timing_figures(run: Run) -> Iterator[tuple[str, Figure]]:
                 flierprops={"markersize": 3},
             )
         axes.set(title=f"{clock.capitalize()} time", xscale="log")
-        axes.set_yticks(range(0, -len(methods), -1), methods)
+        axes.set_yticks(range(0, -len(methods), -1), list(map(method_name, methods)))
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
         axes.grid(axis="x", alpha=0.25)
     designs = "; ".join(map(str, run.designs.values()))

@@ -9,7 +9,7 @@ from mscan_cli.arrays import Array, chunks
 
 
 class Family(ABC):
-    """The laws with density exp(θx − log φ(θ)) against the noise, which is θ = 0."""
+    """A law for each signal θ. The noise is θ = 0."""
 
     largest_theta = 1e6
 
@@ -17,12 +17,16 @@ class Family(ABC):
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         """``count`` independent entries, as float32."""
 
+
+class ExponentialFamily(Family):
+    """The laws with density exp(θx − log φ(θ)) against the noise."""
+
     @abstractmethod
     def log_mgf(self, theta: float) -> float:
         """log φ(θ)."""
 
 
-class Normal(Family):
+class Normal(ExponentialFamily):
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         # Box-Muller vectorizes, and is three times as fast as NumPy's ziggurat.
         # Its 32-bit radius reaches 6.7 standard deviations, a tail of 2e-11.
@@ -43,7 +47,7 @@ class Normal(Family):
         return theta * theta / 2
 
 
-class Poisson(Family):
+class Poisson(ExponentialFamily):
     """Pois(e^θ) − 1."""
 
     largest_theta = 16.0  # float32 holds the counts exactly up to here
@@ -68,7 +72,7 @@ class Poisson(Family):
         return math.expm1(theta) - theta
 
 
-class Rademacher(Family):
+class Rademacher(ExponentialFamily):
     """+1 with probability e^θ / (e^θ + e^−θ), else −1."""
 
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
@@ -87,5 +91,4 @@ def _random_words(rng: np.random.Generator, count: int, dtype: str) -> Array:
     return np.asarray(raw, dtype="<u8").view(dtype)[:count]
 
 
-# A subclass above is all that a new family needs.
-FAMILIES: dict[str, Family] = {kind.__name__.lower(): kind() for kind in Family.__subclasses__()}
+FAMILIES: dict[str, ExponentialFamily] = {"normal": Normal(), "poisson": Poisson(), "rademacher": Rademacher()}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.arrays import Array, Indices
-from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.families import FAMILIES, Family
 
 
 class Design(NamedTuple):
@@ -38,10 +38,11 @@ def err(mismatches: int) -> float:
     return math.log1p(mismatches)
 
 
-def plant(design: Design, family: str, theta: float, rng: np.random.Generator) -> tuple[Array, Truth]:
+def plant(design: Design, family: str | Family, theta: float, rng: np.random.Generator) -> tuple[Array, Truth]:
     """Draw a float32 matrix. The block lies at random positions, or ties broken by index would give it away."""
     M, N, m, n = design
     truth = Truth(np.sort(rng.choice(M, m, replace=False)), np.sort(rng.choice(N, n, replace=False)))
-    X = FAMILIES[family].draw(rng, 0.0, M * N).reshape(M, N)
-    X[np.ix_(truth.rows, truth.columns)] = FAMILIES[family].draw(rng, theta, m * n).reshape(m, n)
+    law = FAMILIES[family] if isinstance(family, str) else family
+    X = law.draw(rng, 0.0, M * N).reshape(M, N)
+    X[np.ix_(truth.rows, truth.columns)] = law.draw(rng, theta, m * n).reshape(m, n)
     return X, truth

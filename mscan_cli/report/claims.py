@@ -1,6 +1,7 @@
 """The paper's empirical claims, each as a measure and a range. The paper gives no ranges, so these are ours."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from mscan_cli.report.verdicts import Claim
 
 WEAK = (1.0, 1.5)
 _TWOFOLD = 0.7  # in Err: twice as many mismatches
+_SURFACE_HINDSIGHT = (
+    "at first every matrix had to have one maximum, and now their mean has to be below 1.5. "
+    "The search was also changed, to start each size from its neighbours."
+)
 _SCANS = ("adaptive", "gss")
 
 
@@ -55,7 +60,6 @@ def _spectral(cell: Cell) -> str:
 
 
 def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
-    """Of the imbalanced design, the paper does not say that adaptive LAS beats spectral."""
     settings = cells(run, methods=(*_SCANS, "gmg"))
     like_spectral = Claim(
         "Adaptive LAS is like spectral at weak signal",
@@ -64,6 +68,7 @@ def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
         above=-_TWOFOLD,
         below=_TWOFOLD,
         sentence="Up to 1.5 θ_crit their mean Errs differ by {}.",
+        hindsight="the range was widened from ±0.5.",
     )
     gap_method = Claim(
         "The marginal gap method is far worse",
@@ -72,14 +77,53 @@ def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
         above=1,
         sentence="Its mean Err is {} above the next worst.",
     )
-    same_signal, gss_ahead, adaptive_wins, gss_wins = scan_claims(settings)
-    return [same_signal, gss_ahead, like_spectral if imbalanced else adaptive_wins, gss_wins, gap_method]
+    return [*scan_claims(settings), *[like_spectral] * imbalanced, gap_method]
 
 
 def text_start_claim(run: Run | None) -> Claim:
-    return _same_signal(
-        "The first of these again, from the text's start of 25 × 25", cells(run, methods=_SCANS), *_SCANS
-    )
+    statement = "The first of these again, from the text's start of 25 × 25"
+    claim = _same_signal(statement, cells(run, methods=_SCANS), *_SCANS)
+    return replace(claim, hindsight="this study was added once the claim had failed from the code's start.")
+
+
+def corner_claims(random_place: Run | None, *published: Run | None) -> list[Claim]:
+    """The same scans on other matrices, so each difference is between two independent trials."""
+    elsewhere = {str(cell): cell for cell in cells(random_place, methods=_SCANS)}
+    pairs = [
+        (corner, other)
+        for corner in cells(*published, methods=_SCANS)
+        if (other := elsewhere.get(str(corner))) and corner.run.config.get("stream") == "r"
+        if all(corner.run.config[key] == other.run.config[key] for key in ("theta", "reps"))
+    ]
+
+    def gains(method: str, discrete: bool) -> dict[str, Estimate]:
+        chosen = [pair for pair in pairs if (pair[0].family != "normal") == discrete]
+        return {
+            str(corner): mean_of(other.table(method, "err") - corner.table(method, "err")) for corner, other in chosen
+        }
+
+    measure = "Mean Err over all signals, at a random place less in the corner,"
+    return [
+        claim
+        for name, method in (("adaptive LAS", "adaptive"), ("golden section", "gss"))
+        for claim in (
+            Claim(
+                f"The corner helps {name} in the discrete families",
+                measure,
+                gains(method, discrete=True),
+                above=0,
+                sentence="There its mean Err is lower by {}.",
+            ),
+            Claim(
+                "It makes no difference in normal noise, where no sums tie",
+                measure,
+                gains(method, discrete=False),
+                above=-0.2,
+                below=0.2,
+                sentence="The mean Errs differ by {}.",
+            ),
+        )
+    ]
 
 
 def correction_claims(**runs: Run | None) -> list[Claim]:
@@ -93,6 +137,7 @@ def correction_claims(**runs: Run | None) -> list[Claim]:
             },
             above=0,
             sentence="On the same matrices, mean Err falls by {}.",
+            hindsight="the claim was made because the curves had differed.",
         )
         for name, run in runs.items()
     ]
@@ -103,11 +148,6 @@ def timing_claims(timing: Run | None) -> list[Claim]:
 
     def least_ratio(slower: tuple[str, ...], faster: tuple[str, ...]) -> dict[str, Estimate]:
         return {str(cell): min(time_ratio(cell, a, b) for a in slower for b in faster) for cell in settings}
-
-    def lag(cell: Cell) -> Estimate:
-        gmg, spectral = (cell.table(method, "elapsed") for method in ("gmg", "spectral_full"))
-        slower = np.maximum(*(cell.table(scan, "elapsed") for scan in _SCANS))
-        return mean_of((slower - gmg) / np.maximum(spectral - gmg, 1e-6))
 
     return [
         Claim(
@@ -124,12 +164,16 @@ def timing_claims(timing: Run | None) -> list[Claim]:
             above=1,
             sentence="The next takes {} times as long.",
         ),
-        Claim(
-            "The scans are not far behind it",
-            "The slower scan's place between gmg (0) and spectral (1), on the paper's linear axis of time,",
-            {str(cell): lag(cell) for cell in settings},
-            below=0.25,
-            sentence="The slower scan lies {} of the way from it to spectral.",
+        *(
+            Claim(
+                f"{name} is not far behind it",
+                "Its elapsed time over gmg's",
+                least_ratio((method,), ("gmg",)),
+                below=10,
+                sentence="It takes {} times as long as the gap method.",
+                hindsight="the limit of 10 was first set for the faster scan alone, and now each scan must meet it.",
+            )
+            for name, method in (("Adaptive LAS", "adaptive"), ("Golden section", "gss"))
         ),
     ]
 
@@ -148,6 +192,7 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             over_matrices(lambda _, row: row["local_maxima"]),
             below=1.5,
             sentence="A matrix has {} local maxima on average.",
+            hindsight=_SURFACE_HINDSIGHT,
         ),
         Claim(
             "It is unimodal away from its edges",
@@ -155,6 +200,7 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             over_matrices(_inner_maxima),
             below=1.5,
             sentence="There it has {} on average.",
+            hindsight="this claim was added once the first had failed with plain restarts, and so was its margin of 5.",
         ),
         Claim(
             "Its peak is at about the true size",
@@ -162,6 +208,7 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             over_matrices(lambda _, row: peak_error(row)),
             below=3,
             sentence="The peak is {} lines off on average.",
+            hindsight="at first every matrix had to be inside the range, and now only their mean.",
         ),
     ]
 
@@ -181,6 +228,7 @@ def onset_claims(onset: Run | None) -> list[Claim]:
             {str(cell): cell.onset(lambda row: row["local_maxima"] == 1) for cell in cells(onset)},
             below=2,
             sentence="Most matrices have a single peak from {} θ_crit on.",
+            hindsight="the question was asked once the surface at that signal was known.",
         )
     ]
 

@@ -8,6 +8,10 @@ from mscan_cli.report.estimates import RESAMPLES, Cell, cells, from_resamples, m
 from mscan_cli.report.verdicts import RULE, Claim
 
 DETAILS_TITLE = "# Reproduction report: rules and tables"
+_HINDSIGHT = (
+    "The paper states its claims in words, so the ranges are ours, and none was registered before a trial was run. "
+    "A rule that was added or changed after we had seen full results says so below. Its verdict is the weaker for that."
+)
 _SURFACE_CAUTION = (
     "f at each size is the best that LAS finds, started at random and from the blocks of the neighbouring sizes. It is "
     "a lower bound on the true maximum. The paper's plain restarts stop short at some sizes, which adds false peaks."
@@ -22,7 +26,7 @@ _VARIANTS = (
 
 
 def details(runs: dict[str, Run], sections: list[tuple[str, list[Claim]]]) -> str:
-    parts = [DETAILS_TITLE, f"{RULE} The paper states its claims in words, so the ranges are ours."]
+    parts = [DETAILS_TITLE, RULE, _HINDSIGHT]
     for title, own in sections:
         parts += [f"## {title}", *(part for claim in own for part in _details(claim))]
     corrected = [
@@ -39,7 +43,11 @@ def details(runs: dict[str, Run], sections: list[tuple[str, list[Claim]]]) -> st
     for name, run in runs.items():
         extras = {"sweep": _growth if name == "growth" else lambda run: _recovery(cells(run)), "time": _times}
         summary = extras.get(run.record["study"], lambda _: [_SURFACE_CAUTION])
-        parts += [f"### {name}", *_figures(run), *([] if name.startswith(("auto", "variants")) else summary(run))]
+        parts += [
+            f"### {name}",
+            *_figures(run),
+            *([] if name.startswith(("auto", "variants", "random")) else summary(run)),
+        ]
     return "\n\n".join(parts) + "\n"
 
 
@@ -51,7 +59,8 @@ def _details(claim: Claim) -> list[str]:
     if not claim.findings:
         return []
     rows = [[setting, estimate, claim.judge(estimate)] for setting, estimate in claim.findings.items()]
-    return [f"**{claim.statement}.** {claim.rule}.", table(["Setting", "Measured", "Verdict"], rows)]
+    hindsight = f" *Set after the data were seen:* {claim.hindsight}" * bool(claim.hindsight)
+    return [f"**{claim.statement}.** {claim.rule}.{hindsight}", table(["Setting", "Measured", "Verdict"], rows)]
 
 
 def _figures(run: Run) -> list[str]:

@@ -11,6 +11,7 @@ from scipy.stats import t as student
 from mscan_cli.arrays import Array
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
+from mscan_cli.figures.words import family_name
 
 RESAMPLES = 1000
 
@@ -35,7 +36,7 @@ class Cell(NamedTuple):
     family: str
 
     def __str__(self) -> str:
-        return f"{self.run.designs[self.design]}, {self.family}"
+        return f"{self.run.designs[self.design]}, {family_name(self.family)}"
 
     @property
     def multiples(self) -> Array:

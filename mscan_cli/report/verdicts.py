@@ -1,7 +1,6 @@
 """A claim says that a measure lies in a range. The verdict follows from where its intervals lie."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 
 from mscan_cli.report.estimates import Estimate
@@ -10,7 +9,7 @@ HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
 RULE = (
     "Each claim says that a measure lies in a range. In one setting it *holds* if the whole interval is inside that "
     "range, *does not hold* if the whole interval is outside it, and is *unclear* otherwise. Where settings disagree, "
-    "the verdict counts them. Intervals are 95% unless stated, and are not adjusted for their number."
+    "the verdict names them. Intervals are 95% unless stated, and are not adjusted for their number."
 )
 
 
@@ -24,6 +23,7 @@ class Claim:
     above: float = -math.inf
     below: float = math.inf
     sentence: str = "{}"
+    hindsight: str = ""  # how the rule changed after the data were seen
 
     def judge(self, estimate: Estimate) -> str:
         if self.above < estimate.low and estimate.high < self.below:
@@ -33,10 +33,19 @@ class Claim:
 
     @property
     def verdict(self) -> str:
-        counts = Counter(map(self.judge, self.findings.values()))
-        if len(counts) < 2:
-            return next(iter(counts), NOT_RUN)
-        return ", ".join(f"{verdict} in {counts[verdict]}" for verdict in (HOLDS, FAILS, UNCLEAR) if counts[verdict])
+        settings: dict[str, list[str]] = {}
+        for name, estimate in zip(self._short_names(), self.findings.values(), strict=True):
+            settings.setdefault(self.judge(estimate), []).append(name)
+        if len(settings) < 2:
+            return next(iter(settings), NOT_RUN)
+        return "; ".join(
+            f"{own} for {' and '.join(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings
+        )
+
+    def _short_names(self) -> list[str]:
+        """The settings, without the parts that all of them share."""
+        parts = [name.split(", ") for name in self.findings]
+        return [" ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
 
     @property
     def finding(self) -> str:

@@ -32,7 +32,11 @@ OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
     "choose_by": values.one_of(("score", "normalized_sum")),
     "partial_sums": values.one_of(("normalized", "as_printed")),
     "start_from": values.one_of(("rows", "columns")),
-    "split": values.one_of(("optimal", "kmeans")),
+    "until": values.one_of(("no_gain", "repeat")),
+    "sections": values.one_of(("golden", "as_coded")),
+    "last_step": values.one_of(("all_sizes", "overwritten")),
+    "tied_gaps": values.one_of(("lowest", "highest")),
+    "split": values.one_of(("optimal", "kmeans", "hartigan_wong")),
     "svd": values.one_of(("leading", "full")),
 }
 

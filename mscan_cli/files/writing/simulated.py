@@ -35,7 +35,7 @@ def write_simulation(path: Path, X: Array, truth: Truth, facts: dict[str, Any]) 
         if path.suffix.lower() == ".npy":
             np.save(file, X)
         else:
-            np.savetxt(file, X, fmt="%.9g", delimiter=",")  # nine digits hold a float32 exactly
+            np.savetxt(file, X, fmt="%.9g" if X.dtype == np.float32 else "%.17g", delimiter=",")  # both are exact
         file.flush()
         write_json(truth_path(path), record | {"matrices": matrices | {path.name: _checksum(Path(file.name))}})
 

@@ -75,21 +75,20 @@ function drawHeatmap(canvas) {
 }
 
 function drawOverview(canvas, { means, rows, columns }) {
-  const side = 420, pen = penFor(canvas, side + 2, side + 2);
-  const box = ([top, bottom], [left, right]) => [1 + left * side, 1 + top * side, (right - left) * side, (bottom - top) * side];
+  const side = 400, margin = BAR * rows.runs.length, pen = penFor(canvas, margin + side, margin + side);
+  const span = ([start, stop]) => [margin + start * side, (stop - start) * side + 0.5];
   means.forEach((line, i) => line.forEach((mean, j) => {
-    const [x, y, width, height] = box(rows.edges.slice(i, i + 2), columns.edges.slice(j, j + 2));
+    const [y, height] = span(rows.edges.slice(i, i + 2)), [x, width] = span(columns.edges.slice(j, j + 2));
     pen.fillStyle = colour(mean);
-    pen.fillRect(x, y, width + 0.5, height + 0.5);
+    pen.fillRect(x, y, width, height);
   }));
-  Object.assign(pen, { lineWidth: 1.5, textAlign: "center", font: "bold 13px system-ui, sans-serif" });
+  pen.textAlign = "center";
   rows.runs.forEach((runs, k) => {
-    if (!runs.length || !columns.runs[k].length) return;
-    pen.strokeStyle = pen.fillStyle = data.outlines[k % data.outlines.length];
-    runs.forEach(down => columns.runs[k].forEach(along => pen.strokeRect(...box(down, along))));
-    const [x, y, width, height] = box(runs[0], columns.runs[k][0]);
-    pen.clearRect(x + width / 2 - 9, y + height / 2 - 9, 18, 17);
-    pen.fillText(k + 1, x + width / 2, y + height / 2);
+    const offset = margin - (k + 1) * BAR;
+    pen.fillStyle = data.outlines[k % data.outlines.length];
+    runs.map(span).forEach(([y, height]) => pen.fillRect(offset, y, BAR - 3, height));
+    columns.runs[k].map(span).forEach(([x, width]) => pen.fillRect(x, offset, width, BAR - 3));
+    pen.fillText(k + 1, offset + BAR / 2 - 1, offset + BAR / 2 - 1);
   });
 }
 

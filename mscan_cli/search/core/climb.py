@@ -50,13 +50,14 @@ class _Rule(NamedTuple):
     price: float
     log_cells: float
     as_printed: bool
+    needs_gain: bool
 
 
 class Terrain:
-    """What the climbs of one search share."""
+    """What the climbs of one search share. A climb goes on ``until`` it makes no gain, or until its sets repeat."""
 
-    def __init__(self, matrix: Matrix, score: Score) -> None:
-        self.matrix, self.score = matrix, score
+    def __init__(self, matrix: Matrix, score: Score, until: str = "no_gain") -> None:
+        self.matrix, self.score, self._until = matrix, score, until
         self._sides = self._fresh_sides()
 
     def climb_fixed(self, rows: Mask, n: int | Indices, rounds: int = MOST_ROUNDS) -> Summits:
@@ -74,7 +75,9 @@ class Terrain:
 
     def _rule(self, rounds: int, noise: Noise, as_printed: bool) -> _Rule:
         log_cells = math.log(math.prod(self.matrix.shape))
-        return _Rule(rounds, noise.mean, noise.variance, noise.skew, 2.0 + self.score.delta, log_cells, as_printed)
+        # As printed, the two steps have different objectives, and neither must rise.
+        price, needs_gain = 2.0 + self.score.delta, self._until == "no_gain" and not as_printed
+        return _Rule(rounds, noise.mean, noise.variance, noise.skew, price, log_cells, as_printed, needs_gain)
 
     def _fresh_sides(self) -> list[_Side]:
         return [
@@ -110,8 +113,7 @@ def _climb_each(
             copy_into(before, rows)
             _step(row_side, rows, column_side, columns, n, slot, rule)
             objectives[start] = _step(column_side, columns, row_side, rows, m, slot, rule)
-            # Ties could make a climb cycle. As printed, the two steps have different objectives, and neither must rise.
-            if not differences(rows, before) or (objectives[start] <= best and not rule.as_printed):
+            if not differences(rows, before) or (objectives[start] <= best and rule.needs_gain):
                 break
             best = objectives[start]
 

@@ -17,12 +17,14 @@ from mscan_cli.threads import in_threads
 class _Store:
     """What a matrix and its transpose share: the given values, and copies to search, made when first needed."""
 
-    def __init__(self, values: Array) -> None:
-        self.values = np.ascontiguousarray(values)
+    def __init__(self, values: Array, precise: bool) -> None:
+        self.values, self._precise = np.ascontiguousarray(values), precise
 
     @cached_property
     def by_row(self) -> Array:
         """The values in float32, unless their size or their offset rules that out."""
+        if self._precise:
+            return self.values.astype(np.float64, copy=False)
         high, low = float(self.values.max()), float(self.values.min())
         magnitude = max(high, -low)
         fits = high == low == 0 or (1e-9 < magnitude < 1e9 and magnitude < 10 * (high - low))
@@ -39,10 +41,10 @@ class _Store:
 
 
 class DenseMatrix(Matrix):
-    """Searches run in float32 wherever that loses next to nothing; scores come from the given values."""
+    """Searches run in float32 wherever that loses next to nothing, unless ``precise``. Scores use the given values."""
 
-    def __init__(self, values: Array, observed: Observed | None = None) -> None:
-        self._store, self._flipped = _Store(values), False
+    def __init__(self, values: Array, observed: Observed | None = None, *, precise: bool = False) -> None:
+        self._store, self._flipped = _Store(values, precise), False
         self.values = self._store.values
         self.shape = (values.shape[0], values.shape[1])
         self.observed = observed or Observed(self.shape)

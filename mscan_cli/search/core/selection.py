@@ -94,10 +94,10 @@ def _hopeful_depths(depths: Array, high: float, step: float, least: int, ways: A
                 hopes[b] = max(at_start, end - penalty) + bulge
                 if gain - penalty > assured:
                     assured = max(assured, _gain(most + count * (level - step), count, merit) - penalty)
-    start, stop, enough = 0, len(tallies), assured - 1e-6 * (1 + abs(assured))
-    while start < stop - 1 and hopes[start] < enough:
+    start, stop, threshold = 0, len(tallies), assured - 1e-6 * (1 + abs(assured))
+    while start < stop - 1 and hopes[start] < threshold:
         start += 1
-    while start < stop - 1 and hopes[stop - 1] < enough:
+    while start < stop - 1 and hopes[stop - 1] < threshold:
         stop -= 1
     return start * _BUCKET, stop * _BUCKET
 

@@ -20,12 +20,13 @@ def adaptive(
     choose_by: str = "score",
     partial_sums: str = "normalized",
     start_from: str = "rows",
+    until: str = "no_gain",
 ) -> Found:
     """In the paper and its code, steps 2 and 4 divide the sum of j lines by √j. The score divides it by √(mn)."""
     m, n = score.clip(start_size)
     if start_from == "columns":
         matrix, score, m, n = matrix.T, score.T, n, m
-    terrain, as_printed = Terrain(matrix, score), partial_sums == "as_printed"
+    terrain, as_printed = Terrain(matrix, score, until), partial_sums == "as_printed"
     starts = terrain.climb_fixed(random_rows(rng, matrix.shape[0], m, restarts), n).rows  # step 1
     rounds = MOST_PRINTED_ROUNDS if as_printed else MOST_ROUNDS
     summits = terrain.climb_free(starts, rounds, as_printed=as_printed)  # steps 2 to 6

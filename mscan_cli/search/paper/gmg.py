@@ -7,12 +7,14 @@ from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 
 
-def gmg(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
-    return Found(_above_greatest_gap(matrix.row_sums), _above_greatest_gap(matrix.T.row_sums))
+def gmg(matrix: Matrix, score: Score, rng: np.random.Generator, *, tied_gaps: str = "lowest") -> Found:
+    """Of equal gaps, the authors' code takes the highest."""
+    return Found(*(_above_greatest_gap(side.row_sums, tied_gaps) for side in (matrix, matrix.T)))
 
 
-def _above_greatest_gap(sums: Array) -> Indices:
-    """Of tied gaps the lowest is taken; with no gap at all, every index."""
+def _above_greatest_gap(sums: Array, tied_gaps: str) -> Indices:
+    """With no gap at all, every index."""
     ordered = np.sort(sums)
     gaps = np.diff(ordered, prepend=ordered[0])
-    return np.flatnonzero(sums >= ordered[gaps.argmax()])
+    greatest = np.flatnonzero(gaps == gaps.max())
+    return np.flatnonzero(sums >= ordered[greatest[0 if tied_gaps == "lowest" else -1]])

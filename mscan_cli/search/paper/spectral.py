@@ -8,6 +8,7 @@ from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.singular import leading_pair
+from mscan_cli.search.paper.quirks import hartigan_wong
 
 
 def spectral(
@@ -31,6 +32,8 @@ def clusters(matrix: Matrix, rng: np.random.Generator, *, svd: str, split: str) 
         vectors = lefts[:, 0], rights[0]
     else:
         raise InputError("A full SVD would make the sparse matrix dense. Use svd 'leading'.")
+    if split == "hartigan_wong":
+        return [hartigan_wong(vector, rng) for vector in vectors]
     return [two_means(vector, rng if split == "kmeans" else None) for vector in vectors]
 
 
@@ -55,7 +58,7 @@ def two_means(vector: Array, rng: np.random.Generator | None = None) -> list[Ind
 
 
 def _nearest_peak(between: Array, place: int) -> int:
-    """Hartigan and Wong's rule, which R uses: move one point across for as long as that helps."""
+    """Move the point next to the cut across for as long as that helps."""
     for step in (1, -1):
         while 0 <= place + step < len(between) and between[place + step] > between[place]:
             place += step
