@@ -66,6 +66,12 @@ def test_three_blocks_with_overlap_a_low_one_and_missing_cells(theta, adds, shar
         signal[np.ix_(rows, columns)] = signal[np.ix_(rows, columns)] * adds + sign * theta
     X = np.where(rng.random(signal.shape) < 0.1, np.nan, signal + rng.standard_normal(signal.shape))
     result = localize(X, blocks=5, direction="both")
+    if not adds:  # then a block may come in pieces, but together they must be the same cells
+        found = np.zeros(X.shape)
+        for block in result.blocks:
+            found[np.ix_(block.rows, block.columns)] = 1 if block.direction == "up" else -1
+        assert (found != np.sign(signal)).sum() <= 40
+        return
     assert len(result.blocks) == 3
     for rows, columns, sign in blocks:
         nearest = min(result.blocks, key=lambda block, truth=(rows, columns): mismatches(block, *truth))

@@ -33,6 +33,7 @@ from mscan_cli.text import announce
 _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_RESCALING = 300  # with next to no noise, the units stay
+_MOST_LEFT = 5  # faint factors, which a background's own misfit can make
 _UNCHANGED = 0.95  # Jaccard's overlap on each side
 
 
@@ -140,10 +141,12 @@ def _with_factors(choice: Choice, outside: Cells, request: Request) -> Choice | 
     if isinstance(base, WithFactors) or not (insists or request.normalize == "auto"):
         return None
     factors = Spectrum.of(base.matrix(outside), request.stream("factors"))
-    if not factors.strong or not (insists or factors.are_few):
+    count = min(factors.strong, MOST_DIFFUSE if insists or factors.are_few else factors.leading)
+    if not count or not (insists or factors.are_diffuse(count)):
         return None
-    richer = WithFactors.fit(base, outside, factors.right[: min(factors.strong, MOST_DIFFUSE)])
-    if not insists and not Spectrum.of(richer.matrix(outside), request.stream("factors")).is_noise:
+    richer = WithFactors.fit(base, outside, factors.right[:count])
+    rest = Spectrum.of(richer.matrix(outside), request.stream("factors"))
+    if not insists and (rest.strong > 1 or rest.rank > _MOST_LEFT):  # one may be a block that the factors hid
         return None
     return Choice(richer, choice.reason and f"{choice.reason}; the factors hold no groups, and noise lies beneath them")
 

@@ -11,6 +11,7 @@ import numpy as np
 from mscan_cli.arrays import Array
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
+from mscan_cli.search.core.observed import Observed
 
 MOST_FACTORS = 20
 MOST_DIFFUSE = 10  # in a background
@@ -18,6 +19,7 @@ LINES_PER_FACTOR = 4  # with fewer, factors could fit anything
 LEAST_NOISE_SHARE = 1e-4  # of the whole variance. A matrix with no noise must not get an infinite likelihood.
 # Noise alone gives a squared singular value of up to 2 (M + N) σ². A factor below this one cannot pass for a block.
 _STRONG = 3.0
+_LEAST_PARTICIPATION = 0.2  # 1 / (n Σ u⁴), which is a third for normal loadings and its share of the lines for a block
 _MOST_FAINT = 2  # lines of slightly unequal spread push a pair or two past the noise's edge
 _KRYLOV_WIDTH, _FEWEST_STEPS = 8, 6  # enough for a pair that is a tenth above the edge to show
 _CONVERGED = 3e-3  # a pair's residual, over its eigenvalue
@@ -75,14 +77,18 @@ class Spectrum:
     def T(self) -> Spectrum:
         return replace(self, left=self.right, right=self.left, sides=self.sides[::-1])
 
-    def without(self, left: Array, right: Array, products: Array, squares: float) -> Spectrum:
+    def without(self, left: Array, right: Array, products: Array, squares: float, observed: Observed) -> Spectrum:
         """That of Z − Σ left[k] ⊗ right[k], whose ``squares`` are known, from ``products``[k] = Z right[k] alone.
 
         Its pairs are sought among combinations of these and the old ones (Rayleigh and Ritz).
         """
         sizes = np.linalg.norm(right, axis=1, keepdims=True) + 1e-300
         basis = np.vstack([self.right, right / sizes])
-        images = np.vstack([self.values[:, None] * self.left, products / sizes]) - self.share * basis @ right.T @ left
+        images = np.vstack([self.values[:, None] * self.left, products / sizes])
+        if observed.complete:
+            images -= basis @ right.T @ left
+        else:  # or the holes in a strong block would pass for factors
+            images -= sum(u * observed.times(basis * v) for u, v in zip(left, right, strict=True))
         lengths, directions = np.linalg.eigh(basis @ basis.T)
         orthonormal = directions.T[lengths > _DEPENDENT] / lengths[lengths > _DEPENDENT, None] ** 0.5
         eigenvalues, vectors = _leading_eigenpairs(orthonormal @ (images @ images.T) @ orthonormal.T)
@@ -134,6 +140,12 @@ class Spectrum:
         return self.rank < MOST_FACTORS and self.strong <= min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR)
 
     @property
+    def leading(self) -> int:
+        """The number of factors before the widest gap (Ahn and Horenstein 2013), which uneven noise cannot blur."""
+        values = self.values[: min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR) + 1]
+        return int(np.argmax(values[:-1] / values[1:])) + 1 if len(values) > 1 else 0
+
+    @property
     def log_likelihood(self) -> float:
         """Up to a constant, with normal loadings on both sides integrated out by the Bethe approximation."""
         (M, N), cells = self.sides, math.prod(self.sides) * self.share
@@ -142,11 +154,21 @@ class Spectrum:
         gains = gains - signal * M * N * by_row / (1 + by_row) * by_column / (1 + by_column)
         return float(self.share * (np.sum(gains) - self.squares / self.variance) - cells * math.log(self.variance)) / 2
 
+    def are_diffuse(self, count: int) -> bool:
+        """Whether each of the first pairs moves a fair share of the rows and of the columns."""
+        shares = (1 / (side[:count] ** 4).sum(axis=1) / side.shape[1] for side in (self.left, self.right))
+        return all(own.min() > _LEAST_PARTICIPATION for own in shares)
+
     def scores(self, axis: int) -> Array:
         """Principal component scores, with a row for each line of that side."""
         vectors = (self.left, self.right)[axis]
         count = max(1, vectors.shape[1] // LINES_PER_FACTOR)
         return np.asarray(vectors[:count].T * self.values[:count])
+
+    def signal_scores(self, axis: int) -> Array:
+        """The factors' scores at their shrunk sizes, so that a direction near the noise counts for little."""
+        scores = self.scores(axis)[:, : max(1, self.rank)]
+        return np.asarray(scores * np.maximum(self.shrunk / self.values, _DEPENDENT**0.5)[: scores.shape[1]])
 
     def _signals(self, variance: float) -> tuple[Array, Array, Array]:
         """Each pair's variance per cell c, and the signal-to-noise ratios of a row's and of a column's loading.

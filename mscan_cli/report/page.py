@@ -23,8 +23,8 @@ _OPENING = (
     "has the rules, every setting and all the figures. `mscan report` writes both from the tables beside them."
 )
 _EQUALITY = (
-    "Figures 1 and 2 use R's random numbers under the paper's seed, 100. On the trials that were compared, their counts "
-    "equal those of the authors' scripts. That is all we claim: the numbers behind the printed figures are not public. "
+    "Figures 1 and 2 use R's random numbers under the paper's seed, 100. On the trials compared, their counts "
+    "equal those of the authors' scripts. We claim no more, since we lack the numbers behind the printed figures. "
     "The axis shows the true θ, which the paper labels 0.1 lower."
 )
 _TIMES = "These are the times of this implementation, whose gap method takes under a millisecond. The paper timed R."

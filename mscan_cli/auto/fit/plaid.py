@@ -79,7 +79,10 @@ class Plaid:
         products = self.matrix.T.combine(right).astype(float)
         crosses, grams = (left * products).sum(axis=1), self._inner_products(left, right)
         squares = max(0.0, self.spectrum.squares - 2 * crosses.sum() + grams.sum())
-        factors, white = self.spectrum.without(left, right, products, squares), self.spectrum.alone(squares)
+        factors, white = (
+            self.spectrum.without(left, right, products, squares, self.matrix.observed),
+            self.spectrum.alone(squares),
+        )
         objective, judged = factors.log_likelihood - self._plain, []
         for layer, drop in zip(layers, 2 * (crosses - grams.sum(axis=1)) + np.diag(grams), strict=False):
             gain = white.log_likelihood - self.spectrum.alone(squares + drop).log_likelihood
@@ -106,7 +109,9 @@ class Plaid:
         squares = np.maximum(matrix.power_sums(2) + (own * (fitted - 2 * products)).sum(axis=0), 0)
         spectrum = self.spectrum.T if axis else self.spectrum
         spectrum = (
-            spectrum.without(own, across, products, squares.sum()) if with_factors else spectrum.alone(squares.sum())
+            spectrum.without(own, across, products, squares.sum(), matrix.observed)
+            if with_factors
+            else spectrum.alone(squares.sum())
         )
         products -= across @ spectrum.right.T * spectrum.shrunk @ spectrum.left
         squares -= spectrum.values * spectrum.shrunk @ spectrum.left**2
@@ -137,10 +142,17 @@ class Plaid:
         return bool(self.noise.variance < energy < _RUNAWAY * self.spectrum.squares)
 
     def _is_block(self, layer: Layer) -> bool:
-        """A layer that takes all of a centred side, or nearly all cells, is only the level under another name."""
+        """A layer that takes all of a centred side, or nearly all cells, is only the level under another name.
+
+        With both sides centred, one that takes most cells is a factor with its zero moved, or has a smaller mirror.
+        """
         shares = [side.inside.mean() for side in layer.sides]
         whole = any(share > _NEARLY_ALL and centred for share, centred in zip(shares, self._centring, strict=True))
-        return self.score.allows(layer.found) and not whole and math.prod(shares) <= _NEARLY_ALL
+        return (
+            self.score.allows(layer.found)
+            and not whole
+            and math.prod(shares) <= (0.5 if all(self._centring) else _NEARLY_ALL)
+        )
 
     def _centred(self, means: Array, axis: int) -> Array:
         return np.asarray(means - means.mean() * self._centring[axis])

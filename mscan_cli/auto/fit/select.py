@@ -167,15 +167,20 @@ def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[La
             else merit(plaid.matrix, plaid.score, layer.found, layer.sign)
         )
 
-    groups = [group for group in groups if not any(_repeats(group, layer) for layer in layers)]
+    groups = [group for group in groups if not _is_repeat(plaid, group, layers)]
     scores = [score(layer) for layer in groups]
     ranked = [((-max(scores), -own), layer) for own, layer in zip(scores, groups, strict=True)]
     ranked += [((-score(layer), 0.0), layer) for layer in layers]
     return [layer for _, layer in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def _repeats(group: Layer, layer: Layer) -> bool:
-    return group.group_axis is not None and group.overlaps(layer)[group.group_axis] > _SAME
+def _is_repeat(plaid: Plaid, group: Layer, layers: list[Layer]) -> bool:
+    """Whether a fitted block has the group's samples, or the fitted blocks explain most of its excess."""
+    if not layers or group.group_axis is None:
+        return False
+    whole, (left, right) = View.of(plaid.matrix, group), plaid.terms(layers)
+    unexplained = whole._replace(others=(left[:-1], right[:-1])).total(group.found) / (whole.total(group.found) or 1)
+    return unexplained < 0.5 or any(group.overlaps(layer)[group.group_axis] >= _SAME for layer in layers)
 
 
 def _on_the_diagonal(layers: list[Layer]) -> list[Layer]:
@@ -187,6 +192,6 @@ def _on_the_diagonal(layers: list[Layer]) -> list[Layer]:
             mean = (rows.probabilities + columns.probabilities) / 2
             both = mean if layer.group_axis is None else layer.sides[layer.group_axis].probabilities
             layer = layer._replace(rows=rows._replace(probabilities=both), columns=columns._replace(probabilities=both))
-        if not any(min(layer.overlaps(other.T)) > _SAME for other in kept):
+        if not any(min(layer.overlaps(other.T)) >= _SAME for other in kept):
             kept.append(layer)
     return kept

@@ -52,7 +52,7 @@ def wilks_gain(scores: Array, labels: Indices) -> float:
 
 
 def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
-    scores = factors.scores(axis)
+    scores = factors.signal_scores(axis)
     scores = scores - scores.mean(axis=0)
     # Samples of one kind differ in how strongly they show it, so they are compared by direction alone.
     lengths = np.linalg.norm(scores, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.arrays import Indices
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
-from mscan_cli.auto.layer import Layer, Verdict
+from mscan_cli.auto.layer import Layer, Members, Verdict
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.test.distinct import log_p_of_group
@@ -53,7 +53,7 @@ class Tester:
         )
         strengths = view.strengths(block), view.T.strengths(block.T)
         return layer._replace(
-            verdict=Verdict(self._score(view, block), min(0.0, log_p), significant, strengths, (rows, columns))
+            verdict=Verdict(self._score(view, block), min(0.0, float(log_p)), significant, strengths, (rows, columns))
         )
 
     def null(self, layer: Layer) -> Null:
@@ -69,6 +69,13 @@ class Tester:
 
     def bound(self, layer: Layer, view: View) -> float:
         """It holds for all blocks at once, so a block with a faint fringe may be judged by its core."""
+        if (axis := layer.group_axis) is None or self._cells.symmetry or not self._cells.copies[axis].any():
+            return self._bound(layer, view)
+        # A group is judged against the rest, so that must stand out too once its own copies count once.
+        rest = layer.with_side(axis, Members.of(~layer.sides[axis].inside))
+        return max(self._bound(own, view) for own in (layer, rest) if own.cells)
+
+    def _bound(self, layer: Layer, view: View) -> float:
         null, block, axis = self.null(layer), layer.found, layer.group_axis
         # The search could also have chosen the block's sign or, if they may be mixed, each row's.
         signed_axis = 0 if self._request.direction == "mixed" else None
