@@ -67,3 +67,12 @@ def test_verbose_traces_each_stage_on_standard_error(tmp_path):
     done = mscan("localize", tmp_path / "X.npy", "--verbose")
     assert all(word in done.stderr for word in ("background:", "scan: objective", "test:"))
     assert "objective" not in done.stdout
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_minority_that_differs_in_every_variable_is_found_among_plain_samples(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((300, 150))
+    X[:, :15] += rng.normal(0, 1.2, (300, 1))
+    block = localize(X, blocks=2).blocks[0]
+    assert block.columns.tolist() in (list(range(15)), list(range(15, 150))) and block.columns_distinct

@@ -24,6 +24,7 @@ from mscan_cli.search.core.score import Score
 
 _MOST_SWEEPS = 50  # message passing need not converge in pure noise
 _SETTLED = 5e-3  # how far a side may still move in a sweep, over its length
+_SETTLED_BENEATH = 3e-2  # a block and a factor trade signal for many sweeps after the members are known
 _NEARLY_ALL = 0.9
 _PRIOR_CELLS = 30  # a line's own variance counts for as much as the common one once it has this many cells
 _RUNAWAY = 100  # times the matrix's sum of squares. Centring hides at most that much of a block.
@@ -67,7 +68,7 @@ class Plaid:
             before = layers
             for axis in (0, 1):
                 layers = self.refit_side(layers, axis, with_factors, held)
-            settled = all(map(_has_settled, before, layers))
+            settled = max(map(_movement, before, layers)) <= (_SETTLED_BENEATH if with_factors else _SETTLED)
             layers = list(filter(self._is_alive, layers))
             if settled or not layers:
                 break
@@ -117,7 +118,7 @@ class Plaid:
         squares -= spectrum.values * spectrum.shrunk @ spectrum.left**2
         common, cells = spectrum.variance / spectrum.share, matrix.observed.per_row - matrix.rows_centred
         variances = np.maximum((squares + _PRIOR_CELLS * common) / (cells + _PRIOR_CELLS), common)
-        skew = self._skew(*terms, spectrum)
+        skew = self._skew(*(side[held:] for side in terms), spectrum)
 
         for k, layer in list(enumerate(layers))[held:]:
             mine, other, sign = layer.sides[axis], layer.sides[1 - axis], 1 if axis else layer.sign
@@ -187,6 +188,6 @@ def _balanced(layer: Layer) -> Layer:
     return layer._replace(rows=layer.rows.times(size), columns=layer.columns.times(1 / size))
 
 
-def _has_settled(before: Layer, after: Layer) -> bool:
+def _movement(before: Layer, after: Layer) -> float:
     pairs = ((old.means, new.means) for old, new in zip(before.sides, after.sides, strict=True))
-    return all(np.linalg.norm(new - old) <= _SETTLED * np.linalg.norm(new) for old, new in pairs)
+    return max(float(np.linalg.norm(new - old) / (np.linalg.norm(new) + 1e-100)) for old, new in pairs)

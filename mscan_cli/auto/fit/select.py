@@ -98,13 +98,13 @@ def find_structure(
     fit = search.grow(max(empty, resumed, key=lambda fit: fit.objective), beneath=False)
 
     groups: list[Layer] = []
-    diffuse = False
+    diffuse, leading = False, None
     if not fit.factors.is_noise:
         grouping = find_groups(empty.factors, request.groups, sides.level_shares[::order])
         side = ("rows", "columns")[::order][grouping.axis]
         trace(f"groups: {grouping.labels.max() + 1} among the {side}, objective {empty.objective + grouping.gain:.1f}")
-        if not fit.factors.are_few:  # then the groups are findings, and may leave no room
-            search.most = request.blocks - len(grouping.sets)
+        if not fit.factors.are_few:  # then the groups are findings, and what lies beneath gets the room they leave
+            search.most, leading = request.blocks - len(grouping.sets), len(fit.layers)
         fit = search.grow(fit, beneath=True)
         if not fit.factors.is_noise:
             groups = [_marked(plaid, own, grouping.axis, request) for own in grouping.sets]
@@ -112,7 +112,9 @@ def find_structure(
 
     mirrored = [centred and axis != plaid.signed_axis for axis, centred in enumerate(plaid.matrix.centring)]
     layers = [_anchored(layer, mirrored).smallest_mirror(mirrored, request.signs, plaid.score) for layer in fit.layers]
-    layers = _in_order(plaid, layers, groups)
+    above = layers[:leading]
+    beneath = [layer for layer in layers[len(above) :] if not any(_shares_samples(group, layer) for group in groups)]
+    layers = _in_order(plaid, above, groups) + _in_order(plaid, beneath, [])
     layers = _on_the_diagonal(layers) if sides.symmetric else layers
     left, right = (side[:-1] for side in plaid.terms([layer for layer in layers if layer.group_axis is None]))
     if not (factors := fit.factors).is_noise:
@@ -176,11 +178,15 @@ def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[La
 
 def _is_repeat(plaid: Plaid, group: Layer, layers: list[Layer]) -> bool:
     """Whether a fitted block has the group's samples, or the fitted blocks explain most of its excess."""
-    if not layers or group.group_axis is None:
+    if not layers:
         return False
     whole, (left, right) = View.of(plaid.matrix, group), plaid.terms(layers)
     unexplained = whole._replace(others=(left[:-1], right[:-1])).total(group.found) / (whole.total(group.found) or 1)
-    return unexplained < 0.5 or any(group.overlaps(layer)[group.group_axis] >= _SAME for layer in layers)
+    return unexplained < 0.5 or any(_shares_samples(group, layer) for layer in layers)
+
+
+def _shares_samples(group: Layer, layer: Layer) -> bool:
+    return group.group_axis is not None and group.overlaps(layer)[group.group_axis] >= _SAME
 
 
 def _on_the_diagonal(layers: list[Layer]) -> list[Layer]:

@@ -54,20 +54,23 @@ def wilks_gain(scores: Array, labels: Indices) -> float:
 def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     scores = factors.signal_scores(axis)
     scores = scores - scores.mean(axis=0)
-    # Samples of one kind differ in how strongly they show it, so they are compared by direction alone.
     lengths = np.linalg.norm(scores, axis=1)
-    directions, some = scores / (lengths[:, None] + 1e-300), spread_sample(np.argsort(lengths), 1, _MOST_LINES)
-    partitions = _partitions(directions[some], min(wanted or MOST_GROUPS, len(scores) // 2))
-    wanted = wanted or int(max(partitions, key=partial(_silhouette, directions[some])).max()) + 1
-    best = max(partitions[:wanted], key=partial(wilks_gain, scores[some]))
+    some = spread_sample(np.argsort(lengths), 1, _MOST_LINES)
+    # Samples of one kind differ in how strongly they show it, so they are compared by direction. That fails along a
+    # single factor, or if most lie at the centre, and then they are compared by position.
+    for points in [scores / (lengths[:, None] + 1e-300)] * (factors.strong != 1) + [scores]:
+        partitions = _partitions(points[some], min(wanted or MOST_GROUPS, len(scores) // 2))
+        count = wanted or int(max(partitions, key=partial(_silhouette, points[some])).max()) + 1
+        if (best := max(partitions[:count], key=partial(wilks_gain, scores[some]))).any():
+            break
 
-    closeness = _closeness(directions[some], best, directions, shared_covariance=True)
+    closeness = _closeness(points[some], best, points, shared_covariance=True)
     closeness = closeness[np.unique(closeness.argmax(axis=0))]
     labels, likelihoods = closeness.argmax(axis=0), np.exp(closeness - closeness.max(axis=0))
     groups = [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
     groups = groups if len(groups) > 1 else []
     within = scores - _centres(scores, labels)[labels]
-    ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], wanted - len(groups))
+    ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], count - len(groups))
     return Grouping(axis, groups + ends, labels, wilks_gain(scores, labels))
 
 
@@ -122,7 +125,10 @@ def _silhouette(points: Array, labels: Indices) -> float:
     if not labels.any():
         return -1.0
     centres, sizes, lines = _centres(points, labels), np.bincount(labels), np.arange(len(points))
-    distances = 2 - 2 * points @ centres.T  # the mean over each group's points, which have length 1
+    squares = (points**2).sum(axis=1)
+    distances = (
+        squares[:, None] - 2 * points @ centres.T + np.bincount(labels, squares) / sizes
+    )  # means over each group
     own = distances[lines, labels] * sizes[labels] / np.maximum(sizes[labels] - 1, 1)
     distances[lines, labels] = np.inf
     own, other = np.maximum(own, 0) ** 0.5, np.maximum(distances.min(axis=1), 0) ** 0.5
