@@ -64,3 +64,9 @@ def test_a_second_cohort_shows_the_block_in_its_members_only(kind, how):
     assert abs(np.median(strengths[~member])) < 0.25 * np.median(strengths[member])
     if how != "rank":  # which ranks within the cohort
         assert model.transform(X[1:6:2])[:, 0] == pytest.approx(strengths[:3], abs=1e-3)
+
+
+def test_its_output_can_be_a_data_frame():
+    frame = pd.DataFrame(planted((60, 40), (12, 10), 3.0)[0], index=[f"s{i}" for i in range(60)])
+    strengths = MultiscaleScan().set_output(transform="pandas").fit_transform(frame)
+    assert (list(strengths), list(strengths.index)) == (["block_1"], list(frame.index))

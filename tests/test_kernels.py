@@ -1,5 +1,6 @@
 """The compiled loops, each against plain NumPy, and how they are cached."""
 
+import shutil
 import subprocess
 import sys
 
@@ -18,7 +19,7 @@ from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.selection import Merit, mark_best_prefix
 from mscan_cli.search.core.sums import SLOTS, Known, sums_over
 from tests import literal
-from tests.helpers import ENV, planted
+from tests.helpers import ENV, ROOT, planted
 
 SUMS = {
     "normal": lambda rng, size: rng.standard_normal(size),
@@ -105,3 +106,26 @@ def test_processes_that_start_together_compile_once_and_survive_a_damaged_cache(
     for path in tmp_path.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert (run(1), run(1)) == (1, 0)
+
+
+def test_the_cache_goes_by_the_compiler_options_and_by_every_kernel(tmp_path):
+    package = shutil.copytree(ROOT / "mscan_cli", tmp_path / "mscan_cli")
+    code = "from mscan_cli.compiled import _cache_folder; print(_cache_folder().name)"
+    names = set()
+    for changed in (None, "compiled.py", "model/r_stream.py", "search/paper/quirks.py"):
+        if changed:
+            (package / changed).write_bytes((package / changed).read_bytes() + b"\n")
+        env = ENV | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path)}
+        names.add(subprocess.check_output([sys.executable, "-c", code], env=env, cwd=tmp_path))
+    assert len(names) == 4
+
+
+def test_kernels_run_without_numbas_private_names():
+    code = (
+        "import numba.core.compiler_lock as private, numpy; from mscan_cli import arrays;"
+        "lock = private.global_compiler_lock; del private.global_compiler_lock;"
+        "from mscan_cli import compiled; private.global_compiler_lock = lock;"
+        "from mscan_cli.search.core.masks import differences;"
+        "print(compiled.rtsys, differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], env=ENV, text=True) == "None 3\n"

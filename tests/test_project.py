@@ -11,8 +11,9 @@ import yaml
 
 from mscan_cli import __version__
 from mscan_cli.analysis import estimator, localize
-from mscan_cli.experiments.config import parse_config
+from mscan_cli.experiments.config import load_config
 from mscan_cli.experiments.folder import load_run
+from mscan_cli.experiments.plugins import read_plugins
 from mscan_cli.files.writing.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
@@ -29,10 +30,13 @@ def examples(page):
 def test_the_quick_examples_run(tmp_path, page):
     names = {}
     for kind, code in examples(page):
-        if kind == "python":
+        if file := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / file[1]).write_text(code, encoding="utf-8")
+        elif kind == "python":
             exec(code, names)
         elif kind == "yaml":
-            assert parse_config(yaml.safe_load(code), None).methods
+            (tmp_path / "mine.yaml").write_text(code, encoding="utf-8")
+            assert load_config(str(tmp_path / "mine.yaml"), None, read_plugins(tmp_path.glob("*.py"))).methods
         else:
             for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
                 assert program == "mscan"

@@ -1,30 +1,38 @@
 """What is known of the rows and columns, matched to them by label. It never reaches the search."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.matching import Names
 from mscan_cli.analysis.source import Field, Source, axis_labels, frame_fields
 from mscan_cli.arrays import Indices
 from mscan_cli.errors import InputError
-from mscan_cli.text import counted, printable
+from mscan_cli.text import counted, listed, printable
 
 AXES = ("row", "column")
+_DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match
 
 
 class Sheet(NamedTuple):
-    """A table from a file. Any of its columns may hold the labels."""
+    """A table, any of whose columns may hold the labels.
+
+    ``typed`` turns a file's cells into values, and says which words it set aside among numbers. It sees only the
+    lines that match, so a line of types or units under the header does no harm.
+    """
 
     name: str
     columns: list[tuple[str, Sequence[Any]]]
+    typed: Callable[[Sequence[Any]], tuple[Sequence[Any], list[str]]] = lambda cells: (cells, [])
 
 
 class SetList(NamedTuple):
-    """Named sets of labels, as in a GMT file."""
+    """Named sets of labels, as in a GMT file. A name may repeat."""
 
     name: str
-    sets: dict[str, list[str]]
+    sets: list[tuple[str, list[str]]]
 
 
 class Sets(NamedTuple):
@@ -39,18 +47,48 @@ class Annotations(NamedTuple):
     notes: list[str]
 
 
+class _Naming(NamedTuple):
+    """One way to name the lines of an axis."""
+
+    axis: int
+    labels: list[str]
+    names: Names
+
+
 def gather_annotations(source: Source, given: Any) -> Annotations:
+    """``given`` is None, a DataFrame, a ``Sheet`` or a ``SetList``, or a list of them."""
     gathered = Annotations(list(source.fields), [], [])
-    # Without labels, positions serve.
-    sides = zip((source.row_labels, source.column_labels), source.values.shape, strict=True)
     tables = [] if given is None else given if type(given) in (list, tuple) else [given]
-    labels = [names or list(map(str, range(length))) for names, length in sides] if tables else []
+    namings = list(_namings(source)) if tables else []
     for number, table in enumerate(tables, 1):
         if isinstance(table, SetList):
-            _add_sets(gathered, table, labels)
+            _add_sets(gathered, table, namings)
         else:
-            _add_sheet(gathered, table if isinstance(table, Sheet) else _from_frame(table, number), labels)
+            _add_sheet(gathered, table if isinstance(table, Sheet) else _from_frame(table, number), namings)
+    reasons = [(field.name, _why_untested(field)) for field in gathered.fields]
+    for why in dict.fromkeys(why for _, why in reasons if why):
+        names = [name for name, own in reasons if own == why]
+        gathered.notes.append(f"Did not test {counted(len(names), 'field')} ({why}): {listed(names, len(names))}.")
     return gathered
+
+
+def _namings(source: Source) -> Iterator[_Naming]:
+    """The labels or else the positions; each label column alone; and mostly distinct fields, such as symbols."""
+    for axis, labels in enumerate((source.row_labels, source.column_labels)):
+        labels = labels or list(map(str, range(source.values.shape[axis])))
+        yield _Naming(axis, labels, Names(labels))
+        parts = list(zip(*(label.split(" | ") for label in labels), strict=False))
+        fields = [field.values for field in source.fields if field.axis == axis and not field.numeric]
+        for cells in (*parts * (len(parts) > 1), *fields):
+            if len(set(cells)) > len(cells) / 2:
+                yield _Naming(axis, own := [cell or "" for cell in cells], Names(own))
+
+
+def _why_untested(field: Field) -> str | None:
+    counts = Counter(value for value in field.values.tolist() if value is not None and value == value)
+    if len(counts) < 2:
+        return "one value throughout" if counts else "no value"
+    return None if field.numeric or max(counts.values()) > 1 else "no value occurs twice"
 
 
 def _from_frame(frame: Any, number: int) -> Sheet:
@@ -63,55 +101,115 @@ def _from_frame(frame: Any, number: int) -> Sheet:
     )
 
 
-def _add_sheet(gathered: Annotations, sheet: Sheet, labels: list[list[str]]) -> None:
+def _add_sheet(gathered: Annotations, sheet: Sheet, namings: list[_Naming]) -> None:
     keys = [[_as_label(cell) for cell in cells] for _, cells in sheet.columns]
-    matches = [
-        (len(set(names) & set(key)) / len(set(names)), len(set(names) & set(key)), -k, axis)
-        for k, key in enumerate(keys)
-        for axis, names in enumerate(labels)
-    ]
-    # The column that names most lines holds the labels. A few chance matches on a short side must not win.
-    _, count, k, axis = max(matches, key=lambda match: (match[0] * match[1], match[2]), default=(0, 0, 0, 0))
-    if not count:
-        raise _no_match(sheet.name, labels)
-    places: dict[str, int] = {}
-    others = [column for number, column in enumerate(sheet.columns) if number != -k and column[0]]
-    wanted = set(labels[axis])
-    for place, label in enumerate(keys[-k]):
+    k, naming, pairs = _key_column(sheet, keys, namings)
+    others = {
+        name or f"column {j + 1}": cells
+        for j, (name, cells) in enumerate(_numbered_apart(sheet.columns))
+        if j != k and (name or not all(key.isdecimal() or not key for key in keys[j]))
+    }
+    places, wanted = dict[str, int](), set(pairs.values())
+    for place, label in enumerate(keys[k]):
         first = places.setdefault(label, place)
-        if label in wanted and any(str(cells[first]) != str(cells[place]) for _, cells in others):
+        if label in wanted and any(str(cells[first]) != str(cells[place]) for cells in others.values()):
             raise InputError(
                 f"{sheet.name} describes {printable(label, 40)!r} twice, in different ways. Keep one line."
             )
-    found = [places.get(label) for label in labels[axis]]
-    for name, cells in others:
-        gathered.fields.append(Field.of(name, axis, [None if place is None else cells[place] for place in found]))
-    matched = sum(place is not None for place in found)
-    gathered.notes.append(f"Matched {matched:,} of {counted(len(found), AXES[axis])} in {sheet.name}.")
+    found = [places[pairs[label]] if label in pairs else None for label in naming.labels]
+    unmatched = [label for label, place in zip(naming.labels, found, strict=True) if place is None]
+    gathered.notes.append(_matched(sheet.name, naming, unmatched, pairs, keys[k]))
+    for name, cells in others.items():
+        values, words = sheet.typed([None if place is None else cells[place] for place in found])
+        gathered.fields.append(Field.of(name, naming.axis, values))
+        if words:
+            gathered.notes.append(
+                f"The field {printable(name, 40)} holds numbers, so {listed(words)} counts as missing."
+            )
 
 
-def _add_sets(gathered: Annotations, given: SetList, labels: list[list[str]]) -> None:
-    named = set().union(*given.sets.values())
-    counts = [sum(label in named for label in names) for names in labels]
-    axis = counts.index(max(counts))
-    if not counts[axis]:
-        raise _no_match(given.name, labels)
-    places: dict[str, list[int]] = {}
-    for place, label in enumerate(labels[axis]):
-        places.setdefault(label, []).append(place)
+def _key_column(sheet: Sheet, keys: list[list[str]], namings: list[_Naming]) -> tuple[int, _Naming, dict[str, str]]:
+    """The column that names most of an axis, that axis's naming, and which key each of its names matches."""
+    counting = [_counts_lines(own) for own in keys]
+    first = next((k for k in range(len(keys)) if not counting[k]), 0)
+    best, choice = 0.0, None
+    for k in sorted(range(len(keys)), key=lambda k: counting[k]):
+        names, numbered = Names(keys[k]), all(key.isdecimal() for key in keys[k] if key)
+        for naming in sorted(namings, key=lambda naming: abs(len(naming.labels) - len(keys[k]))):
+            pairs = naming.names.matched_in(names)
+            share = len(pairs) / max(1, len(naming.names.distinct))
+            # Numbers match by accident: the sheet's own row numbers, or its ages and doses.
+            doubtful = counting[k] or (numbered and k != first)
+            if (merit := share * len(pairs) * ((share > 0.5) * _DOUBTFUL if doubtful else 1)) > best:
+                best, choice = merit, (k, naming, pairs)
+            if share == 1 and not doubtful and len(pairs) > len(names.distinct) / 2 and choice:
+                return choice
+    if choice is None:
+        raise _no_match(sheet.name, keys[first], namings)
+    return choice
 
-    def positions(members: list[str]) -> Iterator[int]:
-        return (place for label in set(members) for place in places.get(label, ()))
 
-    members = {name: np.array(sorted(positions(own)), np.intp) for name, own in given.sets.items()}
+def _add_sets(gathered: Annotations, given: SetList, namings: list[_Naming]) -> None:
+    """A set may use any of an axis's namings."""
+    named = Names([member for _, members in given.sets for member in members])
+    places, all_pairs = [defaultdict[str, set[int]](set) for _ in AXES], [dict[str, str]() for _ in AXES]
+    for axis, labels, names in namings:
+        all_pairs[axis] |= (pairs := names.matched_in(named))
+        for place, label in enumerate(labels):
+            if label in pairs:
+                places[axis][pairs[label]].add(place)
+    covered = [set[int]().union(*own.values()) for own in places]
+    axis = int(len(covered[1]) > len(covered[0]))
+    if not covered[axis]:
+        raise _no_match(given.name, named.distinct, namings)
+    members = {
+        name: np.array(sorted(set[int]().union(*(places[axis][member] for member in own))), np.intp)
+        for name, own in _numbered_apart(given.sets)
+    }
     gathered.sets.append(Sets(given.name, axis, {name: own for name, own in members.items() if len(own)}))
-    gathered.notes.append(f"Matched {counts[axis]:,} of {counted(len(labels[axis]), AXES[axis])} in {given.name}.")
+    naming = next(naming for naming in namings if naming.axis == axis)
+    unmatched = [label for place, label in enumerate(naming.labels) if place not in covered[axis]]
+    gathered.notes.append(_matched(given.name, naming, unmatched, all_pairs[axis], named.distinct))
+    if repeated := [name for name, count in Counter(name for name, _ in given.sets).items() if count > 1]:
+        gathered.notes.append(f"Sets that share a name are numbered apart: {listed(repeated)}.")
+
+
+def _numbered_apart(pairs: Sequence[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """A second 'dose' becomes 'dose (2)'."""
+    seen = Counter[str]()
+    for name, content in pairs:
+        seen[name] += 1
+        yield f"{name} ({seen[name]})" if name and seen[name] > 1 else name, content
+
+
+def _counts_lines(keys: list[str]) -> bool:
+    return any(keys == list(map(str, range(start, start + len(keys)))) for start in (0, 1))
 
 
 def _as_label(cell: Any) -> str:
+    if cell is None or cell != cell:
+        return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
-def _no_match(name: str, labels: list[list[str]]) -> InputError:
-    rows, columns = (repr(printable(names[0], 30)) for names in labels)
-    return InputError(f"No label in {name} matches the matrix. Give it a column of labels such as {rows} or {columns}.")
+def _matched(table: str, naming: _Naming, unmatched: list[str], pairs: dict[str, str], keys: list[str]) -> str:
+    total = len(naming.labels)
+    note = f"Matched {total - len(unmatched):,} of {counted(total, AXES[naming.axis])} in {table}."
+    if loose := sorted((ours, theirs) for ours, theirs in pairs.items() if ours != theirs):
+        note += f" For {len(loose):,} the spelling differs, as in {_quoted(loose[0][0])} and {_quoted(loose[0][1])}."
+    taken = set(pairs.values())
+    if unmatched and (spare := [key for key in keys if key and key not in taken]):
+        note += f" Among the others, the matrix has {_quoted(unmatched[0])} and the table has {_quoted(spare[-1])}."
+    return note
+
+
+def _no_match(table: str, keys: list[str], namings: list[_Naming]) -> InputError:
+    rows, columns = (_quoted(next(own for own in namings if own.axis == axis).labels[0]) for axis in (0, 1))
+    theirs = f", which has names such as {_quoted(keys[-1])}," if keys else ""
+    return InputError(
+        f"No label in {table}{theirs} matches the matrix. Give it a column of labels such as {rows} or {columns}."
+    )
+
+
+def _quoted(name: str) -> str:
+    return repr(printable(name, 60))

@@ -13,16 +13,20 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.layer import Layer
 
 _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in the expected mean
+_SAMPLED_CELLS = 1 << 16
+_GREATEST_LOG = 45  # log₂ of a mass spectrometer's greatest intensities
+_LONG_TAIL = 10  # the 99th percentile over the median
 
 
-def describe(layer: Layer, background: Background, source: Source, kept: Kept, settings: Settings) -> Block:
+def describe(layer: Layer, background: Background, source: Source, kept: Kept, settings: Settings, log: bool) -> Block:
     """``layer`` has been tested, and ``background`` was fitted without it."""
     assert layer.verdict
     found, verdict, (M, N) = layer.found, layer.verdict, source.values.shape
     rows, columns = kept.rows[found.rows], kept.columns[found.columns]
     mean, expected = _mean(source, rows, columns), _expected(background, source, kept, *found)
-    # A ratio means something only if the values start from zero, as counts and intensities do.
-    is_ratio = kept.least >= 0 and 0 < expected < math.inf and (background.multiplies or kept.least == 0)
+    # A ratio means something only if the values start from zero, as counts and intensities do, and are not logs.
+    from_zero = kept.least >= 0 and (background.multiplies or kept.least == 0)
+    is_ratio = from_zero and 0 < expected < math.inf and (log or not _may_be_logs(source, kept))
     signs, is_auto = (layer.sign * layer.rows.signs[found.rows]).astype(int), settings.method.name == "auto"
     return Block(
         rows=rows,
@@ -45,6 +49,16 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
         rows_distinct=verdict.distinct[0],
         columns_distinct=verdict.distinct[1],
     )
+
+
+def _may_be_logs(source: Source, kept: Kept) -> bool:
+    """Logs are small, are fractions, and have no long tail."""
+    columns = spread_sample(kept.columns, min(len(kept.rows), 256), _SAMPLED_CELLS)
+    cells = as_dense(source.values[spread_sample(kept.rows, len(columns), _SAMPLED_CELLS)][:, columns]).astype(float)
+    if not len(cells := cells[cells > 0]) or (cells == cells.round()).all():
+        return False
+    median, high = np.quantile(cells, [0.5, 0.99])
+    return bool(1 < high < min(_GREATEST_LOG, _LONG_TAIL * median))
 
 
 def _mean(source: Source, rows: Indices, columns: Indices) -> float:

@@ -13,10 +13,11 @@ from mscan_cli.analysis.source import Field
 from mscan_cli.arrays import Mask, indicator
 
 MOST_REPORTED = 200
+_MOST_CLASSES = 30  # as many as a clustering usually numbers
 
 
 def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[str, Any]]:
-    """Strongest first. Lines that were searched are the universe, and Holm's method adjusts for all the tests."""
+    """Strongest first. Lines that were searched are the universe, and all the tests are adjusted together."""
     from scipy.stats import hypergeom
 
     tests = []
@@ -26,7 +27,8 @@ def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[
             np.isin(searched, (block.rows, block.columns)[field.axis]),
             field._replace(values=field.values[searched]),
         )
-        tests += list(_rank_test(seen, inside) if field.numeric else _categories(seen, inside))
+        tests += list(_rank_test(seen, inside) if field.numeric else ())
+        tests += list(_categories(_as_classes(seen), inside))
     for name, axis, sets in annotations.sets:
         searched, members = (kept.rows, kept.columns)[axis], (block.rows, block.columns)[axis]
         length = max([searched[-1], *(own[-1] for own in sets.values())]) + 1
@@ -43,10 +45,34 @@ def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[
     for test, p in zip(counted, hypergeom.sf(a - 1, N, b, n) if counted else (), strict=True):
         test["p_value"] = float(min(1.0, p))
     tests.sort(key=lambda test: (test["p_value"], -test.get("in_block", 0)))
+    _adjust(tests)
+    return [test for test in tests if test.get("in_block") != 0][:MOST_REPORTED]
+
+
+def _adjust(tests: list[dict[str, Any]]) -> None:
+    """Holm's method, for tests in order of p. As in Tarone (1990), a table too small to give such a p is no rival."""
+    from scipy.stats import hypergeom
+
+    least, counted = np.zeros(len(tests)), [k for k, test in enumerate(tests) if test["test"] == "fisher"]
+    if counted:
+        n, b, N = (np.array([tests[k][key] for k in counted]) for key in ("block_size", "in_all", "all_size"))
+        least[counted] = np.exp(hypergeom.logpmf(np.minimum(n, b), N, b, n))
+    least.sort()
     adjusted = 0.0
     for rank, test in enumerate(tests):
-        adjusted = test["adjusted_p_value"] = min(1.0, max(adjusted, test["p_value"] * (len(tests) - rank)))
-    return [test for test in tests if test.get("in_block") != 0][:MOST_REPORTED]
+        rivals = max(1, int(least.searchsorted(test["p_value"] * (1 + 1e-6), side="right")) - rank)
+        adjusted = test["adjusted_p_value"] = min(1.0, max(adjusted, test["p_value"] * rivals))
+
+
+def _as_classes(field: Field) -> Field:
+    """A few distinct whole numbers may be batches or doses. Other numbers have no classes."""
+    if not field.numeric:
+        return field
+    levels = np.unique(field.values[np.isfinite(field.values)])
+    few = len(levels) <= min(_MOST_CLASSES, len(field.values) / 2) and (levels == levels.round()).all()
+    return field._replace(
+        values=np.array([f"{x:z.0f}" if few and np.isfinite(x) else None for x in field.values], object)
+    )
 
 
 def _categories(field: Field, inside: Mask) -> Iterator[dict[str, Any]]:

@@ -87,7 +87,7 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         cells = cells_of(source.values, kept.rows, kept.columns, log, symmetry)
         settings = replace(settings, options=settings.method.resolve(settings.options, cells.shape))
         outcome = find_and_test(cells, settings)
-    blocks = [describe(layer, outcome.baseline, source, kept, settings) for layer in outcome.layers]
+    blocks = [describe(layer, outcome.baseline, source, kept, settings, log) for layer in outcome.layers]
     if settings.stability:
         found = stabilities(source.values, kept, log, symmetry, settings, outcome.layers)
         blocks = [

@@ -25,9 +25,9 @@ class Block:
     multiscale score after normalization. ``log10_p_value`` stays exact where ``p_value`` underflows to 0.
     The probabilities of membership, one for each row and column of the input, come from method ``auto`` only.
 
-    ``expected`` is the block's mean under the background, and ``fold_change`` their ratio where no value is negative.
-    Strengths, signs and stabilities are for the members, in the
-    order of ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
+    ``expected`` is the block's mean under the background, and ``fold_change`` their ratio, unless the values may be
+    negative or logs. Strengths, signs and stabilities are for the members, in the order of
+    ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
 
     ``rows_distinct`` and ``columns_distinct`` say that the members of that side stand apart from the other lines as a
     group, by more than one population with correlated variables would give. False is no proof of a gradient.

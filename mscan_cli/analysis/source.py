@@ -28,7 +28,7 @@ class Field(NamedTuple):
         if all(isinstance(cell, Real) for cell in known) and len(set(known)) > 2:
             return cls(name, axis, np.array([np.nan if cell is None else cell for cell in cells], float))
         texts = [
-            None if cell is None or cell != cell else f"{cell:g}" if isinstance(cell, float) else str(cell)
+            None if cell is None or cell != cell else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
             for cell in cells
         ]
         return cls(name, axis, np.array(texts, object))

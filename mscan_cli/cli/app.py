@@ -1,5 +1,6 @@
 """The program. Commands import what they need only when they run, so that help is instant."""
 
+import codecs
 import errno
 import logging
 import os
@@ -11,7 +12,7 @@ import typer
 
 from mscan_cli import __version__
 from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies
-from mscan_cli.cli.console import listening, note
+from mscan_cli.cli.console import in_plain_letters, listening, note
 from mscan_cli.cli.help import GroupedCommand
 from mscan_cli.errors import InputError, RunError
 
@@ -51,13 +52,14 @@ def _root(
 
 
 def main() -> None:
+    codecs.register_error("mscan_plain", in_plain_letters)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks θ must not stop a run
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="mscan_plain")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with listening("mscan_cli", logging.INFO, note):
-            app(prog_name="mscan")
+            app(prog_name="mscan", windows_expand_args=False)  # patterns are for columns, and not for files
     except InputError as error:
         _fail(str(error), 2)
     except RunError as error:

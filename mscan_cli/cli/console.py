@@ -12,6 +12,16 @@ from typing import TextIO
 from mscan_cli.text import printable
 
 _SECONDS_BETWEEN_LINES = 15
+_PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...", "θ": "theta", "₀": "_0", "₁": "_1", "±": "+-"}
+
+
+def in_plain_letters(error: UnicodeError) -> tuple[str, int]:
+    """For a console whose encoding lacks a character. Our symbols are spelled out, and users' text is escaped."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(
+        _PLAIN_LETTERS.get(own) or own.encode("ascii", "backslashreplace").decode() for own in lacking
+    ), error.end
 
 
 def say(line: str = "") -> None:

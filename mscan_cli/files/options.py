@@ -47,22 +47,27 @@ class Reading(NamedTuple):
         return self._replace(how=[*how, *self.how])
 
 
+def places_of(pattern: str, names: Sequence[str]) -> list[int]:
+    """Those that it picks: as a whole name, else with * and ?, else as a regular expression."""
+    for expression in (rf"\A{re.escape(pattern)}\Z", rf"\A{fnmatch.translate(pattern)}", pattern):
+        try:
+            search = re.compile(expression).search
+        except re.error:
+            continue
+        if places := [k for k, name in enumerate(names) if search(name)]:
+            return places
+    return []
+
+
 def matching(flag: str, patterns: Sequence[str], names: Sequence[str]) -> list[int]:
-    """The places that any pattern picks: as a whole name, else with * and ?, else as a regular expression."""
+    """The places that any pattern picks. Each must pick some."""
     found: set[int] = set()
     for pattern in patterns:
-        for expression in (rf"\A{re.escape(pattern)}\Z", rf"\A{fnmatch.translate(pattern)}", pattern):
-            try:
-                search = re.compile(expression).search
-            except re.error:
-                continue
-            if places := [k for k, name in enumerate(names) if search(name)]:
-                found.update(places)
-                break
-        else:
+        if not (places := places_of(pattern, names)):
             raise InputError(
                 f"{flag} {pattern!r} matches none of: {listed(names, 8)}. Give a name, or one with * in it."
             )
+        found.update(places)
     return sorted(found)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.arrays import Values, chunks, is_sparse
 from mscan_cli.errors import InputError
+from mscan_cli.files.doubts import doubts
 from mscan_cli.files.formats import archives
-from mscan_cli.files.formats.table import reader_for
+from mscan_cli.files.formats.table import PARTLY_READ, reader_for
 from mscan_cli.files.formats.tenx import read_tenx
 from mscan_cli.files.formats.text import read_text
 from mscan_cli.files.layout.lines import picked_by_flags
@@ -30,6 +31,7 @@ def read_matrix(name: str, options: ReadOptions) -> tuple[Source, list[str]]:
         source = replace(source, values=_with_sentinels(source.values, options))
     except InputError as error:
         raise InputError(f"{'standard input' if name == '-' else name}: {error}") from None
+    notes = [*notes, *doubts(source)]
     if options.transpose:
         source, how = source.T, [*how, "transposed"]
     M, N = source.values.shape
@@ -45,6 +47,7 @@ def _read(name: str, options: ReadOptions) -> Reading:
         opened = nullcontext(sys.stdin.buffer) if name == "-" or is_folder else open(name, "rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"cannot open it ({error.strerror}). Check the path.") from None
+    reader = None
     with opened as raw:
         try:
             if is_folder:
@@ -59,6 +62,9 @@ def _read(name: str, options: ReadOptions) -> Reading:
             raise
         except Exception as error:  # each library has its own errors for a damaged file
             cause = str(error).strip().partition("\n")[0].rstrip(".")[:150] or type(error).__name__
+            if reader in PARTLY_READ:
+                what, remedy = PARTLY_READ[reader]
+                raise InputError(f"it is {what} with something that mscan cannot read ({cause}). {remedy}") from None
             raise InputError(f"it is damaged or cut short ({cause}). Get or save it again.") from None
         return read_text(file, options)
 

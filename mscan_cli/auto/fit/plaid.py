@@ -118,7 +118,7 @@ class Plaid:
         squares -= spectrum.values * spectrum.shrunk @ spectrum.left**2
         common, cells = spectrum.variance / spectrum.share, matrix.observed.per_row - matrix.rows_centred
         variances = np.maximum((squares + _PRIOR_CELLS * common) / (cells + _PRIOR_CELLS), common)
-        skew = self._skew(*(side[held:] for side in terms), spectrum)
+        skew = self._skew(terms[0][held:], terms[1][held:], spectrum)
 
         for k, layer in list(enumerate(layers))[held:]:
             mine, other, sign = layer.sides[axis], layer.sides[1 - axis], 1 if axis else layer.sign

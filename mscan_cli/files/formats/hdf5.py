@@ -1,6 +1,7 @@
 """The formats that live in HDF5: AnnData, 10x, loom and BIOM 2."""
 
-from collections.abc import Iterator
+import html
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mscan_cli.files.formats.arrays import checked
 from mscan_cli.files.formats.tenx import by_gene
 from mscan_cli.files.options import Reading, ReadOptions
 from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
+from mscan_cli.text import listed
 
 
 def read_hdf5(file: IO[bytes], options: ReadOptions) -> Reading:
@@ -37,18 +39,25 @@ def read_hdf5(file: IO[bytes], options: ReadOptions) -> Reading:
 
 def _anndata(store: Any, options: ReadOptions) -> Reading:
     anndata = import_extra("anndata.io", "h5ad", "Reading .h5ad")
-    layers = ({"X": store["X"]} if "X" in store else {}) | dict(store.get("layers", {}))
+    if not _is_group(store["obs"]):
+        raise InputError(
+            "it is an .h5ad file from before anndata 0.7. Update it with anndata.read_h5ad(OLD).write_h5ad(NEW)."
+        )
+    layers = {name: store[path] for name, path in (("X", "X"), ("raw", "raw/X")) if path in store}
+    layers |= dict(store.get("layers", {}))
     name = pick(list(layers), options.sheet or ("X" if "X" in layers else None), "layer")
     if _is_group(layers[name]):
         require_memory(layers[name]["data"].size * 16, "this sparse matrix")
     else:
         require_cells(layers[name].shape, layers[name].dtype.itemsize)
-    values, frames = anndata.read_elem(layers[name]), [anndata.read_elem(store[axis]) for axis in ("obs", "var")]
+    variables = "raw/var" if layers[name].name == "/raw/X" else "var"  # .raw usually has more of them
+    values, frames = anndata.read_elem(layers[name]), [anndata.read_elem(store[axis]) for axis in ("obs", variables)]
     rows, columns = ([str(label) for label in frame.index] for frame in frames)
     fields = tuple(field for axis, frame in enumerate(frames) for field in frame_fields(frame, axis))
-    return Reading(
-        Source(checked(values) if is_sparse(values) else values, rows, columns, fields), [f"AnnData {name!r}"]
-    )
+    others = [] if options.sheet else [own for own in layers if own != name]
+    notes = [f"The file also holds {listed(others)}. Choose one with --sheet; counts suit mscan best."] * bool(others)
+    source = Source(checked(values) if is_sparse(values) else values, rows, columns, fields)
+    return Reading(source, [f"AnnData {name!r}"], notes)
 
 
 def _tenx(group: Any, options: ReadOptions) -> Reading:
@@ -62,7 +71,7 @@ def _biom(store: Any) -> Reading:
     rows, columns = (_texts(store[f"{axis}/ids"]) for axis in ("observation", "sample"))
     groups = (store[axis].get("metadata", {}) for axis in ("observation", "sample"))
     fields = tuple(
-        field for axis, group in enumerate(groups) for field in _fields(group, axis, len((rows, columns)[axis]))
+        field for axis, group in enumerate(groups) for field in _fields(group, axis, len((rows, columns)[axis]), _texts)
     )
     return Reading(
         Source(_compressed(store["observation/matrix"], (len(rows), len(columns))), rows, columns, fields), ["BIOM"]
@@ -84,8 +93,8 @@ def _loom(store: Any, options: ReadOptions) -> Reading:
         (("row_attrs", ("Gene", "var_names", "Accession")), ("col_attrs", ("CellID", "obs_names")))
     ):
         key = next((key for key in usual if key in store[group]), None)
-        labels.append(_texts(store[group][key]) if key else None)
-        fields += [field for field in _fields(store[group], axis, (M, N)[axis]) if field.name != key]
+        labels.append(_unescaped(store[group][key]) if key else None)
+        fields += [field for field in _fields(store[group], axis, (M, N)[axis], _unescaped) if field.name != key]
     return Reading(Source(sparse.vstack(strips, format="csr"), labels[0], labels[1], tuple(fields)), [f"loom {name!r}"])
 
 
@@ -96,10 +105,21 @@ def _compressed(group: Any, shape: tuple[int, ...]) -> SparseArray:
     return checked(csr_array((group["data"][:], group["indices"][:], group["indptr"][:]), shape=shape))
 
 
-def _fields(group: Any, axis: int, length: int) -> Iterator[Field]:
+def _fields(group: Any, axis: int, length: int, texts: Callable[[Any], list[str]]) -> Iterator[Field]:
+    """A list of texts for each line, such as a taxonomy, is joined."""
     for name, item in group.items():
-        if not _is_group(item) and item.shape == (length,):
-            yield Field.of(name, axis, item[:].tolist() if item.dtype.kind in "biuf" else _texts(item))
+        if _is_group(item) or item.shape[:1] != (length,):
+            continue
+        if item.dtype.kind not in "biuf":
+            lines = np.array(texts(item), object).reshape(length, -1)
+            yield Field.of(name, axis, ["; ".join(filter(None, line)) or None for line in lines])
+        elif item.ndim == 1:
+            yield Field.of(name, axis, item[:].tolist())
+
+
+def _unescaped(dataset: Any) -> list[str]:
+    """loom writes what is not ASCII as XML character references."""
+    return list(map(html.unescape, _texts(dataset)))
 
 
 def _texts(dataset: Any) -> list[str]:

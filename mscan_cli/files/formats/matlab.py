@@ -6,7 +6,7 @@ import numpy as np
 
 from mscan_cli.analysis.source import Field, Source
 from mscan_cli.arrays import is_sparse
-from mscan_cli.errors import import_extra
+from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.formats.archives import peek, pick
 from mscan_cli.files.formats.arrays import checked
 from mscan_cli.files.options import Reading, ReadOptions
@@ -18,6 +18,11 @@ _NOT_NUMBERS = ("cell", "struct", "char", "object", "function", "opaque")
 def read_matlab(file: IO[bytes], options: ReadOptions) -> Reading:
     variables = _from_hdf5(file) if peek(file).startswith(b"MATLAB 7.3") else _from_version_5(file)
     matrices = [name for name, value in variables.items() if value.ndim == 2 and min(value.shape) > 1]
+    if not matrices:
+        raise InputError(
+            "it is a MATLAB file with no plain matrix; structs, cells and tables are not read. "
+            "Export the matrix with writematrix or writetable."
+        )
     name = pick(matrices, options.sheet, "matrix")
     values, fields = variables[name], []
     for other, vector in variables.items():

@@ -1,9 +1,11 @@
 """Matrix Market."""
 
 import io
+import re
 from typing import IO
 
 from mscan_cli.analysis.source import Source
+from mscan_cli.arrays import SparseArray
 from mscan_cli.errors import InputError
 from mscan_cli.files.formats.archives import size_of
 from mscan_cli.files.options import Reading, ReadOptions
@@ -18,12 +20,42 @@ def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:
     if not raw.startswith(b"%%MatrixMarket"):  # printf halves the percent signs
         raw = b"%%MatrixMarket" + raw.lstrip(b"%")[len("MatrixMarket") :]
     raw += b"" if raw.endswith(b"\n") else b"\n"
-    M, N, entries, layout, field, _ = mminfo(io.BytesIO(raw))
+    M, N, entries, layout, field, symmetry = mminfo(io.BytesIO(raw))
     _check_entries(raw, field)
+    _check_widths(raw, 2 * (layout == "coordinate") + {"pattern": 0, "complex": 2}.get(field, 1), field)
     if layout == "array":
         require_cells((M, N), 8)
     require_memory(entries * 32 + (M + N) * SEARCH_BYTES_PER_LINE, "this Matrix Market file")
-    return Reading(Source(mmread(io.BytesIO(raw))), ["Matrix Market"])
+    if layout == "array" or symmetry == "general":
+        return Reading(Source(mmread(io.BytesIO(raw))), ["Matrix Market"])
+    stored = mmread(io.BytesIO(f"%%MatrixMarket matrix coordinate {field} general".encode() + raw[raw.index(b"\n") :]))
+    return _mirrored(stored.tocsr(), -1 if symmetry.startswith("skew") else 1)
+
+
+def _mirrored(stored: SparseArray, sign: int) -> Reading:
+    """The format stores each pair once. SciPy would double a pair that a file gives both ways."""
+    from scipy.sparse import diags_array
+
+    mirror = sign * (stored - diags_array(stored.diagonal(), dtype=stored.dtype)).T
+    twice = mirror.multiply(stored != 0)
+    if (twice != stored.multiply(mirror != 0)).nnz:
+        raise InputError("it is declared symmetric, but gives a pair two values. Write 'general' in its first line.")
+    notes = ["The file is declared symmetric but holds both triangles. Each pair was read once."] * bool(
+        twice.count_nonzero()
+    )
+    return Reading(Source(stored + (mirror - twice)), ["Matrix Market"], notes)
+
+
+def _check_widths(raw: bytes, width: int, field: str) -> None:
+    """SciPy's reader passes over what follows the fields that it expects."""
+    sizes = re.match(rb"(?:[ \t\r]*+(?:%[^\n]*+)?\n)*+[^\n]*+", raw)
+    longer = re.compile(rb"\n[ \t]*+(?:\S++[ \t]++){%d}\S[^\n]*" % width).search(raw, sizes.end() if sizes else 0)
+    if longer:
+        number, line = raw.count(b"\n", 0, longer.end()) + 1, longer[0][:60].decode(errors="replace").strip()
+        raise InputError(
+            f"line {number}: {line!r} has more than the {width} fields of a {field} entry. "
+            "Remove the rest, or correct the type in the first line."
+        )
 
 
 def _check_entries(raw: bytes, field: str) -> None:

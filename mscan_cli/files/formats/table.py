@@ -30,6 +30,11 @@ _READERS: dict[bytes, Reader] = {
     _BOM + rb'\s*\{\s*"': read_biom_json,
 }
 _ZIPPED: dict[str, Reader] = {"xlsx": read_xlsx, "workbook": read_other_workbook, "npz": read_npz}
+# These can hold any object of their language, so a failure need not be the file's fault.
+PARTLY_READ: dict[Reader | None, tuple[str, str]] = {
+    read_r: ("an R file", "If R loads it, save just the matrix with saveRDS or write.csv. If not, get it again."),
+    read_matlab: ("a MATLAB file", "If MATLAB loads it, export the matrix with writematrix. If not, get it again."),
+}
 # What each is, and how to get a table out of it.
 _OTHERS = {
     rb"\x80[\2-\5]": "a pickle, which could run code. Save it as .npy or CSV",

@@ -11,6 +11,7 @@ from mscan_cli.errors import InputError
 from mscan_cli.files.layout import known
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.layout.records import COMMENT_MARKS, Record
+from mscan_cli.text import listed
 
 _MOST_LINES_ABOVE = 300
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)", re.IGNORECASE)
@@ -114,8 +115,10 @@ def _first_row_of_data(records: list[Record], comments: set[int], width: int, nu
     if len(some) > 2 and (mostly_numbers is None or mostly_numbers > some[2]):
         return some[0]
     if mostly_numbers is None:
+        cells = Counter(cell for k in rows[-50:] for cell in records[k].fields()[1:] if numbers.value(cell) is None)
+        words = f", and it has text such as {listed([repr(cell) for cell, _ in cells.most_common(3)])}" * bool(cells)
         raise InputError(
-            "no line of it is a row of numbers. Check that it holds the data; for text, see --sep and --long."
+            f"no line of it is a row of numbers{words}. Write answers in words as numbers, or see --sep and --long."
         )
     return mostly_numbers
 

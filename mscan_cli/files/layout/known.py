@@ -23,6 +23,8 @@ _PLACE = r"#?'?(chr|chrom|chromosome|seqnames?)'?", r"'?(chrom_?)?start'?", r"'?
 _STATISTICS = (
     r"baseMean|log2FoldChange|lfcSE|stat|pvalue|padj|svalue|logFC|logCPM|LR|PValue|FDR|AveExpr|P\.Value|adj\.P\.Val"
 )
+_BED_DRAWING = "thick(Start|End)|itemRgb|block(Count|Sizes|Starts)"
+_CONTRAST = re.compile(r"(.+[._ ])?(?:logFC|log2FoldChange)([._ ].+)?", re.IGNORECASE)
 
 LAYOUTS = (
     Layout(
@@ -46,11 +48,11 @@ LAYOUTS = (
     Layout("Cluster", ("GWEIGHT|GORDER",), "GWEIGHT|GORDER"),
     Layout("DESeq2", ("baseMean", "log2FoldChange"), _STATISTICS),
     Layout("edgeR", ("logFC", "logCPM"), _STATISTICS + "|F"),
-    Layout("limma", ("logFC", "AveExpr"), _STATISTICS + "|t|B"),
+    Layout("limma", (r"logFC|P\.Value", "AveExpr"), _STATISTICS + r"|t|B|F|CI\.[LR]"),
     Layout(
         "BED",
         _PLACE,
-        "|".join([*_PLACE, "strand|score|width|length|summit|peak score|signalValue|[pq]Value|peak"]),
+        "|".join([*_PLACE, "strand|score|width|length|summit|peak score|signalValue|[pq]Value|peak", _BED_DRAWING]),
         labels="|".join([*_PLACE, "name|peak_?id"]),
     ),
 )
@@ -67,6 +69,21 @@ def recognize(names: Sequence[str]) -> list[Layout]:
     """Several may apply at once, as when statistics follow a table of peaks."""
     edges = names if len(names) < 2000 else [*names[:1000], *names[-1000:]]
     return [layout for layout in LAYOUTS if all(fitting(pattern, edges) for pattern in layout.signature)]
+
+
+def without_contrasts(names: Sequence[str]) -> list[str]:
+    """A table of several contrasts repeats each statistic, with the affixes of its logFC: logFC.B, PValue.B, t.B."""
+    bare = list(names)
+    for start, end in {match.groups("") for match in map(_CONTRAST.fullmatch, names) if match} - {("", "")}:
+        for j, name in enumerate(names):
+            core = name.removeprefix(start).removesuffix(end)
+            if name == start + core + end and fitting(_STATISTICS + "|t|B|F", [core]):
+                bare[j] = core
+    # limma's table of F tests names its fold changes after the contrasts alone, and puts them first.
+    last = fitting(r"adj\.P\.Val", bare)
+    if "AveExpr" in bare and "logFC" not in bare and last and last[-1] < len(bare) - 2:
+        bare[1 : bare.index("AveExpr")] = ["logFC"] * (bare.index("AveExpr") - 1)
+    return bare
 
 
 def fitting(pattern: str, names: Sequence[str]) -> list[int]:

@@ -49,7 +49,7 @@ def cell_values(cells: Sequence[str], numbers: Numbers) -> tuple[Array, int]:
     return found[np.isfinite(found)], values.count(None)
 
 
-def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int = 0) -> int:
+def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int = 0, as_is: bool = False) -> int:
     """``columns`` are the table's first ones: the candidates, and some more to compare them with."""
     parsed = [cell_values(column.cells, numbers) for column in columns]
     count = least
@@ -60,13 +60,15 @@ def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int 
             break  # a text column after measurements is a fault, not a label
     while count < min(MOST_LABEL_COLUMNS, len(columns) - 1):
         others = [values for values, _ in parsed[count + 1 :] if len(values)]
-        if not _is_id_column(count, columns[count], parsed[count][0], columns[count + 1 :], others):
+        if not _is_id_column(count, columns[count], parsed[count][0], columns[count + 1 :], others, as_is):
             break
         count += 1
     return count
 
 
-def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array]) -> bool:
+def _is_id_column(
+    place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array], as_is: bool
+) -> bool:
     name, last_name = column.name, later[-1].name
     is_corner = place == 0 and name == "" and bool(last_name)
     # A name in the series of its neighbours, as s1 beside s2, marks a sample.
@@ -84,6 +86,8 @@ def _is_id_column(place: int, column: Column, ids: Array, later: Sequence[Column
     counting = rising and ids[-1] - ids[0] == len(ids) - 1
     if counting and (among_fractions or len(ids) >= 5) and not in_series:
         return True
+    if name and not rising and (as_is or place):  # once the rows have labels, large numbers are more often a measure
+        return False
     distinct = _distinct_share(ids) >= 0.9
     prominence = np.median(np.abs(ids)) / max(1.0, np.median([np.quantile(np.abs(other), 0.75) for other in others]))
     suspect = distinct and len(ids) >= 5 and (among_fractions or prominence > 3 or (rising and len(ids) >= 8))

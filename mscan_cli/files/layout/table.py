@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mscan_cli.files.layout.frame import Frame, find_frame
 from mscan_cli.files.layout.grid import Grid, arrange
 from mscan_cli.files.layout.numbers import Numbers, StrayCellError, decimal_mark, split_sentinels
 from mscan_cli.files.layout.records import Record
-from mscan_cli.files.options import Reading, ReadOptions, left_out
+from mscan_cli.files.options import Reading, ReadOptions, left_out, places_of
 from mscan_cli.memory import require_cells
 from mscan_cli.text import counted, printable
 
@@ -24,7 +25,9 @@ _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, labels.MOST_LABEL_COLUMNS + 4
 
 def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> Reading:
     numbers = Numbers(options.decimal, split_sentinels(options.missing)[0])
+    records, unwanted, options = _without_unwanted_text(records, numbers, options)
     frame = find_frame(records, numbers, options.header, spaced=sep == " ")
+    frame = frame._replace(about=[*unwanted, *frame.about])
     if frame.header is None and options.header is None and _starts_with_names(frame, numbers, options):
         frame = frame._replace(header=frame.body[0], body=frame.body[1:])
     header, body, width = frame.header or frame.commented_header, frame.body, frame.width
@@ -59,6 +62,26 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
         skipped
     )
     return reading.within(*how, f"header on line {header.line}" if header else "no header")
+
+
+def _without_unwanted_text(
+    records: list[Record], numbers: Numbers, options: ReadOptions
+) -> tuple[list[Record], list[Record], ReadOptions]:
+    """Rows that --drop-rows names go before the table is read if they hold text, which would stop it."""
+    if not options.drop_rows or len(records) < 3:
+        return records, [], options
+
+    def texts(record: Record) -> int:
+        return labels.cell_values(record.fields()[1:], numbers)[1]
+
+    names, usual = [record.fields(1)[0] for record in records[1:]], texts(records[len(records) // 2])
+    unwanted, patterns = set[int](), []
+    for pattern in options.drop_rows:
+        places = [k + 1 for k in places_of(pattern, names)]
+        unwanted |= (own := {k for k in places if texts(records[k]) > usual})
+        patterns += [pattern] * (not own or len(own) < len(places))
+    kept = [record for k, record in enumerate(records) if k not in unwanted]
+    return kept, [records[k] for k in sorted(unwanted)], replace(options, drop_rows=tuple(patterns))
 
 
 class _TextGrid(Grid):
@@ -214,7 +237,8 @@ def _parse(body: list[Record], columns: Sequence[int], width: int, numbers: Numb
             text, reading = printable(stray.text.strip(), 40), Numbers().value(stray.text)
             if reading is None:
                 fault = (
-                    "is not a number. Mend it, or name it with --missing; for labels see --label-columns and --header"
+                    "is not a number. Mend it, or name it with --missing; "
+                    "for labels see --label-columns, --header and --drop-rows"
                 )
             elif np.isinf(reading):
                 fault = "is infinite. Replace it, or name it with --missing"
