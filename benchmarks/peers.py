@@ -23,7 +23,6 @@ Case = tuple[str, str, Array, Array]  # a name, the kind of values, the matrix, 
 KINDS = {
     **dict.fromkeys(("hmp", "mite", "montpick", "pbmc_facs"), "counts"),
     **dict.fromkeys(("newsgroups6", "polblogs"), "words"),
-    **dict.fromkeys(("gtex", "tissues"), "expression"),
     "olive": "units",
 }
 

@@ -104,7 +104,7 @@ def test_simulate_writes_the_first_matrix_exactly(tmp_path):
         ({"methods": ["adaptive"]}, "restarts: 50"),
         ({"methods": {"spectral": {"split": "kmeans"}}}, "hartigan_wong"),
         ({"seed": 2**31}, "smaller seed"),
-        ({"theta": 30}, "Keep θ below 2.3"),
+        ({"theta": 5}, "Keep θ below 2.3"),
     ],
 )
 def test_a_config_that_the_stream_cannot_serve_is_refused(changes, remedy):

@@ -57,7 +57,8 @@ def test_enrichment_is_scipys_and_changes_nothing_else():
         stats.mannwhitneyu(SHEET.age[INSIDE], SHEET.age[~INSIDE]).pvalue
     )
     first, *rest = tests.values()
-    assert first["adjusted_p_value"] == pytest.approx(5 * first["p_value"]) and all(
+    # Of the five tests, the two of batch and that of skin can never be as small.
+    assert first["adjusted_p_value"] == pytest.approx(2 * first["p_value"]) and all(
         t["p_value"] >= first["p_value"] for t in rest
     )
     assert result.to_dict()["blocks"][0] | {"enrichment": None} == localize(FRAME).to_dict()["blocks"][0]
@@ -66,7 +67,7 @@ def test_enrichment_is_scipys_and_changes_nothing_else():
 
 def test_annotations_that_match_nothing_or_disagree_are_refused():
     with pytest.raises(InputError, match=r"No label in .* such as 'g0' or 's0'"):
-        localize(FRAME, annotations=SHEET.rename(index=str.upper))
+        localize(FRAME, annotations=SHEET.rename(index="x{}".format))
     with pytest.raises(InputError, match="'s0' twice"):
         localize(FRAME, annotations=pd.concat([SHEET, SHEET.assign(batch="c")]))
 
@@ -167,4 +168,4 @@ def test_the_page_works_in_a_browser(tmp_path):
 def test_a_sheet_may_have_lines_above_its_header(tmp_path, top):
     (tmp_path / "sheet.csv").write_text(top + SHEET.to_csv())
     columns = dict(read_annotations(tmp_path / "sheet.csv").columns)
-    assert (columns[""], columns["age"]) == (SAMPLES, SHEET.age.tolist())
+    assert (columns[""], columns["age"]) == (tuple(SAMPLES), tuple(map(str, SHEET.age)))

@@ -17,6 +17,7 @@ from mscan_cli.threads import all_cores, using_threads
 
 SHARE = 0.7  # of the rows, and of the columns: half of the cells
 _LEAST_OVERLAP = 0.5  # Jaccard's, on each side
+_SPARE_BLOCKS = 2  # blocks of like strength change places in a subsample
 Lines = tuple[Indices, Indices]
 
 
@@ -37,7 +38,7 @@ def stabilities(
         for _ in range(settings.stability)
     ]
     parts = [(part[0], part[0]) if symmetry else part for part in parts]
-    settings = replace(settings, blocks=len(blocks), permutations=0)
+    settings = replace(settings, blocks=len(blocks) + _SPARE_BLOCKS, permutations=0)
     tasks = (delayed(_search_part)(values, kept, log, symmetry, settings, part) for part in parts)
     found = []
     for answer in Parallel(min(all_cores(), len(parts)), return_as="generator")(tasks):

@@ -59,7 +59,7 @@ def _zeros(cells: Array) -> Iterator[str]:
     """Counts pass through 1 on their way to 0, and intensities do not."""
     share, levels = np.mean(cells == 0) if len(cells) else 0, np.unique(cells)
     if _ZERO_SHARES[0] < share < _ZERO_SHARES[1] and levels[0] == 0 and len(levels) > 50 and not _are_counts(levels):
-        yield f"About {share:.0%} of the cells are 0, and count as low values. If 0 means not measured, add --missing 0."
+        yield f"About {share:.0%} of the cells are 0, which counts as low. If 0 means not measured, add --missing 0."
 
 
 def _are_counts(levels: Array) -> bool:
@@ -70,7 +70,7 @@ def _fractions(sample: Array, names: list[str]) -> Iterator[str]:
     units, whole = np.nan_to_num(sample), _whole(sample)
     units = units / np.linalg.norm(units, axis=0)
     pairs = np.flatnonzero((np.linalg.norm(np.diff(units), axis=0) < 0.02) & (whole[1:] != whole[:-1]))
-    if len(sample) > 4 and len(pairs) > max(1, sample.shape[1] / 4):
+    if len(sample) > 4 and pairs.size > max(1, len(whole) / 4):
         copies = [names[j] for j in np.unique(pairs + whole[pairs])]
         yield (
             f"{counted(len(copies), 'column')} only rescale the counts beside them: {listed(copies)}. "
@@ -88,7 +88,7 @@ def _odd_columns(sample: Array, names: list[str]) -> Iterator[str]:
         (whole & varied, "whole numbers among fractions", fraction_share > 0.5),
         (negative, "negative values among none", np.mean(sample[:, negative] < 0) > 0.2 if negative.any() else False),
     ):
-        if evident and len(sample) >= 8 and 0 < odd.sum() <= min(_EDGE, _FEW * len(odd)):
+        if evident and len(sample) >= 8 and 0 < odd.sum() <= min(_EDGE, _FEW * sample.shape[1]):
             places = np.flatnonzero(odd)
             places = np.arange(places[-1] + 1) if places[0] == 0 and places[-1] < _EDGE else places
             flags = " ".join(f"--drop-columns {shlex.quote(printable(names[j], 60))}" for j in places)

@@ -165,13 +165,14 @@ def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: R
 def _label_columns(grid: Grid, columns: list[int], texts: set[int], as_is: bool) -> list[int]:
     """Text and ids at either end. Text among the numbers, such as a call beside each value, is neither."""
     runs = [j for k, j in enumerate(columns) if j in texts and (not k or columns[k - 1] not in texts)]
-    if len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2):
+    bed = _bed_columns(grid.sample(columns[: labels.MOST_LABEL_COLUMNS + 1]))
+    if bed <= 3 and (len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2)):
         first_number = min((j for j in columns if j not in texts), default=0)
         columns = [j for j in columns if j < first_number or j not in texts]
     trailing = _trailing_labels(grid, columns, texts)
     first = columns[: len(columns) - len(trailing)][: labels.MOST_LABEL_COLUMNS + 4]
     sample = grid.sample(first)
-    least = max(grid.least_labels, _bed_columns(sample))
+    least = max(grid.least_labels, bed)
     return first[: labels.count_label_columns(sample, grid.numbers, least, as_is)] + trailing
 
 
