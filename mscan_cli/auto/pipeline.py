@@ -64,7 +64,7 @@ def find_and_test(cells: Cells, request: Request) -> Outcome:
     background, baseline, reason, structure = fit(cells, request)
 
     def search(matrix: Matrix, rng: np.random.Generator) -> float:
-        found = find_structure(matrix, replace(request, blocks=1), rng, sides=Sides(cells.symmetry is not None))
+        found = find_structure(matrix, replace(request, blocks=1), rng, sides=Sides(cells.symmetry))
         return max(layer.log_evidence for layer in found.layers)
 
     announce("Testing")

@@ -19,9 +19,13 @@ _LEAST_EIGENVALUE = -0.25  # of correlations that were rounded, or taken from pa
 
 
 class Symmetry(NamedTuple):
-    """``deviations`` are the roots of the diagonal, if the matrix could hold correlations or covariances."""
+    """``deviations`` are the roots of the diagonal, if the matrix could hold correlations or covariances.
+
+    ``spread`` is then the standard deviation of the correlations off the diagonal.
+    """
 
     deviations: Array | None
+    spread: float = 0.0
 
     @classmethod
     def of(cls, values: Values) -> Symmetry | None:
@@ -33,15 +37,17 @@ class Symmetry(NamedTuple):
         if not (diagonal > 0).all():
             return cls(None)
         correlations = as_dense(values[lines][:, lines]) / diagonal[lines] ** 0.5 / diagonal[lines, None] ** 0.5
-        possible = np.linalg.eigvalsh(np.nan_to_num(correlations).clip(-2, 2))[0] > _LEAST_EIGENVALUE
-        return cls(diagonal**0.5 if possible else None)
+        correlations = np.nan_to_num(correlations).clip(-2, 2)
+        if np.linalg.eigvalsh(correlations)[0] <= _LEAST_EIGENVALUE:
+            return cls(None)
+        return cls(diagonal**0.5, float(correlations[np.triu_indices(len(lines), 1)].std()))
 
     @property
     def holds_correlations(self) -> bool:
         return self.deviations is not None and bool(np.allclose(self.deviations, 1, atol=_ROUNDING))
 
     def among(self, lines: Indices) -> Symmetry:
-        return Symmetry(None if self.deviations is None else self.deviations[lines])
+        return self if self.deviations is None else self._replace(deviations=self.deviations[lines])
 
 
 def without_diagonal(values: Values) -> Values:

@@ -40,10 +40,21 @@ class Fit(NamedTuple):
 
 
 class Plaid:
-    """The model for one matrix. ``signed_axis`` is the side, if any, whose members may each be raised or lowered."""
+    """The model for one matrix. ``signed_axis`` is the side, if any, whose members may each be raised or lowered.
 
-    def __init__(self, matrix: Matrix, score: Score, spectrum: Spectrum, signed_axis: int | None = None) -> None:
+    If the matrix holds correlations, ``correlation_unit`` is the correlation that a residual of 1 stands for.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        score: Score,
+        spectrum: Spectrum,
+        signed_axis: int | None = None,
+        correlation_unit: float = 0.0,
+    ) -> None:
         self.matrix, self.score, self.spectrum, self.signed_axis = matrix, score, spectrum, signed_axis
+        self._correlation_unit = correlation_unit
         self.noise = Noise.of(matrix)
         self._sides = (matrix, matrix.T)
         self._centring = matrix.centring
@@ -130,6 +141,9 @@ class Plaid:
             echo = own[k] * matrix.observed.times(other.variances)
             x = mine.means + sign * (products[k] - (own * grams[k]).sum(axis=0) - echo) / size
             noise, signed = variances / size, axis == self.signed_axis
+            # Correlations with variables that go together err together: a sum with weights w has variance ∝ wᵀRw.
+            if self._correlation_unit:
+                noise *= 1 + self._correlation_unit * max(0, across[k] @ products[k]) / (across[k] @ across[k])
             x -= self._centring[axis] * np.average(x - mine.means, weights=1 / noise)
             skew_of_x = 0.0 if signed else max(0.0, sign * skew * (across[k] ** 3).sum() / (across[k] ** 2).sum())
             members = infer(x, noise, skew_of_x, mine, signed)

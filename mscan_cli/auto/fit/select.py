@@ -10,6 +10,7 @@ import numpy as np
 from mscan_cli.arrays import Array, indicator
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.models import level_shares
+from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.fit.moves import Search, describe
 from mscan_cli.auto.fit.plaid import Plaid
 from mscan_cli.auto.layer import Layer, Members
@@ -32,12 +33,12 @@ _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 class Sides(NamedTuple):
     """What the raw values say of rows and columns: whether they mirror each other, and how far their levels differ."""
 
-    symmetric: bool = False
+    symmetry: Symmetry | None = None
     level_shares: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def of(cls, cells: Cells) -> Sides:
-        return cls(cells.symmetry is not None, level_shares(cells))
+        return cls(cells.symmetry, level_shares(cells))
 
 
 class Structure(NamedTuple):
@@ -88,7 +89,11 @@ def find_structure(
     turn: Callable[[Any], Any] = (lambda thing: thing.T) if turned else (lambda thing: thing)
     order = -1 if turned else 1
     spectrum = Spectrum.of(matrix, rng)
-    plaid = Plaid(turn(matrix), turn(score), turn(spectrum), int(turned) if request.direction == "mixed" else None)
+    signed_axis, unit = (
+        int(turned) if request.direction == "mixed" else None,
+        sides.symmetry.spread if sides.symmetry else 0.0,
+    )
+    plaid = Plaid(turn(matrix), turn(score), turn(spectrum), signed_axis, unit)
     empty = plaid.judge([])
     trace(f"spectrum: {describe(empty)}")
 
@@ -115,7 +120,7 @@ def find_structure(
     above = layers[:leading]
     beneath = [layer for layer in layers[len(above) :] if not any(_shares_samples(group, layer) for group in groups)]
     layers = _in_order(plaid, above, groups) + _in_order(plaid, beneath, [])
-    layers = _on_the_diagonal(layers) if sides.symmetric else layers
+    layers = _on_the_diagonal(layers) if sides.symmetry else layers
     left, right = (side[:-1] for side in plaid.terms([layer for layer in layers if layer.group_axis is None]))
     if not (factors := fit.factors).is_noise:
         left = np.vstack([left, (factors.shrunk[:, None] * factors.left / factors.share)[: factors.rank]])
@@ -160,20 +165,21 @@ def _anchored(layer: Layer, centred: Sequence[bool]) -> Layer:
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[Layer]:
-    """By the multiscale score, except that the groups stay together, at the place of the best."""
+    """By the multiscale score. The groups are one finding, which only a block with more evidence than all precedes."""
 
     def score(layer: Layer) -> float:
-        return (
-            layer.log_evidence
-            if plaid.signed_axis is not None
-            else merit(plaid.matrix, plaid.score, layer.found, layer.sign)
-        )
+        if plaid.signed_axis is not None:
+            return layer.log_evidence
+        return merit(plaid.matrix, plaid.score, layer.found, layer.sign)
 
-    groups = [group for group in groups if not _is_repeat(plaid, group, layers)]
-    scores = [score(layer) for layer in groups]
-    ranked = [((-max(scores), -own), layer) for own, layer in zip(scores, groups, strict=True)]
-    ranked += [((-score(layer), 0.0), layer) for layer in layers]
-    return [layer for _, layer in sorted(ranked, key=lambda pair: pair[0])]
+    evidence = sum(max(0.0, group.log_evidence) for group in groups)
+    first = [layer for layer in layers if layer.log_evidence > evidence]
+    among = [group for group in groups if not _is_repeat(plaid, group, layers)]
+    last = []
+    for layer in layers:
+        if layer.log_evidence <= evidence:
+            (among if any(_shares_samples(group, layer) for group in groups) else last).append(layer)
+    return [layer for part in (first, among, last) for layer in sorted(part, key=score, reverse=True)]
 
 
 def _is_repeat(plaid: Plaid, group: Layer, layers: list[Layer]) -> bool:

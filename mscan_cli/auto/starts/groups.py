@@ -20,6 +20,7 @@ from mscan_cli.search.paper.spectral import two_means
 
 MOST_GROUPS = 15  # when their number is not given
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
+_FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
 _MOST_ROUNDS = 200  # ties could make Lloyd's algorithm or the varimax rotation cycle
 
 
@@ -35,11 +36,15 @@ class Grouping(NamedTuple):
 def find_groups(factors: Spectrum, wanted: int | None, level_shares: Sequence[float]) -> Grouping:
     """Up to ``wanted`` sets of samples; None leaves their number to the data.
 
-    The samples are the side whose lines fall more clearly into groups, and differ less in level. ``level_shares`` says
-    how much of the raw values' variance each side's levels explain.
+    The samples are the side whose lines fall more clearly into groups, differ less in level, and are fewer.
+    ``level_shares`` says how much of the raw values' variance each side's levels explain.
     """
-    sides = [_groups_of(factors, axis, wanted) for axis in (0, 1)]
-    return max(sides, key=lambda side: side.gain / len(side.labels) + math.log1p(-level_shares[side.axis]) / 2)
+
+    def plausibility(side: Grouping) -> float:
+        n = len(side.labels)
+        return side.gain / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
+
+    return max((_groups_of(factors, axis, wanted) for axis in (0, 1)), key=plausibility)
 
 
 def wilks_gain(scores: Array, labels: Indices) -> float:
@@ -48,7 +53,8 @@ def wilks_gain(scores: Array, labels: Indices) -> float:
     total, within = (
         np.linalg.slogdet(_covariance(scores, own, _centres(scores, own)))[1] for own in (0 * labels, labels)
     )
-    return float(n / 2 * (total - within) + sizes @ np.log(sizes / n) - (len(sizes) - 1) * r / 2 * math.log(n))
+    freedom = n - 1 - (r + len(sizes)) / 2  # Bartlett's correction, or any few lines would seem to form groups
+    return float(freedom / 2 * (total - within) + sizes @ np.log(sizes / n) - (len(sizes) - 1) * r / 2 * math.log(n))
 
 
 def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
@@ -61,7 +67,7 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     for points in [scores / (lengths[:, None] + 1e-300)] * (factors.strong != 1) + [scores]:
         partitions = _partitions(points[some], min(wanted or MOST_GROUPS, len(scores) // 2))
         count = wanted or int(max(partitions, key=partial(_silhouette, points[some])).max()) + 1
-        if (best := max(partitions[:count], key=partial(wilks_gain, scores[some]))).any():
+        if (best := max(partitions[:count], key=partial(wilks_gain, points[some]))).any():
             break
 
     closeness = _closeness(points[some], best, points, shared_covariance=True)
@@ -71,7 +77,7 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     groups = groups if len(groups) > 1 else []
     within = scores - _centres(scores, labels)[labels]
     ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], count - len(groups))
-    return Grouping(axis, groups + ends, labels, wilks_gain(scores, labels))
+    return Grouping(axis, groups + ends, labels, wilks_gain(points, labels))
 
 
 def _partitions(points: Array, most: int) -> list[Indices]:
