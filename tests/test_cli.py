@@ -29,7 +29,7 @@ def test_noise_on_standard_input_is_plainly_not_significant():
     text = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 30))).to_csv(sep=";", decimal=",")
     done = mscan("localize", "-", input=text)
     assert done.stdout.startswith("No significant block")
-    how = "semicolon-separated, decimal comma, header on line 1, 1 label column, 0 missing cells."
+    how = "semicolon-separated, decimal comma, header on line 1, 1 label column (unnamed), 0 missing cells."
     assert done.stderr.startswith(f"Read 40 × 30: {how}")
 
 

@@ -43,7 +43,10 @@ def test_the_gain_of_groups_is_that_of_a_normal_mixture_less_its_bic_penalty():
     points = rng.standard_normal((90, 4)) + 2 * np.eye(4)[labels]
     within = points - np.array([points[labels == k].mean(axis=0) for k in range(3)])[labels]
     one, three = (normal(cov=np.cov(x.T, bias=True)).logpdf(x - x.mean(axis=0)).sum() for x in (points, within))
-    assert wilks_gain(points, labels) == pytest.approx(three - one + 90 * np.log(1 / 3) - 2 * 4 / 2 * np.log(90))
+    bartlett = (90 - 1 - (4 + 3) / 2) / 90
+    assert wilks_gain(points, labels) == pytest.approx(
+        bartlett * (three - one) + 90 * np.log(1 / 3) - 2 * 4 / 2 * np.log(90)
+    )
 
 
 @pytest.mark.parametrize("name", ["tissues", "buettner", "olive"])
@@ -76,3 +79,36 @@ def test_a_minority_that_differs_in_every_variable_is_found_among_plain_samples(
     X[:, :15] += rng.normal(0, 1.2, (300, 1))
     block = localize(X, blocks=2).blocks[0]
     assert block.columns.tolist() in (list(range(15)), list(range(15, 150))) and block.columns_distinct
+
+
+def communities(rng):
+    """A sparse graph with hubs."""
+    groups, weights = np.arange(700) % 2, rng.lognormal(0, 1.1, 700)
+    rates = np.outer(weights, weights) * np.where(groups[:, None] == groups, 0.9, 0.1)
+    upper = np.triu(rng.poisson(rates * 20 / rates.sum(axis=1).mean()) > 0, 1)
+    return 1.0 * (upper | upper.T), groups
+
+
+def documents(rng):
+    """Word counts in texts of very unequal length, with a few that are nearly copies."""
+    groups, common = np.arange(450) % 3, rng.lognormal(0, 1.2, 1500)
+    topics = common * rng.lognormal(0, 0.8, (3, 1500))
+    rates = topics[groups] * rng.gamma(0.3, 1, (450, 1500))
+    rates[:12:3] = rates[0]
+    return rng.poisson(rates / rates.sum(axis=1, keepdims=True) * rng.lognormal(4.8, 1.2, (450, 1))), groups
+
+
+@pytest.mark.parametrize("draw", [communities, documents])
+def test_a_few_heavy_lines_do_not_hide_the_groups_in_sparse_data(draw):
+    X, groups = draw(np.random.default_rng(0))
+    found = localize(X, blocks=int(groups.max()) + 1).blocks
+    for group in np.unique(groups):
+        assert max(jaccard(block.rows, np.flatnonzero(groups == group)) for block in found) > 0.8
+
+
+def test_the_topics_of_real_texts_precede_small_blocks_of_near_copies(outside_data):
+    from scipy.io import mmread
+
+    groups = np.array((outside_data / "groups" / "cstr.groups.txt").read_text().split())
+    found = localize(mmread(outside_data / "groups" / "cstr.mtx.gz"), blocks=4).blocks
+    assert {max(set(groups), key=list(groups[block.rows]).count) for block in found} == set(groups)

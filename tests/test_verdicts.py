@@ -121,3 +121,12 @@ def test_copies_of_a_line_are_counted_and_are_no_block(turned):
     result = localize(X.T if turned else X)
     assert not result.blocks[0].significant
     assert any("24 exact copies" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_variables_that_correlate_with_a_set_by_chance_stay_outside_it(seed):
+    rng = np.random.default_rng(seed)
+    cases = rng.standard_normal((110, 70))
+    cases[:14] += 1.2 * rng.standard_normal(70)
+    block = localize(np.corrcoef(cases)).blocks[0]
+    assert block.significant and len({*block.rows} ^ {*range(14)}) <= 1

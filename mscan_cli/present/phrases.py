@@ -120,7 +120,7 @@ def next_step(result: Result) -> str | None:
     if not first.significant and first.direction == "up" and not result.permutations and first.score > -2:
         return "Try --permutations 99, which is sharper than the bound, or --direction both."
     if len(result.blocks) > 2 and first.stability is None:
-        return "On real data most blocks are significant. Try --stability 20 to see which to trust."
+        return "Try --stability 20 to see which of these blocks come back in resamples."
     return None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from mscan_cli.arrays import Array
 
 _MOST_STEPS = 60
-_ENOUGH = 0.01  # in the exponent
+_TOLERANCE = 0.01  # in the exponent
 
 
 def log_tail_bound(values: Array, copies: Array, draws: Array, total: float) -> float:
@@ -52,7 +52,7 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
         tilt_step = max(-0.9 * tilt, (covariances @ (slopes / variances) - slope) / curvature)
         shift_steps = -(slopes + covariances * tilt_step) / variances
         gain = -(slope * tilt_step + slopes @ shift_steps)
-        if gain < _ENOUGH or value <= floor:
+        if gain < _TOLERANCE or value <= floor:
             break
         for length in 0.5 ** np.arange(30):
             trial, trial_kept = objective(tilt + length * tilt_step, shifts + length * shift_steps)
