@@ -175,7 +175,7 @@ def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[La
     evidence = sum(max(0.0, group.log_evidence) for group in groups)
     first = [layer for layer in layers if layer.log_evidence > evidence]
     among = [group for group in groups if not _is_repeat(plaid, group, layers)]
-    last = []
+    last: list[Layer] = []
     for layer in layers:
         if layer.log_evidence <= evidence:
             (among if any(_shares_samples(group, layer) for group in groups) else last).append(layer)
