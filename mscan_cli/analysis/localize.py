@@ -135,6 +135,6 @@ def _notes(outcome: Outcome, kept: Kept, settings: Settings) -> Iterator[str]:
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
     if first.significant and count < settings.blocks:
         asked = "" if settings.blocks == MOST_BLOCKS else f" of {settings.blocks}"
-        yield f"Stopped at {count}{asked} blocks: the next is not significant."
+        yield f"Stopped at block {count}{asked}: the next is not significant."
     elif count == MOST_BLOCKS and outcome.more:
         yield f"Stopped at {MOST_BLOCKS} blocks, the most that 'all' looks for. Give --blocks a number to go on."
