@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.timing import CLOCKS
@@ -56,7 +57,8 @@ def _boxes(axes: Axes, samples: Sequence[Sequence[float]], colour: str, **placin
         showcaps=False,
         boxprops={"facecolor": colour, "edgecolor": "0.15", "linewidth": 0.4},
         whiskerprops=thin,
-        medianprops=thin | {"linewidth": 0.9},
+        medianprops=thin
+        | {"path_effects": [withStroke(linewidth=2.2, foreground=colour)]},  # a flat box keeps its colour
         **placing,
     )
 

@@ -37,7 +37,7 @@ def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gs
                 f"Mean Err over all signals, spectral less {method},",
                 {str(cell): err_gap(cell, _spectral(cell), label) for cell in settings},
                 above=0,
-                sentence="Its mean Err is lower by {}.",
+                sentence="Spectral's mean Err less its own is {}.",
             )
             for name, method, label in (("Adaptive LAS", "adaptive", adaptive), ("Golden section", "gss", gss))
         ),

@@ -27,7 +27,7 @@ _EQUALITY = (
     "equal those of the authors' scripts. We claim no more, since we lack the numbers behind the printed figures. "
     "The axis shows the true θ, which the paper labels 0.1 lower."
 )
-_TIMES = "These are the times of this implementation, whose gap method takes under a millisecond. The paper timed R."
+_TIMES = "These are the times of this implementation, whose gap method takes about a millisecond. The paper timed R."
 _CORNER = (
     "The authors plant the block in the top left corner, and ties between sums go to the lower index. Whole numbers "
     "tie often, so in the Poisson and Rademacher panels of Figures 1 and 2 that favours the truth."

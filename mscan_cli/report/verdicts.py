@@ -38,9 +38,7 @@ class Claim:
             settings.setdefault(self.judge(estimate), []).append(name)
         if len(settings) < 2:
             return next(iter(settings), NOT_RUN)
-        return "; ".join(
-            f"{own} for {' and '.join(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings
-        )
+        return "; ".join(f"{own} for {_in_a_row(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings)
 
     def _short_names(self) -> list[str]:
         """The settings, without the parts that all of them share."""
@@ -63,3 +61,7 @@ class Claim:
             self.below < math.inf
         )
         return f"{self.measure} is {' and '.join(limits)}".replace(" -", " −")
+
+
+def _in_a_row(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
