@@ -13,7 +13,7 @@ from scipy import sparse
 from mscan_cli import localize
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.model.counting import log_binomials
-from mscan_cli.search.core import climb, dense
+from mscan_cli.search.core import climb, dense, shifted
 from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.selection import Merit, mark_best_prefix
@@ -73,8 +73,29 @@ def test_the_transposed_copy_and_its_sums(M, N):
     assert flipped.power_sums(3) == pytest.approx((X**3).sum(axis=0), abs=1e-3)
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_large_matrix_plus_terms_is_no_copy_and_reads_like_their_sum(monkeypatch, turned):
+    monkeypatch.setattr(shifted, "SMALL_CELLS", 5000)
+    rng = np.random.default_rng(0)
+    X, left, right = (rng.standard_normal(shape).astype("f4") for shape in ((120, 70), (3, 120), (3, 70)))
+    matrix, Z = shifted.shifted(DenseMatrix(X), left, right, 1), X + left.T @ right
+    assert np.shares_memory(matrix.lines.dense, X)
+    matrix, Z = (matrix.T, Z.T) if turned else (matrix, Z)
+    chosen, columns = rng.random(len(Z)) < 0.3, np.arange(5, 30)
+    rows, known = np.flatnonzero(chosen), Known.empty(Z.shape, matrix.dtype)
+    for ours, plain in (
+        (sums_over(matrix.lines, known, 0, chosen), chosen @ Z),
+        (matrix.combine(chosen), chosen @ Z),
+        (matrix.take(rows), Z[rows]),
+        (matrix.scaled(-1).take(rows), -Z[rows]),
+        (matrix.block_sum(rows, columns), Z[np.ix_(rows, columns)].sum()),
+        (matrix.power_sums(2), (Z**2).sum(axis=1)),
+    ):
+        assert ours == pytest.approx(plain, abs=1e-3)
+
+
 def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch):
-    for module in (climb, dense):
+    for module in (climb, dense, shifted):
         monkeypatch.setattr(module, "SMALL_CELLS", 5000)  # so that this matrix is cut into parts
     X, answers = planted((300, 200), (30, 20), 1.0)[0], []
     for count in (1, 3):

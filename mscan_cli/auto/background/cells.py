@@ -193,7 +193,9 @@ class DenseCells(Cells):
         x = self.grid(rows, columns)
         if self.observed.holes is not None:
             x = np.where(np.isnan(x), np.nan_to_num(np.fmax.reduce(x, None)), x)
-        return x, None if self.observed.complete else self.observed.mask(rows, columns)
+        if self.observed.complete or (counted := self.observed.mask(rows, columns)).all():
+            return x, None
+        return x, counted
 
     def _holes(self, shape: Size) -> SparseArray | None:
         parts = [np.arange(part.start, part.stop) for part in chunks(*shape, SMALL_CELLS // 8)]

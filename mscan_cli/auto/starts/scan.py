@@ -13,6 +13,7 @@ from mscan_cli.search.core.climb import Terrain, largest
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.shifted import shifted
 
 Powers: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -39,8 +40,7 @@ def scan(plaid: Plaid, fit: Fit, sign: int, beneath: bool) -> list[tuple[float, 
         left = np.vstack([left, excess * factors.left[: factors.rank] / factors.share])
         right = np.vstack([right, factors.right[: factors.rank]])
     if fit.layers or beneath or sign < 0:
-        matrix.shed()
-        matrix = matrix.plus(-left, right, sign)
+        matrix = shifted(matrix, -left, right, sign)
     summits: list[tuple[float, Layer]] = []
     for found in _summits(matrix, plaid.score, factors.left[: max(1, beneath * factors.rank)]):
         layer = Layer.of(found, matrix.shape, sign)

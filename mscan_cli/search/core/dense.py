@@ -79,6 +79,7 @@ class DenseMatrix(Matrix):
         return self._store.values.take(rows, axis=1).T if self._flipped else self.values[rows]
 
     def shed(self) -> None:
+        """Free the transposed copy, which only a climb needs. It comes back when asked for."""
         vars(self._store).pop("by_column", None)
 
     def block_sum(self, rows: Indices, columns: Indices) -> float:

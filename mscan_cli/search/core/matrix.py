@@ -83,9 +83,6 @@ class Matrix(ABC):
         # After centring they are zero, and rounding errors must not pass for an order among the rows.
         return np.zeros(self.shape[0]) if self.rows_centred else self.power_sums(1)
 
-    def shed(self) -> None:  # noqa: B027
-        """Free the copies that only a climb needs. They come back when asked for."""
-
     def gram(self, vector: Array) -> Array:
         """Zᵀ Z v."""
         return self.combine(self.T.combine(vector))

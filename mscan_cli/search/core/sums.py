@@ -12,7 +12,7 @@ SLOTS = 12
 
 
 class Lines(NamedTuple):
-    """A matrix's rows for the kernels: ``dense``, or else the three arrays of a CSR matrix plus leftᵀ right."""
+    """A matrix's rows for the kernels: ``dense``, or else the three arrays of a CSR matrix; plus leftᵀ right."""
 
     dense: Array
     starts: Array
@@ -60,6 +60,7 @@ def sums_over(lines: Lines, known: Known, slot: int, rows: Mask) -> Array:
         _add_sparse(lines, changed, signs, sums)
     else:
         _add_dense(lines.dense, changed, signs, sums)
+    _add_terms(lines, changed, signs, sums)
     copy_into(known.sets[slot], rows)
     return sums  # type: ignore[no-any-return]
 
@@ -84,6 +85,10 @@ def _add_sparse(lines: Lines, rows: Array, signs: Array, sums: Array) -> None:
     for k in range(len(signs)):
         for entry in range(lines.starts[rows[k]], lines.starts[rows[k] + 1]):
             sums[lines.places[entry]] += signs[k] * lines.entries[entry]
+
+
+@kernel
+def _add_terms(lines: Lines, rows: Array, signs: Array, sums: Array) -> None:
     for term in range(len(lines.left)):
         weight = 0.0
         for k in range(len(signs)):
