@@ -34,7 +34,7 @@ _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_RESCALING = 300  # with next to no noise, the units stay
 _MOST_LEFT = 5  # faint factors, which a background's own misfit can make
-_UNCHANGED = 0.95  # Jaccard's overlap on each side
+_UNCHANGED = 0.95  # of a block's lines, on each side
 
 
 class Fitted(NamedTuple):
@@ -159,7 +159,13 @@ def _chosen_again(choice: Choice, outside: Cells, request: Request) -> Choice:
 
 
 def _unchanged(before: list[Layer], after: list[Layer]) -> bool:
-    return len(before) == len(after) and all(any(min(a.overlaps(b)) > _UNCHANGED for b in before) for a in after)
+    """Whether they hide the same cells, so that the background would stay as it is."""
+
+    def covered(layer: Layer, others: list[Layer]) -> bool:
+        pairs = (zip(layer.found, other.sides, strict=True) for other in others)
+        return any(all(side.inside[lines].mean() > _UNCHANGED for lines, side in pair) for pair in pairs)
+
+    return all(covered(layer, after) for layer in before) and all(covered(layer, before) for layer in after)
 
 
 def _search_stands(background: Background, blocks: list[Layer]) -> bool:
