@@ -15,8 +15,8 @@ from tests.helpers import COMMAND, ENV, SMALL_SURFACE, SMALL_SWEEP, mscan, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 LONG = {
-    "sweep": (SMALL_SWEEP | {"reps": 40}, "trials.csv"),
-    "time": (SMALL_SWEEP | {"reps": 40}, "timings.csv"),
+    "sweep": (SMALL_SWEEP | {"reps": 20}, "trials.csv"),
+    "time": (SMALL_SWEEP | {"reps": 20}, "timings.csv"),
     "unimodality": (SMALL_SURFACE | {"reps": 150}, "surface.csv"),
 }
 

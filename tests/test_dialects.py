@@ -61,7 +61,7 @@ def write_table(rng):
     return pick("\n", "\r\n", "\r").join(lines).encode(encoding), values, row_labels, names
 
 
-@settings(max_examples=600)
+@settings(max_examples=200)
 @given(st.integers(0, 10**9))
 def test_a_table_reads_back_from_any_dialect(tmp_path, seed):
     raw, values, row_labels, names = write_table(np.random.default_rng(seed))

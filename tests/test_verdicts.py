@@ -50,6 +50,12 @@ def test_a_published_experiment_gives_one_whole_arm(outside_data):
     assert (best["field"], best["in_block"], best["in_all"], len(block["columns"])) == ("dex", 4, 4, 4)
 
 
+@pytest.mark.parametrize("least", [10, 50])
+def test_the_treatment_precedes_the_pairs_whichever_genes_are_kept(outside_data, least):
+    counts = np.loadtxt(outside_data / "groups" / "airway.csv.gz", delimiter=",", skiprows=1, usecols=range(1, 9))
+    assert sorted(localize(counts[counts.mean(axis=1) > least]).blocks[0].columns) in ([0, 2, 4, 6], [1, 3, 5, 7])
+
+
 @given(st.integers(0, 10**6), st.integers(1, 5), st.floats(0, 8))
 def test_the_bound_for_a_group_is_never_below_the_union_of_beta_tails(seed, r, gap):
     rng, n, m = np.random.default_rng(seed), 40, 12

@@ -31,7 +31,9 @@ class Search:
         best, most, patience = fit, self.most, 1
         if fit.factors.are_few and not beneath:
             # The factors may be blocks that overlap, and then the first pays only once a second is there.
-            most, patience = max(most, len(fit.layers) + fit.factors.strong + 1), 1 + bool(fit.factors.strong)
+            # The matrix's own factors limit their number, or each resumed search would add more.
+            tangled = min(len(fit.layers) + fit.factors.strong, self.plaid.spectrum.strong)
+            most, patience = max(most, tangled + 1), 1 + bool(fit.factors.strong)
         for _ in range(2 * most):  # a merge or a drop may undo an addition
             if len(fit.layers) >= min(most, len(best.layers) + patience):
                 break

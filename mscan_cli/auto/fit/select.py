@@ -17,7 +17,7 @@ from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.starts.groups import find_groups, wilks_gain
-from mscan_cli.auto.starts.scan import flat_starts, merit
+from mscan_cli.auto.starts.scan import flat_starts
 from mscan_cli.auto.test.view import View
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.climb import largest
@@ -165,13 +165,7 @@ def _anchored(layer: Layer, centred: Sequence[bool]) -> Layer:
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[Layer]:
-    """By the multiscale score. The groups are one finding, which only a block with more evidence than all precedes."""
-
-    def score(layer: Layer) -> float:
-        if plaid.signed_axis is not None:
-            return layer.log_evidence
-        return merit(plaid.matrix, plaid.score, layer.found, layer.sign)
-
+    """By their evidence. The groups are one finding, which only a block with more evidence than all precedes."""
     evidence = sum(max(0.0, group.log_evidence) for group in groups)
     first = [layer for layer in layers if layer.log_evidence > evidence]
     among = [group for group in groups if not _is_repeat(plaid, group, layers)]
@@ -179,7 +173,7 @@ def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Layer]) -> list[La
     for layer in layers:
         if layer.log_evidence <= evidence:
             (among if any(_shares_samples(group, layer) for group in groups) else last).append(layer)
-    return [layer for part in (first, among, last) for layer in sorted(part, key=score, reverse=True)]
+    return [layer for part in (first, among, last) for layer in sorted(part, key=lambda layer: -layer.log_evidence)]
 
 
 def _is_repeat(plaid: Plaid, group: Layer, layers: list[Layer]) -> bool:
