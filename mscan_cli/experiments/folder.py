@@ -53,7 +53,9 @@ class Run:
 
     def select(self, table: list[Row], **wanted: object) -> list[Row]:
         """The rows with those values. A table without a design column has one design."""
-        return [row for row in table if all(row.get(key, value) == value for key, value in wanted.items())]
+        for key, value in wanted.items():
+            table = [row for row in table if row.get(key, value) == value]
+        return table
 
 
 @contextmanager
