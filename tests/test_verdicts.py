@@ -136,3 +136,24 @@ def test_variables_that_correlate_with_a_set_by_chance_stay_outside_it(seed):
     cases[:14] += 1.2 * rng.standard_normal(70)
     block = localize(np.corrcoef(cases)).blocks[0]
     assert block.significant and len({*block.rows} ^ {*range(14)}) <= 1
+
+
+def two_sets(kind):
+    rng, first, second = np.random.default_rng(0), np.arange(120) % 6 == 0, np.arange(120) % 6 == 1
+    if kind == "few samples":
+        X = experiment(8, 6)
+        X[200:400, :2] *= 8
+        return X
+    if kind in ("correlations", "covariances"):
+        cases = rng.normal(size=(120, 90)) + sum(1.5 * np.outer(u, rng.normal(size=90)) for u in (first, second))
+        return np.corrcoef(cases) if kind == "correlations" else np.cov(cases)
+    X = rng.standard_normal((120, 120)) + 3 * np.outer(first, first) + 2 * np.outer(second, second)
+    return symmetric(X) if kind == "pairs" else X
+
+
+@pytest.mark.parametrize("kind", ["plain", "few samples", "pairs", "correlations", "covariances"])
+def test_every_null_gives_plain_python_values_which_json_takes(kind):
+    result = localize(two_sets(kind))
+    fields = vars(result) | vars(result.blocks[0])
+    assert result.more_blocks
+    assert [name for name, value in fields.items() if isinstance(value, np.generic)] == []

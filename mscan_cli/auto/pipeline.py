@@ -71,7 +71,7 @@ def find_and_test(cells: Cells, request: Request) -> Outcome:
     tester, tested, more = Tester(background, cells, structure.spectrum, request, search), list[Layer](), False
     for number, (layer, view) in enumerate(structure.views()):
         if sum(own.significant for own in tested) == request.blocks:
-            more = tester.bound(layer, view) < math.log(request.alpha)
+            more = bool(tester.bound(layer, view) < math.log(request.alpha))
             break
         tested.append(layer := tester.tested(layer, view, number))
         trace(
