@@ -138,3 +138,22 @@ def test_a_set_may_use_ids_or_symbols(tmp_path, in_label):
     lines = [["a", "", "g1", "g2"], ["b", "", "ID3", "G4"]]
     (sets,) = gathered(tmp_path, lines, rows, name="s.gmt", sep="\t", fields=() if in_label else symbols).sets
     assert [own.tolist() for own in sets.members.values()] == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "doubted"),
+    [
+        ("liver", "Liver", True),
+        ("liver", "liver.", True),
+        ("caf\u00e9", "cafe\u0301", True),
+        ("ko", "\uff4b\uff4f", True),
+        ("day 1", "day_1", True),
+        ("ER+", "ER-", False),
+        ("day 1", "day 11", False),
+    ],
+)
+def test_classes_that_differ_only_in_spelling_stay_apart_with_a_note(tmp_path, one, other, doubted):
+    classes = [one] * 5 + [other] + ["lung"] * 6
+    found = gathered(tmp_path, [("sample", "kind"), *zip(SAMPLES, classes, strict=True)])
+    assert found.fields[0].values.tolist() == classes
+    assert any("separate classes" in note for note in found.notes) == doubted

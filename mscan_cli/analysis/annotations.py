@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.matching import Names
+from mscan_cli.analysis.matching import Names, normal_form
 from mscan_cli.analysis.source import Field, Source, axis_labels, frame_fields
 from mscan_cli.arrays import Indices
 from mscan_cli.errors import InputError
@@ -69,6 +69,12 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
     for why in dict.fromkeys(why for _, why in reasons if why):
         names = [name for name, own in reasons if own == why]
         gathered.notes.append(f"Did not test {counted(len(names), 'field')} ({why}): {listed(names, len(names))}.")
+    for field in gathered.fields:
+        if not field.numeric and not _why_untested(field) and (twins := _spelt_twice(field)):
+            gathered.notes.append(
+                f"In the field {printable(field.name, 40)}, {twins} are separate classes. "
+                "If they are one, spell them alike."
+            )
     return gathered
 
 
@@ -89,6 +95,16 @@ def _why_untested(field: Field) -> str | None:
     if len(counts) < 2:
         return "one value throughout" if counts else "no value"
     return None if field.numeric or max(counts.values()) > 1 else "no value occurs twice"
+
+
+def _spelt_twice(field: Field) -> str | None:
+    """The first two classes with one normal form. They stay apart, since 'Aa' and 'AA' may well differ."""
+    first = dict[tuple[str, ...], str]()
+    for value in dict.fromkeys(filter(None, field.values.tolist())):
+        signs = (mark for mark in value if mark in "+-−<>")  # ER+ is not ER-
+        if (twin := first.setdefault((normal_form(value), *signs), value)) != value:
+            return f"{_quoted(twin)} and {_quoted(value)}"
+    return None
 
 
 def _from_frame(frame: Any, number: int) -> Sheet:
