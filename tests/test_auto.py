@@ -3,6 +3,8 @@ import pytest
 from scipy.special import expit, logit
 
 from mscan_cli import localize
+from mscan_cli.auto.background.cells import DenseCells
+from mscan_cli.auto.background.models import choose, looks_plain
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.pipeline import _unchanged
 from mscan_cli.model.planted import Design
@@ -93,3 +95,18 @@ def test_a_sparse_block_is_not_outscored_by_the_ones_of_a_single_row():
 def test_only_a_block_that_hides_new_cells_calls_for_another_pass(first, last, same):
     old, new = (Layer.of(Found(lines, lines), (90, 80)) for lines in (np.arange(40), np.arange(first, last)))
     assert _unchanged([old], [old, new]) == _unchanged([old, new], [old]) == same
+
+
+@pytest.mark.parametrize("theta", [6, 10, 30])
+@pytest.mark.parametrize("design", [(200, 12, 20, 6), (157, 8, 10, 4), (30, 11, 8, 5), (100, 10, 6, 4)])
+def test_a_glaring_block_in_a_narrow_matrix_is_exact(design, theta):
+    """It bends the first background, and is itself the leading factor."""
+    for seed in range(4):
+        X, rows, columns = planted(design[:2], design[2:], theta, seed)
+        assert mismatches(localize(10 + X).blocks[0], rows, columns) == 0
+
+
+def test_no_background_is_chosen_that_does_worse_than_plain_noise():
+    for seed in range(150):
+        cells = DenseCells(np.random.default_rng(seed).normal(10, 1, (20, 8)), np.arange(20), np.arange(8))
+        assert (choose(cells).background.name == "global") == looks_plain(cells)

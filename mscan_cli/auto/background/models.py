@@ -53,7 +53,9 @@ def _best(cells: Cells, name: str) -> Choice:
     if not fits:
         raise InputError(f"--normalize {name} needs {MODELS[name].needs}, and this matrix has others. Use 'auto'.")
     lead, winner = max(zip(in_threads(lead_of, fits), fits, strict=True), key=lambda pair: pair[0])
-    best = winner.refit(cells)
+    # Levels that only just pay for themselves may still lose to plain noise. Beyond an excerpt, more cells decide that.
+    beaten = name == "auto" and lead <= 0 and excerpt.shape == cells.shape
+    best = plain(cells) if beaten else winner.refit(cells)
     if best.name == "global":
         return Choice(best, "no richer model fits better")
     return Choice(best, f"its penalized log likelihood is the best, {max(lead, 0):.2g} a cell above plain noise")

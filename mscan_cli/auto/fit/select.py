@@ -17,7 +17,6 @@ from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.starts.groups import find_groups, wilks_gain
-from mscan_cli.auto.starts.scan import flat_starts
 from mscan_cli.auto.test.view import View
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.climb import largest
@@ -99,8 +98,10 @@ def find_structure(
 
     # A few blocks more than were asked for keep the last from swallowing the next.
     search = Search(plaid, request.signs, request.blocks + 1 + min(request.blocks // 2, _MOST_SPARE))
-    resumed = plaid.backfit(plaid.calibrated([turn(layer) for layer in start]), not empty.factors.is_noise)
-    fit = search.grow(max(empty, resumed, key=lambda fit: fit.objective), beneath=False)
+    # Earlier blocks may lie beneath the factors, or be those factors: then a factor would cover for a wrong member.
+    earlier = plaid.calibrated([turn(layer) for layer in start])
+    resumed = [plaid.backfit(earlier, beneath) for beneath in {False, not empty.factors.is_noise}]
+    fit = search.grow(max(empty, *resumed, key=lambda fit: fit.objective), beneath=False)
 
     groups: list[Layer] = []
     diffuse, leading = False, None
@@ -134,7 +135,9 @@ def broad_blocks(matrix: Matrix, signs: Sequence[int]) -> Iterator[Found]:
     """Those that show in the row and column sums, found without a scan."""
     plaid = Plaid(matrix, Score(matrix.shape), Spectrum.blank(matrix))
     for sign in signs:
-        yield from (layer.found for layer in plaid.backfit(list(flat_starts(plaid, sign))[-1:]).layers)
+        highest = Found(*(two_means(sign * side.power_sums(1))[0] for side in (matrix, matrix.T)))
+        start = plaid.calibrated([Layer.of(highest, matrix.shape, sign)])
+        yield from (layer.found for layer in plaid.backfit(start).layers)
 
 
 def _marked(plaid: Plaid, samples: Members, axis: int, request: Request) -> Layer:
