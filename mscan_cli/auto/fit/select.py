@@ -98,10 +98,12 @@ def find_structure(
 
     # A few blocks more than were asked for keep the last from swallowing the next.
     search = Search(plaid, request.signs, request.blocks + 1 + min(request.blocks // 2, _MOST_SPARE))
-    # Earlier blocks may lie beneath the factors, or be those factors: then a factor would cover for a wrong member.
-    earlier = plaid.calibrated([turn(layer) for layer in start])
-    resumed = [plaid.backfit(earlier, beneath) for beneath in {False, not empty.factors.is_noise}]
-    fit = search.grow(max(empty, *resumed, key=lambda fit: fit.objective), beneath=False)
+    fits = [empty]
+    if start:
+        # Earlier blocks may lie beneath the factors, or be those factors: then a factor would cover for a wrong member.
+        earlier = plaid.calibrated([turn(layer) for layer in start])
+        fits += [plaid.backfit(earlier, beneath) for beneath in {False, not empty.factors.is_noise}]
+    fit = search.grow(max(fits, key=lambda fit: fit.objective), beneath=False)
 
     groups: list[Layer] = []
     diffuse, leading = False, None
