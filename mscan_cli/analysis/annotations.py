@@ -69,8 +69,8 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
     for why in dict.fromkeys(why for _, why in reasons if why):
         names = [name for name, own in reasons if own == why]
         gathered.notes.append(f"Did not test {counted(len(names), 'field')} ({why}): {listed(names, len(names))}.")
-    for field in gathered.fields:
-        if not field.numeric and not _why_untested(field) and (twins := _spelt_twice(field)):
+    for field, (_, untested) in zip(gathered.fields, reasons, strict=True):
+        if not field.numeric and not untested and (twins := _spelt_twice(field)):
             gathered.notes.append(
                 f"In the field {printable(field.name, 40)}, {twins} are separate classes. "
                 "If they are one, spell them alike."
