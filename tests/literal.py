@@ -63,7 +63,7 @@ def adaptive(X, rows, n, kind="exact"):
 
 
 def gss(X, bound, kind="exact"):
-    """Algorithm 3."""
+    """Algorithm 3, with its probes kept apart."""
     phi = (math.sqrt(5) - 1) / 2
 
     def block_at(size):
@@ -76,6 +76,9 @@ def gss(X, bound, kind="exact"):
     while highs[0] - lows[0] > 3 or highs[1] - lows[1] > 3:
         firsts = [math.ceil(highs[k] + (lows[k] - highs[k]) * phi) for k in (0, 1)]
         seconds = [math.floor(lows[k] + (highs[k] - lows[k]) * phi) for k in (0, 1)]
+        for k in (0, 1):
+            if highs[k] - lows[k] in (4, 6, 8):
+                seconds[k] = firsts[k] + 1
         winner = max(itertools.product(*zip(firsts, seconds, strict=True)), key=f)
         for k in (k for k in (0, 1) if highs[k] - lows[k] > 3):
             if winner[k] == firsts[k]:

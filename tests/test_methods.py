@@ -13,6 +13,7 @@ from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.methods import METHODS, NAMES
+from mscan_cli.search.paper.gss import _SECTIONS
 from mscan_cli.search.paper.spectral import two_means
 from tests import literal
 from tests.helpers import planted
@@ -63,6 +64,30 @@ def test_restarts_that_climb_together_pick_the_best_of_separate_climbs(X, seed, 
 @given(matrices(), penalties)
 def test_gss_is_algorithm_3(X, kind):
     assert run("gss", X, max_size=(40, 30), penalty=kind) == literal.gss(X, (40, 30), kind)
+
+
+def reachable_sizes(rule, bound):
+    """Those that stay in the frame when the nearer probe always wins, as on a surface with one peak."""
+    for size in range(1, bound + 1):
+        side = (1, bound)
+        while side[1] - side[0] > 3:
+            probes = rule.probes(*side)
+            side = rule.shrink(side, probes, min(probes, key=lambda probe, size=size: abs(probe - size)))
+        if side[0] <= size <= side[1]:
+            yield size
+
+
+def test_golden_section_reaches_every_size_under_every_bound():
+    for bound in range(1, 501):
+        assert len(list(reachable_sizes(_SECTIONS["golden"], bound))) == bound
+    assert len(list(reachable_sizes(_SECTIONS["as_coded"], 100))) < 100
+
+
+@given(seeds, st.integers(12, 150), st.integers(12, 150), st.floats(0.15, 0.5), st.floats(0.15, 0.5))
+def test_gss_finds_a_glaring_block_of_any_size(seed, M, N, row_share, column_share):
+    m, n = round(row_share * M), round(column_share * N)
+    X, truth = plant(Design(M, N, m, n), "normal", 15.0, np.random.default_rng(seed))
+    assert run("gss", X) == (truth.rows.tolist(), truth.columns.tolist())
 
 
 @given(matrices(["normal"]), st.sampled_from(["leading", "full"]))

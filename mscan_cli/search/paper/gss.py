@@ -50,10 +50,15 @@ class _Sections(NamedTuple):
 
     phi: float
     settled: int
+    keeps_probes_apart: bool
     sizes: Callable[[Sequence[int], Sequence[int]], list[Size]]
 
     def probes(self, low: int, high: int) -> tuple[int, int]:
-        return math.ceil(high - (high - low) * self.phi), math.floor(low + (high - low) * self.phi)
+        first, second = math.ceil(high - (high - low) * self.phi), math.floor(low + (high - low) * self.phi)
+        # As printed, the probes meet when the ends are 4, 6 or 8 apart, and the upper half is dropped unseen.
+        if first == second and self.keeps_probes_apart and high - low > self.settled:
+            second += 1
+        return first, second
 
     def shrink(self, side: tuple[int, int], probes: tuple[int, int], winner: int) -> tuple[int, int]:
         low, high = side
@@ -63,8 +68,8 @@ class _Sections(NamedTuple):
 
 
 _SECTIONS = {
-    "golden": _Sections(_PHI, _FINAL_WIDTH, _all_sizes),
-    "as_coded": _Sections(quirks.ROUNDED_PHI, 0, quirks.rows_fastest),
+    "golden": _Sections(_PHI, _FINAL_WIDTH, keeps_probes_apart=True, sizes=_all_sizes),
+    "as_coded": _Sections(quirks.ROUNDED_PHI, 0, keeps_probes_apart=False, sizes=quirks.rows_fastest),
 }
 
 
