@@ -38,9 +38,21 @@ def doubts(source: Source) -> Iterator[str]:
 
 def _codes(sample: Array) -> Iterator[str]:
     parts = [sample, *(sample.T if sample.shape[1] <= _QUESTIONNAIRE else ())]
-    if codes := sorted({code for part in parts for sign in (1, -1) for code in _codes_in(part, sign)}):
+    codes = sorted({code for part in parts for sign in (1, -1) for code in _codes_in(part, sign)})
+    if _begins_at_minus_one(sample):
+        codes = [code for code in codes if code != "-1"]
+    if codes:
         flags = " ".join(f"--missing {code}" for code in codes)
         yield f"Many cells hold {listed(codes)}, far from the other values. If that means no answer, add {flags}."
+
+
+def _begins_at_minus_one(sample: Array) -> bool:
+    """Counts less their mean of 1, which is the paper's Poisson noise, hold both −1 and 0 in a third of their cells."""
+    for axis in (0, 1):
+        shares = np.minimum((sample == -1).mean(axis=axis), (sample == 0).mean(axis=axis))
+        if np.quantile(shares, 0.95) >= _MOST_CODED:  # some lines lie outside any block
+            return True
+    return False
 
 
 def _codes_in(cells: Array, sign: int) -> list[str]:
