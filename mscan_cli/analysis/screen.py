@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, chunks, is_sparse
+from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, is_sparse, spread_sample
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.background.sparse_cells import SparseCells
@@ -15,6 +15,7 @@ from mscan_cli.text import counted, listed
 
 # A shorter line of yes/no answers or low counts is often constant by chance, and may belong to the block.
 _SHORT_LINE = 20
+_SAMPLED_LINES, _MOST_PATTERNS = 200, 20
 _FILLED = 0.1  # a large array with fewer cells filled is quicker to handle as a sparse one
 
 
@@ -36,8 +37,8 @@ def screen(source: Source, log: bool = False) -> Kept:
     if log and least < 0:
         raise InputError(f"--log needs values of at least 0, and the matrix holds {least:g}. Drop --log.")
     kept = [filled[axis] & ~_constant(values, axis, *ranges[axis], filled[1 - axis]) for axis in (0, 1)]
-    if not all(mask.all() for mask in kept) and not _varies(values, *kept):
-        kept = filled  # as with a noiseless block, where the constant lines are the background
+    if not all(mask.all() for mask in kept) and _is_noiseless(values, *kept):
+        kept = filled  # then the constant lines are the background
     notes = []
     labels = (source.row_labels, source.column_labels)
     for noun, has_values, stays, names in zip(("row", "column"), filled, kept, labels, strict=True):
@@ -91,12 +92,14 @@ def _constant(values: Values, axis: int, low: Array, high: Array, across: Mask) 
     return np.asarray(constant)
 
 
-def _varies(values: Values, rows: Mask, columns: Mask) -> bool:
-    """Whether those rows and columns hold two different values."""
-    low, high, positions = np.nan, np.nan, np.flatnonzero(rows)
-    for part in chunks(len(positions), len(columns)) if columns.any() else ():
-        strip = as_dense(values[positions[part]])[:, columns].astype(float)
-        low, high = np.fmin(low, np.fmin.reduce(strip, None)), np.fmax(high, np.fmax.reduce(strip, None))
-        if low < high:
-            return True
-    return False
+def _is_noiseless(values: Values, rows: Mask, columns: Mask) -> bool:
+    """Whether those rows, and those columns, only repeat a few patterns."""
+    for side, own, across in ((values, rows, columns), (values.T, columns, rows)):
+        lines = spread_sample(np.flatnonzero(own), 1, _SAMPLED_LINES)
+        patterns = set()
+        for line in side[lines]:
+            cells = as_dense(line).ravel()[across].astype(float)
+            patterns.add(np.where(np.isnan(cells), np.fmax.reduce(cells, initial=-np.inf), cells).tobytes())
+            if len(patterns) > min(_MOST_PATTERNS, (len(lines) + 1) // 2):
+                return False
+    return True

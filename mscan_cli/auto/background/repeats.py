@@ -14,6 +14,7 @@ _FEWEST_LINES = 20  # that differ. Fewer are a pattern with no noise, and not co
 _CHANCE = 0.01  # that any two lines of the matrix agree by accident
 _FEWEST_PAIRED = 5  # a smaller matrix may be symmetric by accident
 _ROUNDING = 1e-5
+_MOST_PERFECT = 0.05  # of the pairs. Measured variables are seldom perfectly correlated; a toy's lines are.
 _SAMPLED_LINES = 200
 _LEAST_EIGENVALUE = -0.25  # of correlations that were rounded, or taken from pairwise complete cases
 
@@ -40,7 +41,10 @@ class Symmetry(NamedTuple):
         correlations = np.nan_to_num(correlations).clip(-2, 2)
         if np.linalg.eigvalsh(correlations)[0] <= _LEAST_EIGENVALUE:
             return cls(None)
-        return cls(diagonal**0.5, float(correlations[np.triu_indices(len(lines), 1)].std()))
+        pairs = correlations[np.triu_indices(len(lines), 1)]
+        if np.mean(np.abs(pairs) > 1 - _ROUNDING) > _MOST_PERFECT:
+            return cls(None)
+        return cls(diagonal**0.5, float(pairs.std()))
 
     @property
     def holds_correlations(self) -> bool:
@@ -84,4 +88,8 @@ def _equals_its_transpose(values: Values) -> bool:
 
 
 def _close(first: Array, second: Array) -> bool:
-    return bool(np.allclose(first.astype(float), second.astype(float), _ROUNDING, 0, equal_nan=True))
+    """Up to rounding, which is measured against the values' range, so that an offset changes nothing."""
+    first, second = first.astype(float), second.astype(float)
+    span = np.fmax.reduce(first, None, initial=-np.inf) - np.fmin.reduce(first, None, initial=np.inf)
+    limit = _ROUNDING * np.minimum(np.abs(second), span)
+    return bool(((np.abs(first - second) <= limit) | (np.isnan(first) & np.isnan(second))).all())
