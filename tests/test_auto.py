@@ -4,7 +4,7 @@ from scipy.special import expit, logit
 
 from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
-from mscan_cli.auto.background.models import choose, looks_plain
+from mscan_cli.auto.background.models import choose
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.pipeline import _unchanged
 from mscan_cli.model.planted import Design
@@ -106,7 +106,9 @@ def test_a_glaring_block_in_a_narrow_matrix_is_exact(design, theta):
         assert mismatches(localize(10 + X).blocks[0], rows, columns) == 0
 
 
-def test_no_background_is_chosen_that_does_worse_than_plain_noise():
-    for seed in range(150):
-        cells = DenseCells(np.random.default_rng(seed).normal(10, 1, (20, 8)), np.arange(20), np.arange(8))
-        assert (choose(cells).background.name == "global") == looks_plain(cells)
+@pytest.mark.parametrize("law", [("normal", 10, 1), ("poisson", 0.3), ("standard_t", 3), ("binomial", 1, 0.1)])
+def test_lines_that_are_alike_seldom_get_levels_or_spreads(law):
+    name, *parameters = law
+    matrices = getattr(np.random.default_rng(0), name)(*parameters, (100, 20, 8)) / 10
+    backgrounds = [choose(DenseCells(X, np.arange(20), np.arange(8))).background for X in matrices]
+    assert sum(background.has_own_lines for background in backgrounds) <= 5

@@ -91,7 +91,7 @@ def test_correlated_variables_do_not_get_an_astronomical_p_value_in_words():
     result = localize(rng.standard_normal((400, 30)) @ rng.standard_normal((30, 100)) + rng.standard_normal((400, 100)))
     first, second, *_ = phrases.lines(result.blocks[0], result)
     assert result.correlated and result.blocks[0].log10_p_value < -20
-    assert "no clear gap" in first and second.endswith("p < 0.001")
+    assert "no clear gap" in first and second.endswith("p < 0.001 for its samples as a group")
 
 
 def symmetric(upper):

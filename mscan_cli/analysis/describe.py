@@ -48,6 +48,7 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
         row_signs=signs if settings.direction == "mixed" else None,
         rows_distinct=verdict.distinct[0],
         columns_distinct=verdict.distinct[1],
+        tested_on=verdict.tested_on,
     )
 
 

@@ -130,6 +130,10 @@ def _notes(outcome: Outcome, kept: Kept, settings: Settings) -> Iterator[str]:
         yield "Nothing varies: every cell has the same value, so there is no block to find."
     elif outcome.reason:
         yield f"Background '{outcome.background.name}': {outcome.background.describe()}. Why: {outcome.reason}."
+    if settings.normalize.endswith("+factors") and not outcome.background.name.endswith("+factors"):
+        yield "No factor stands out of the noise outside the blocks, so the background has none."
+    if outcome.too_small:
+        yield f"Left out {counted(outcome.too_small, 'group')} with fewer lines than the least size."
     sides = zip(first.found, kept[:2], strict=True)
     if len(settings.signs) == 1 and first.significant and any(len(own) > 0.75 * len(side) > 4 for own, side in sides):
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."

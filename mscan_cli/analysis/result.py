@@ -31,6 +31,9 @@ class Block:
 
     ``rows_distinct`` and ``columns_distinct`` say that the members of that side stand apart from the other lines as a
     group, by more than one population with correlated variables would give. False is no proof of a gradient.
+
+    ``tested_on`` says what the p-value is of: the whole "block", its strongest rows or columns ("core"), or its
+    "samples" as a group, with every variable in which they differ. ``score`` is always the whole block's.
     """
 
     rows: Indices
@@ -56,6 +59,7 @@ class Block:
     enrichment: list[dict[str, Any]] | None = None
     rows_distinct: bool = False
     columns_distinct: bool = False
+    tested_on: str = "block"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

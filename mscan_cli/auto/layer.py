@@ -66,13 +66,17 @@ class Members(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """What the test says of a block. The strengths are its members' mean residuals, in its direction."""
+    """What the test says of a block. The strengths are its members' mean residuals, in its direction.
+
+    ``tested_on`` is what the p-value is of: the whole "block", its strongest lines ("core"), or a group's "samples".
+    """
 
     score: float
     log_p: float
     significant: bool
     strengths: tuple[Array, Array]
     distinct: tuple[bool, bool] = (False, False)
+    tested_on: str = "block"
 
 
 class Layer(NamedTuple):

@@ -118,7 +118,7 @@ def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrit
 
 
 def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:
-    """The paper's methods are the same in every release, but ``auto`` is not."""
+    """``auto`` changes between releases."""
     same_release = (checkpoint.header() or {}).get("mscan") == __version__
     if same_release or not resumed or all(entry.method != "auto" for entry in config.methods.values()):
         return []

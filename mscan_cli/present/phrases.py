@@ -22,7 +22,7 @@ def headline(block: Block, number: int) -> str:
 
 def lines(block: Block, result: Result) -> list[str]:
     """The facts under a headline. Among correlated lines, whether the members stand apart matters more than p."""
-    found = [f"{size_of_effect(block)}; score {block.score:.2f}, p {p_value(block, result)}"]
+    found = [f"{size_of_effect(block)}; {evidence(block, result)}"]
     if block.significant:
         found.insert(0 if result.correlated else 1, distinctness(block))
     found += [f"{noun}s{members(block, noun)}" for noun in ("row", "column")]
@@ -33,6 +33,16 @@ def lines(block: Block, result: Result) -> list[str]:
         f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}" for test in matches[:_MOST_MATCHES]
     ]
     return found + ["matches no annotation"] * (block.enrichment is not None and not matches)
+
+
+def evidence(block: Block, result: Result) -> str:
+    """The p-value, and what it is of. The score is left out where the verdict does not rest on the block's sum."""
+    p = f"p {p_value(block, result)}"
+    if block.tested_on == "samples":
+        return f"{p} for its samples as a group"
+    if block.tested_on == "core":
+        return f"{p} for its strongest members"
+    return p if block.significant and block.score < 0 else f"score {block.score:.2f}, {p}"
 
 
 def gist(block: Block, result: Result) -> str:

@@ -36,8 +36,14 @@ class Background(ABC):
 
     name: str
     centred = (False, False)  # whether each row, and each column, has a level of its own
+    scaled = (False, False)  # likewise, a spread
     multiplies = False  # its effects multiply, so a block is best told as a fold change
     discrete = False  # then the shape of a residual's law depends on the cell's expected value
+
+    @property
+    def has_own_lines(self) -> bool:
+        """Whether the rows, or the columns, have levels or spreads of their own."""
+        return any(self.centred + self.scaled)
 
     @abstractmethod
     def refit(self, cells: Cells) -> Self:
@@ -65,7 +71,7 @@ class Background(ABC):
 
     def matrix(self, cells: Cells) -> Matrix:
         """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
-        return centred(cells.matrix(self.residuals if self.name == "global" else self._bounded), *self.centred)
+        return centred(cells.matrix(self._bounded if self.has_own_lines else self.residuals), *self.centred)
 
     def _bounded(self, x: Array, i: Indices, j: Indices) -> Array:
         """A fitted spread may be far too small for one line, which must not then outweigh all the others."""

@@ -26,7 +26,7 @@ Places: TypeAlias = Sequence[tuple[Indices, Indices]]
 
 _STRIP_CELLS = 1 << 16
 _ROUGH_LINES = 500
-_LEAST_SHARE_LEFT = 0.1
+_FEWEST_CELLS_LEFT = 3
 
 
 class Sample(NamedTuple):
@@ -94,13 +94,12 @@ class Cells(ABC):
         return other
 
     def outside(self, blocks: Places) -> Self:
-        """Hide those blocks that leave enough of their lines to measure."""
+        """Hide the blocks, but for any that leaves nothing of its lines: that one is their level."""
         cells = self
         for block in blocks:
             fewer = cells.hiding([block])
-            sides = ((fewer.observed, self.observed, block[0]), (fewer.observed.T, self.observed.T, block[1]))
-            left = min(np.mean(now.per_row[own] / np.maximum(was.per_row[own], 1)) for now, was, own in sides)
-            if left >= _LEAST_SHARE_LEFT and len(fewer.sample.x) >= 10:
+            lines_are_left = fewer.observed.per_row[block[0]].any() and fewer.observed.T.per_row[block[1]].any()
+            if lines_are_left and len(fewer.sample.x) >= _FEWEST_CELLS_LEFT:
                 cells = fewer
         return cells
 
@@ -125,6 +124,8 @@ class Cells(ABC):
         values = np.where(self.observed.mask(rows, columns), self.grid(rows, columns), np.nan)
         excerpt = DenseCells(values, np.arange(len(rows)), np.arange(len(columns)))
         excerpt.logged = self.logged
+        if self.symmetry and np.array_equal(rows, columns):
+            excerpt.symmetry = self.symmetry.among(rows)
         return excerpt
 
     @cached_property

@@ -29,7 +29,7 @@ class Continuous(Model):
     common: bool = False
 
     def __post_init__(self) -> None:
-        self.centred = self.levels.own_levels
+        self.centred, self.scaled = self.levels.own_levels, self.levels.own_spreads
         self.cost = self.levels.cost + self.price * (2 + self.scale.parameters + self.shape.parameters)
         self.multiplies = self.logged or bool(self.scale.adjective)
         varies = any(self.levels.own_levels + self.levels.own_spreads)
@@ -47,6 +47,7 @@ class Continuous(Model):
             yield (fitted := cls.fit(cells, scale))
             yield fitted.shaped(cells, RankScale)
         yield cls.fit(cells, RankScale)
+        yield cls.fit(cells, RankScale, common=True)  # plain noise of any law
 
     def shaped(self, cells: Cells, shape: type[Scale]) -> Continuous:
         return replace(self, shape=shape.fit(self.residuals(*cells.sample)))

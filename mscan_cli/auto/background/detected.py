@@ -27,6 +27,7 @@ class Detected(Model):
     def __post_init__(self) -> None:
         rows, columns = (a or b for a, b in zip(self.seen.centred, self.values.centred, strict=True))
         self.centred, self.cost = (rows, columns), self.seen.cost + self.values.cost
+        self.scaled = self.values.scaled
 
     @classmethod
     def candidates(cls, cells: Cells) -> Iterator[Detected]:

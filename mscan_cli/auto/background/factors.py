@@ -26,6 +26,7 @@ class WithFactors(Background):
         self.name = self.base.name.replace("global", "continuous") + "+factors"
         rows, columns = (a or b for a, b in zip(self.base.centred, self.levels.own_levels, strict=True))
         self.centred, self.discrete = (rows, columns), self.base.discrete
+        self.scaled = self.base.scaled
         self.multiplies = self.base.multiplies
 
     @classmethod

@@ -21,6 +21,8 @@ from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalP
 _SWEEPS = 3
 # A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.
 _SHORT_LINE = 30
+# Times the distance from the median that 99% of the cells keep within. A wilder cell would drown all the others.
+_WILD = 100
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
 
 
@@ -44,6 +46,7 @@ class Levels:
     unit: float
     sides: tuple[_Side, _Side]
     only: Callable[[Array], Array] | None = None  # which values take part
+    limits: tuple[float, float] = (-np.inf, np.inf)  # values beyond them count as lying on them
 
     @classmethod
     def fit(
@@ -53,12 +56,14 @@ class Levels:
         rows, columns = (_Side(np.zeros(length), np.ones(length)) for length in cells.shape)
         sampled = values(*cells.sample)
         start = cls(*_location(sampled[only(cells.sample.x)] if only else sampled), (rows, columns), only)
+        reach = _WILD * start.unit
+        bounded = replace(start, limits=(start.centre - reach, start.centre + reach))
         if common:
-            return start._pooled(cells, values)
+            return bounded._pooled(cells, values)
         firsts = {axis: start._updated(cells, values, axis) for axis in cells.axes}
         axis = max(firsts, key=lambda axis: firsts[axis].sides[axis].gain)
         if not firsts[axis].sides[axis].gain:
-            return start._pooled(cells, values)
+            return bounded._pooled(cells, values)
         fitted = firsts[axis]
         for sweep in range(2 * _SWEEPS - 2):
             axis = 1 - axis
@@ -98,7 +103,9 @@ class Levels:
         return " and ".join(f"a {noun} for {each(own)}" if any(own) else f"one {noun}" for noun, own in kinds)
 
     def _in_units(self, y: Array) -> Array:
-        return np.asarray(np.clip(y - self.centre, -1e30 * self.unit, 1e30 * self.unit) / self.unit)
+        return np.asarray(
+            np.clip(np.clip(y, *self.limits) - self.centre, -1e30 * self.unit, 1e30 * self.unit) / self.unit
+        )
 
     def _level(self, i: Indices, j: Indices) -> Array:
         rows, columns = self.sides

@@ -1,6 +1,7 @@
 """The table of backgrounds, and the one rule that chooses among them: the best penalized likelihood."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.counts import Counts
 from mscan_cli.auto.background.detected import Detected
+from mscan_cli.auto.background.ranks import normal_scores
+from mscan_cli.auto.background.shrinkage import NormalPrior
 from mscan_cli.errors import InputError
 from mscan_cli.threads import in_threads
 
@@ -52,6 +55,8 @@ def _best(cells: Cells, name: str) -> Choice:
     fits = [fit for own in in_threads(lambda model: list(model.candidates(excerpt)), models) for fit in own]
     if not fits:
         raise InputError(f"--normalize {name} needs {MODELS[name].needs}, and this matrix has others. Use 'auto'.")
+    if name == "auto" and not lines_differ(excerpt):
+        fits = [fit for fit in fits if not fit.has_own_lines]
     lead, winner = max(zip(in_threads(lead_of, fits), fits, strict=True), key=lambda pair: pair[0])
     # Levels that only just pay for themselves may still lose to plain noise. Beyond an excerpt, more cells decide that.
     beaten = name == "auto" and lead <= 0 and excerpt.shape == cells.shape
@@ -61,12 +66,20 @@ def _best(cells: Cells, name: str) -> Choice:
     return Choice(best, f"its penalized log likelihood is the best, {max(lead, 0):.2g} a cell above plain noise")
 
 
-def looks_plain(cells: Cells) -> bool:
-    """By the excerpt alone, and stopping at the first model that does better."""
-    if _no_contest(cells, "auto"):
-        return True
-    lead_of, fits = _judge(cells.excerpt), (fit for model in MODELS.values() for fit in model.candidates(cells.excerpt))
-    return not any(fit.name != "global" and lead_of(fit) > 0 for fit in fits)
+def lines_differ(cells: Cells) -> bool:
+    """Whether the rows, or the columns, of the sample differ in level or spread.
+
+    It goes by ranks, so it holds for any law. To a normal model, ties and long tails alone look like unequal lines.
+    """
+    x, *lines = cells.sample
+    scores = normal_scores(x)[0]
+    for values, own in product((scores, np.abs(scores)), lines):
+        if len(x) and values.std() > 1e-9:
+            counts = np.bincount(own)
+            means = np.bincount(own, (values - values.mean()) / values.std()) / np.maximum(counts, 1)
+            if NormalPrior.fit(means, counts.astype(float), cells.price).gain > 0:
+                return True
+    return False
 
 
 def _no_contest(cells: Cells, name: str) -> str | None:

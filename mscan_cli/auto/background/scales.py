@@ -66,6 +66,8 @@ class RankScale(Scale):
     def fit(cls, x: Array) -> Scale:
         from scipy.special import ndtr, ndtri
 
+        if len(x) > 3:  # the most extreme value at either end may be a slip, and must not be a knot
+            x = np.clip(x, *np.partition(x, [1, -2])[[1, -2]])
         levels, counts = np.unique(x, return_counts=True)
         if len(levels) < 2:
             return Scale()

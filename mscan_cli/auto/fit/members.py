@@ -26,7 +26,7 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) ->
     density = min(max(before.probabilities.sum(), 0.5), len(x) - 0.5) / len(x)
     y = np.abs(x) if signed else x
 
-    mean, member_noise = before.mean, noise * (1 + skew * before.mean)
+    mean, member_noise = before.mean, _member_noise(y, noise, skew, before)
     widths = member_noise + before.spread**2
     level = np.maximum(y, 0)  # a wide law of strengths must not claim lines far below the outsiders
     log_ratio = _surprise(level, noise, skew) - (level - mean) ** 2 / (2 * widths) - np.log(widths / noise) / 2
@@ -49,6 +49,16 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) ->
     if tau2:
         cost += p @ ((strengths - mean) ** 2 / tau2 - shrink + np.log1p(tau2 / member_noise)) / 2
     return Members(p, np.copysign(strengths, x) if signed else strengths, variances, mean, tau2**0.5, float(cost))
+
+
+def _member_noise(y: Array, noise: Array, skew: float, before: Members) -> Array:
+    """In skewed noise, as with counts, the variance grows with the mean; but no further than the members show."""
+    if not skew:
+        return noise
+    count = before.probabilities.sum() + 1e-300
+    scatter = before.probabilities @ ((y - before.mean) ** 2 / noise) / count
+    shown = scatter * (1 + _STANDARD_ERRORS * (2 / count) ** 0.5)
+    return np.asarray(noise * np.clip(shown, 1, 1 + skew * before.mean))
 
 
 def _surprise(y: Array, noise: Array, skew: float) -> Array:

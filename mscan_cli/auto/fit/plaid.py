@@ -157,17 +157,14 @@ class Plaid:
         return bool(self.noise.variance < energy < _RUNAWAY * self.spectrum.squares)
 
     def _is_block(self, layer: Layer) -> bool:
-        """A layer that takes all of a centred side, or nearly all cells, is only the level under another name.
+        """A layer that takes nearly all of a centred side, or every cell, is only the level under another name.
 
         With both sides centred, one that takes most cells is a factor with its zero moved, or has a smaller mirror.
         """
         shares = [side.inside.mean() for side in layer.sides]
         whole = any(share > _NEARLY_ALL and centred for share, centred in zip(shares, self._centring, strict=True))
-        return (
-            self.score.allows(layer.found)
-            and not whole
-            and math.prod(shares) <= (0.5 if all(self._centring) else _NEARLY_ALL)
-        )
+        too_broad = math.prod(shares) > 0.5 if all(self._centring) else math.prod(shares) == 1
+        return self.score.allows(layer.found) and not whole and not too_broad
 
     def _centred(self, means: Array, axis: int) -> Array:
         return np.asarray(means - means.mean() * self._centring[axis])

@@ -21,7 +21,7 @@ from mscan_cli.auto.test.view import View
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import score_for
 from mscan_cli.search.paper.spectral import two_means
 
@@ -54,6 +54,8 @@ class Structure(NamedTuple):
     layers: list[Layer]
     terms: tuple[Array, Array]
     diffuse: bool
+    leaves_noise: bool
+    too_small: int
 
     def views(self) -> Iterator[tuple[Layer, View]]:
         """A group is judged on the residuals as they are, and any other block on what the rest of the fit leaves."""
@@ -65,7 +67,10 @@ class Structure(NamedTuple):
                 whole, view = view, view._replace(others=(left, right), earlier=tuple(earlier))
                 earlier.append(layer.found)
                 if len(earlier) > 1 and whole.total(layer.found) <= 0:
-                    continue  # it only takes back what two blocks both claim, where their signals do not add up
+                    # It takes back what other blocks claim too much. Only lines that are high by themselves stay.
+                    layer = _without_low_lines(layer, whole)
+                    if not layer.cells:
+                        continue
             yield layer, view
 
     def rescaled(self, factor: float, offset: float) -> Structure:
@@ -81,6 +86,7 @@ def find_structure(
     rng: np.random.Generator,
     start: Sequence[Layer] = (),
     sides: Sides = Sides(),  # noqa: B008
+    blocks_only: bool = False,
 ) -> Structure:
     """The blocks of an M × N matrix of residuals, from earlier ones if there is a ``start``."""
     # The search runs with the longer side as its rows, so that a matrix and its transpose are treated alike.
@@ -106,8 +112,8 @@ def find_structure(
     fit = search.grow(max(fits, key=lambda fit: fit.objective), beneath=False)
 
     groups: list[Layer] = []
-    diffuse, leading = False, None
-    if not fit.factors.is_noise:
+    diffuse, leading, too_small = False, None, 0
+    if not fit.factors.is_noise and not blocks_only:
         grouping = find_groups(empty.factors, request.groups, sides.level_shares[::order])
         side = ("rows", "columns")[::order][grouping.axis]
         trace(f"groups: {grouping.labels.max() + 1} among the {side}, objective {empty.objective + grouping.gain:.1f}")
@@ -116,6 +122,8 @@ def find_structure(
         fit = search.grow(fit, beneath=True)
         if not fit.factors.is_noise:
             groups = [_marked(plaid, own, grouping.axis, request) for own in grouping.sets]
+            groups = [group for group in groups if plaid.score.allows(group.found)]
+            too_small = len(grouping.sets) - len(groups)
             diffuse = fit.factors.strong > 0 and wilks_gain(fit.factors.scores(grouping.axis), grouping.labels) <= 0
 
     mirrored = [centred and axis != plaid.signed_axis for axis, centred in enumerate(plaid.matrix.centring)]
@@ -130,16 +138,18 @@ def find_structure(
         right = np.vstack([right, factors.right[: factors.rank]])
     blocks = [turn(layer) for layer in layers]
     terms = (right, left) if turned else (left, right)
-    return Structure(matrix, spectrum, blocks, blocks or [turn(search.candidate())], terms, diffuse)
+    return Structure(
+        matrix, spectrum, blocks, blocks or [turn(search.candidate())], terms, diffuse, fit.factors.is_noise, too_small
+    )
 
 
-def broad_blocks(matrix: Matrix, signs: Sequence[int]) -> Iterator[Found]:
-    """Those that show in the row and column sums, found without a scan."""
-    plaid = Plaid(matrix, Score(matrix.shape), Spectrum.blank(matrix))
-    for sign in signs:
-        highest = Found(*(two_means(sign * side.power_sums(1))[0] for side in (matrix, matrix.T)))
-        start = plaid.calibrated([Layer.of(highest, matrix.shape, sign)])
-        yield from (layer.found for layer in plaid.backfit(start).layers)
+def _without_low_lines(layer: Layer, view: View) -> Layer:
+    """Less its rows, or else its columns, whose mean in it is not above 0: whichever leaves the greater sum."""
+    trimmed = []
+    for axis, (side, block) in enumerate([(view, layer.found), (view.T, layer.found.T)]):
+        high = indicator(block.rows[side.strengths(block) > 0], side.matrix.shape[0])
+        trimmed.append(layer.with_side(axis, layer.sides[axis].agreeing_with(high)))
+    return max(trimmed, key=lambda own: view.total(own.found))
 
 
 def _marked(plaid: Plaid, samples: Members, axis: int, request: Request) -> Layer:

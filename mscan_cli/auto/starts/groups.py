@@ -21,6 +21,7 @@ from mscan_cli.search.paper.spectral import two_means
 MOST_GROUPS = 15  # when their number is not given
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
 _FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
+_CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
 _MOST_ROUNDS = 200  # ties could make Lloyd's algorithm or the varimax rotation cycle
 
 
@@ -42,7 +43,7 @@ def find_groups(factors: Spectrum, wanted: int | None, level_shares: Sequence[fl
 
     def plausibility(side: Grouping) -> float:
         n = len(side.labels)
-        return side.gain / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
+        return (side.gain - _CHANCE_GAIN) / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
 
     return max((_groups_of(factors, axis, wanted) for axis in (0, 1)), key=plausibility)
 
@@ -64,7 +65,7 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     some = spread_sample(np.argsort(lengths), 1, _MOST_LINES)
     # Samples of one kind differ in how strongly they show it, so they are compared by direction. That fails along a
     # single factor, or if most lie at the centre, and then they are compared by position.
-    for points in [scores / (lengths[:, None] + 1e-300)] * (factors.strong != 1) + [scores]:
+    for points in [scores / (lengths[:, None] + 1e-300)] * (factors.strong != 1 and scores.shape[1] > 1) + [scores]:
         partitions = _partitions(points[some], min(wanted or MOST_GROUPS, len(scores) // 2))
         count = wanted or int(max(partitions, key=partial(_silhouette, points[some])).max()) + 1
         if (best := max(partitions[:count], key=partial(wilks_gain, points[some]))).any():

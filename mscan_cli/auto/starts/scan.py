@@ -9,7 +9,8 @@ import numpy as np
 from mscan_cli.arrays import Array, Indices, Mask
 from mscan_cli.auto.fit.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
-from mscan_cli.search.core.climb import Terrain, largest
+from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
+from mscan_cli.search.core.climb import Summits, Terrain, largest
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
@@ -42,12 +43,13 @@ def scan(plaid: Plaid, fit: Fit, sign: int, beneath: bool) -> list[tuple[float, 
     if fit.layers or beneath or sign < 0:
         matrix = shifted(matrix, -left, right, sign)
     summits: list[tuple[float, Layer]] = []
-    for found in _summits(matrix, plaid.score, factors.left[: max(1, beneath * factors.rank)]):
+    blocks, noise = _summits(matrix, plaid.score, factors.left[: max(1, beneath * factors.rank)])
+    for found in blocks:
         layer = Layer.of(found, matrix.shape, sign)
         if plaid.signed_axis is not None:
             layer = layer.with_side(plaid.signed_axis, layer.sides[plaid.signed_axis].times(sign))._replace(sign=1)
         if not any(min(layer.overlaps(other)) > _SAME for _, other in summits):
-            summits.append((merit(matrix, plaid.score, found), layer))
+            summits.append((merit(matrix, plaid.score, found, noise=noise), layer))
     return summits
 
 
@@ -61,27 +63,36 @@ def flat_starts(plaid: Plaid, sign: int) -> Iterator[Layer]:
         yield Layer(Members.of(np.full(M, m / M), theta), Members.of(np.full(N, n / N)), sign)
 
 
-def merit(matrix: Matrix, score: Score, block: Found, sign: int = 1) -> float:
+def merit(matrix: Matrix, score: Score, block: Found, sign: int = 1, noise: Noise | None = None) -> float:
     """The multiscale score, allowing for the noise's mean, scale and skewness."""
-    noise, cells = Noise.of(matrix), max(1, matrix.observed.inside(*block))
+    noise, cells = noise or Noise.of(matrix), max(1, matrix.observed.inside(*block))
     excess = sign * noise.normal_equivalent(matrix.block_sum(*block) / cells - noise.mean)
     return float(excess * (cells / (noise.variance or math.inf)) ** 0.5 - score.lam(*map(len, block)))
 
 
-def _summits(matrix: Matrix, score: Score, leading: Array) -> list[Found]:
+def _summits(matrix: Matrix, score: Score, leading: Array) -> tuple[list[Found], Noise]:
     noise = Noise.of(matrix)
     if not noise.variance:
-        return [Found(np.arange(score.min_size[0]), np.arange(score.min_size[1]))]
+        return [Found(np.arange(score.min_size[0]), np.arange(score.min_size[1]))], noise
     terrain = Terrain(matrix, score)
     share = matrix.observed.total / math.prod(matrix.shape)  # the climb counts missing cells too, as zeros
-    diluted = Noise(noise.mean * share, noise.variance * share, noise.skewness / share**0.5)
+
+    def climb(noise: Noise) -> Summits:
+        diluted = Noise(noise.mean * share, noise.variance * share, noise.skewness / share**0.5)
+        return terrain.climb_free(held.rows, _FREE_ROUNDS, diluted)
+
     # Sizes are held at first, or the penalty would shrink every start before it met a weak block.
     held = terrain.climb_fixed(*_starts(matrix, score, noise, leading), _FIXED_ROUNDS)
-    summits = terrain.climb_free(held.rows, _FREE_ROUNDS, diluted)
+    summits = climb(noise._replace(skewness=0.0))
+    if noise.skew:
+        # A small, strong block widens and skews the matrix by itself, so the noise is measured again without it.
+        rest = Noise.outside(matrix, *summits.block(summits.objective.argmax()))
+        noise = Noise(noise.mean, max(rest.variance, LEAST_NOISE_SHARE * noise.variance), rest.skewness)
+        summits = climb(noise)
     # Taking a whole side costs no penalty, so such blocks lead the field whenever nothing is significant.
     whole_side = np.maximum(summits.rows.mean(axis=1), summits.columns.mean(axis=1)) > _NEARLY_ALL
     order = np.lexsort((-summits.objective, whole_side & (summits.objective < 0)))
-    return [summits.block(k) for k in order[:_MOST_SUMMITS]]
+    return [summits.block(k) for k in order[:_MOST_SUMMITS]], noise
 
 
 def _starts(matrix: Matrix, score: Score, noise: Noise, leading: Array) -> tuple[Mask, Indices]:

@@ -15,9 +15,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, indicator, spread_sample
+from mscan_cli.arrays import Array, Indices, Mask, indicator, spread_sample
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.fixed import FIXED
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.test import shuffles, urns
 from mscan_cli.auto.test.few_columns import log_e_value
@@ -61,10 +62,18 @@ class Null(ABC):
 def null_for(background: Background, cells: Cells, request: Request, group_axis: int | None = None) -> Null:
     """The null that suits this background. That of a group of samples says that the variables are independent."""
     null: Null = AllCells(normal=request.normalize == "auto" and background.name == "global")
-    if any(background.centred):
-        null = WithinLines(background, request.stream("column sets"))
+    if background.has_own_lines:
+        # A fixed rule may have left either side's levels in. A fitted model says which sides differ.
+        own = [axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis]]
+        null = WithinLines(
+            background, cells.copies, request.stream("column sets"), (0, 1) if background.name in FIXED else tuple(own)
+        )
     if cells.symmetry is None:
-        return null if group_axis is None else WithinLines(background, request.stream("column sets"), (1 - group_axis,))
+        return (
+            null
+            if group_axis is None
+            else WithinLines(background, cells.copies, request.stream("column sets"), (1 - group_axis,))
+        )
     return Correlations(null, cells) if cells.symmetry.deviations is not None else Pairs(null)
 
 
@@ -90,6 +99,7 @@ class WithinLines(Null):
     """Within each row (axis 0), or each column. With both ``axes``, it may be either."""
 
     background: Background
+    copies: tuple[Mask, Mask]
     rng: np.random.Generator
     axes: tuple[int, ...] = (0, 1)
 
@@ -101,9 +111,9 @@ class WithinLines(Null):
     def log_tail(self, view: View, block: Found) -> float:
         expected = self.background.expected
         return max(
-            self._by_rows(view.T, block.T, lambda j, i: expected(i.T, j.T).T)
+            self._by_rows(view.T, block.T, lambda j, i: expected(i.T, j.T).T, self.copies[1])
             if axis
-            else self._by_rows(view, block, expected)
+            else self._by_rows(view, block, expected, self.copies[0])
             for axis in self.axes
         )
 
@@ -112,7 +122,7 @@ class WithinLines(Null):
         ways: list[Draw] = [by_rows, lambda matrix, rng: by_rows(matrix.T, rng).T]
         return [ways[axis] for axis in self.axes]
 
-    def _by_rows(self, view: View, block: Found, expected: Callable[[Indices, Indices], Array]) -> float:
+    def _by_rows(self, view: View, block: Found, expected: Callable[[Indices, Indices], Array], copies: Mask) -> float:
         (M, N), discrete = view.matrix.shape, self.background.discrete
 
         def strata(rows: Indices) -> Indices:
@@ -125,7 +135,7 @@ class WithinLines(Null):
             tail = max(tail, urns.from_its_rows(view, block, strata))
         if N > _FEW_COLUMNS:
             return tail
-        rows = np.flatnonzero(view.matrix.observed.per_row == N)
+        rows = np.flatnonzero((view.matrix.observed.per_row == N) & ~copies)
         if self.background.name.startswith("counts"):
             rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
         evidence = log_e_value(view.take(rows), block.columns, self.rng)

@@ -57,7 +57,10 @@ def as_outliers(view: View, block: Found) -> float:
     freedom = 4 + 6 / (kurtosis + _STANDARD_ERRORS * (24 / len(rest)) ** 0.5)
     cells = view.take(rows)[:, columns][observed.mask(rows, columns)]
     least = (cells.min() - rest.mean()) / rest.std()
-    return len(cells) * math.log(stdtr(freedom, -least * (freedom / (freedom - 2)) ** 0.5) + 1e-300)
+    heavy = len(cells) * math.log(stdtr(freedom, -least * (freedom / (freedom - 2)) ** 0.5) + 1e-300)
+    # A few cells may seem to have a tiny spread by chance. The block's cells share that error, so it counts once.
+    t = least * ((len(rest) - 1) / len(rest) / (1 / len(cells) + 1 / len(rest))) ** 0.5
+    return max(heavy, math.log(stdtr(len(rest) - 1, -t) + 1e-300))
 
 
 def _urns(cells: Array, numbers: Indices, count: int) -> tuple[Array, Array]:

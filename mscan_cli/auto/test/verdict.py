@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,6 +32,11 @@ _ROUNDING = 1e-4
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
 
+class Bound(NamedTuple):
+    log_p: float
+    tested_on: str  # as in ``Verdict``
+
+
 class Tester:
     """For the blocks of one analysis. ``spectrum`` is that of the residuals, with the blocks in them."""
 
@@ -45,16 +50,18 @@ class Tester:
     def tested(self, layer: Layer, view: View, number: int) -> Layer:
         """The block with its verdict. ``number`` tells its shuffles from those of other blocks."""
         request, block = self._request, layer.found
-        log_p = self._by_permutation(layer, view, number) if request.permutations else self.bound(layer, view)
+        if request.permutations:
+            log_p, tested_on = self._by_permutation(layer, view, number), "block"
+        else:
+            log_p, tested_on = self.bound(layer, view)
         significant = bool(log_p <= math.log(request.alpha) + 1e-12)
         rows, columns = (
             significant and log_p_of_group(scores[~copy], side.inside[~copy]) <= math.log(request.alpha)
             for scores, side, copy in zip(self._scores, layer.sides, self._cells.copies, strict=True)
         )
         strengths = view.strengths(block), view.T.strengths(block.T)
-        return layer._replace(
-            verdict=Verdict(self._score(view, block), min(0.0, float(log_p)), significant, strengths, (rows, columns))
-        )
+        score, log_p = self._score(view, block), min(0.0, float(log_p))
+        return layer._replace(verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
 
     def null(self, layer: Layer) -> Null:
         return null_for(self._background, self._cells, self._request, layer.group_axis)
@@ -67,7 +74,7 @@ class Tester:
             return nulls[0]
         return f"{nulls[0]}; but for block{'s' * (len(others) > 1)} {', '.join(others)}, {nulls[int(others[0]) - 1]}"
 
-    def bound(self, layer: Layer, view: View) -> float:
+    def bound(self, layer: Layer, view: View) -> Bound:
         """It holds for all blocks at once, so a block with a faint fringe may be judged by its core."""
         if (axis := layer.group_axis) is None or self._cells.symmetry or not self._cells.copies[axis].any():
             return self._bound(layer, view)
@@ -75,12 +82,13 @@ class Tester:
         rest = layer.with_side(axis, Members.of(~layer.sides[axis].inside))
         return max(self._bound(own, view) for own in (layer, rest) if own.cells)
 
-    def _bound(self, layer: Layer, view: View) -> float:
+    def _bound(self, layer: Layer, view: View) -> Bound:
         null, block, axis = self.null(layer), layer.found, layer.group_axis
         # The search could also have chosen the block's sign or, if they may be mixed, each row's.
         signed_axis = 0 if self._request.direction == "mixed" else None
+        tested_on = "block"
         if axis is not None and self._cells.symmetry is None:  # the variables in which a group is low tell of it too
-            view, block, signed_axis = *_profile(view, layer, axis), 1 - axis
+            view, block, signed_axis, tested_on = *_profile(view, layer, axis), 1 - axis, "samples"
 
         def bound(part: Found) -> float:
             part = Found(self._once_each(part.rows, 0), self._once_each(part.columns, 1))
@@ -88,8 +96,9 @@ class Tester:
             return null.log_p(view, part) + choices * math.log(2)
 
         if (whole := bound(block)) <= math.log(self._request.alpha):
-            return whole
-        return min(whole, bound(_core(view, block)), bound(_core(view.T, block.T).T))
+            return Bound(whole, tested_on)
+        core = min(bound(_core(view, block)), bound(_core(view.T, block.T).T))
+        return Bound(min(whole, core), "core" if core < min(whole, 0) and tested_on == "block" else tested_on)
 
     def _once_each(self, lines: Indices, axis: int) -> Indices:
         """Copies of a line count once."""

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mscan_cli.arrays import Indices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.selection import normal_equivalent
 
@@ -13,7 +14,21 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix) -> "Noise":
-        mean, square, cube = (float(matrix.power_sums(k).sum()) / max(1, matrix.observed.total) for k in (1, 2, 3))
+        return cls._of_sums([matrix.power_sums(k).sum() for k in (1, 2, 3)], matrix.observed.total)
+
+    @classmethod
+    def outside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
+        """That of the cells outside a block."""
+        sums = [matrix.power_sums(k).sum() for k in (1, 2, 3)]
+        for strip in matrix.strips(rows, columns):
+            cells = strip.astype(float).ravel()
+            squares = cells * cells
+            sums = [sums[0] - cells.sum(), sums[1] - squares.sum(), sums[2] - squares @ cells]
+        return cls._of_sums(sums, matrix.observed.total - matrix.observed.inside(rows, columns))
+
+    @classmethod
+    def _of_sums(cls, power_sums: list[float], cells: int) -> "Noise":
+        mean, square, cube = (float(total) / max(1, cells) for total in power_sums)
         variance = square - mean * mean
         if not variance > 1e-6 * square + 1e-24:
             return cls(mean, 0.0, 0.0)
