@@ -5,7 +5,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-NAMES = ("methods", "auto", "peers", "calibration", "jobs", "reading", "pivoting", "growth", "startup", "profile")
+NAMES = (
+    "methods",
+    "auto",
+    "scenes",
+    "peers",
+    "calibration",
+    "jobs",
+    "reading",
+    "pivoting",
+    "growth",
+    "startup",
+    "profile",
+)
 
 
 def main() -> None:

@@ -28,6 +28,10 @@ def counts(rng: Rng, shape: tuple[int, int] = (200, 80), level: float = 1.0) -> 
     return rng.poisson(means * rng.gamma(10, 0.1, shape))
 
 
+def unequal_rows(rng: Rng) -> Array:
+    return rng.standard_normal((300, rng.integers(4, 13))) * rng.lognormal(0, 0.5, (300, 1))
+
+
 def graph(rng: Rng) -> Array:
     weights = rng.lognormal(0, 0.6, 150)
     upper = np.triu(rng.random((150, 150)) < 0.05 * np.outer(weights, weights), 1)
@@ -58,6 +62,9 @@ CASES: list[tuple[str, str, Callable[[Rng], Array], dict[str, object], str]] = [
         {"permutations": 19},
         "significant",
     ),
+    ("all cells", "normal, 2 × 2 to 5 × 5", lambda rng: rng.normal(size=rng.integers(2, 6, 2)), {}, "significant"),
+    ("all cells", "a few ones among zeros", lambda rng: 1.0 * (rng.random((60, 50)) < 0.001), {}, "significant"),
+    ("within lines", "rows of unequal spread in 4 to 12 columns", unequal_rows, {}, "significant"),
     ("one population", "15 factors", correlated, {}, "columns_distinct"),
 ]
 
