@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Rows
 from mscan_cli import localize
-from mscan_cli.arrays import Array, as_dense
 from mscan_cli.files.options import ReadOptions
 from mscan_cli.files.reader import read_matrix
 from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.support.arrays import Array, as_dense
 
 Case = tuple[str, str, Array, Array]  # a name, the kind of values, the matrix, and a mask for each group
 KINDS = {

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.measure import Rows
 from mscan_cli import localize
-from mscan_cli.arrays import Array, Size
+from mscan_cli.support.arrays import Array, Size
 
 SCENES = 100
 NOISES: dict[str, Callable[[np.random.Generator, Size], Array]] = {

@@ -6,7 +6,7 @@ The public interface is the names in ``__all__``. Every submodule is private and
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 if TYPE_CHECKING:
     from mscan_cli.analysis.estimator import MultiscaleScan as MultiscaleScan

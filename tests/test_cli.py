@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mscan_cli import __version__
-from mscan_cli.files.writing.output import replacing
+from mscan_cli.support.output import replacing
 from tests.helpers import ENV, mscan, planted, read_csv
 
 HOSTILE = ["=1+1", "+x", "@SUM(A1)", "\x1b[31mred", "[bold]b[/bold]", "$\\frac{$", "-1+2", "基因"]

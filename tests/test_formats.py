@@ -11,9 +11,10 @@ import pytest
 from scipy import io as scipy_io
 from scipy import sparse
 
-from mscan_cli import InputError, memory
-from mscan_cli.arrays import as_dense, is_sparse
+from mscan_cli import InputError
 from mscan_cli.files.formats import archives
+from mscan_cli.support import memory
+from mscan_cli.support.arrays import as_dense, is_sparse
 from tests.helpers import read
 
 X = np.random.default_rng(0).standard_normal((12, 5)).round(3)

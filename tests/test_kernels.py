@@ -131,7 +131,7 @@ def test_processes_that_start_together_compile_once_and_survive_a_damaged_cache(
 
 def test_the_cache_goes_by_the_compiler_options_and_by_every_kernel(tmp_path):
     package = shutil.copytree(ROOT / "mscan_cli", tmp_path / "mscan_cli")
-    code = "from mscan_cli.compiled import _cache_folder; print(_cache_folder().name)"
+    code = "from mscan_cli.support.compiled import _cache_folder; print(_cache_folder().name)"
     names = set()
     for changed in (None, "compiled.py", "model/r_stream.py", "search/paper/quirks.py"):
         if changed:

@@ -14,7 +14,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from mscan_cli import InputError
-from mscan_cli.arrays import as_dense, is_sparse
+from mscan_cli.support.arrays import as_dense, is_sparse
 from tests.helpers import read
 from tests.test_formats import saved
 

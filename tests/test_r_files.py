@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mscan_cli import InputError
-from mscan_cli.arrays import as_dense
+from mscan_cli.support.arrays import as_dense
 from tests.helpers import read
 
 FOLDER = Path(__file__).parent / "from_r"

@@ -8,9 +8,9 @@ import numpy as np
 
 from mscan_cli.analysis.matching import Names, normal_form
 from mscan_cli.analysis.source import Field, Source, axis_labels, frame_fields
-from mscan_cli.arrays import Indices
-from mscan_cli.errors import InputError
-from mscan_cli.text import counted, listed, printable
+from mscan_cli.support.arrays import Indices
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import counted, listed, printable
 
 AXES = ("row", "column")
 _DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match

@@ -8,9 +8,9 @@ from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Indices, as_dense, chunks, is_sparse, spread_sample
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.layer import Layer
+from mscan_cli.support.arrays import Indices, as_dense, chunks, is_sparse, spread_sample
 
 _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in the expected mean
 _SAMPLED_CELLS = 1 << 16

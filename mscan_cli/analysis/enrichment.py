@@ -10,7 +10,7 @@ from mscan_cli.analysis.annotations import AXES, Annotations
 from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Field
-from mscan_cli.arrays import Mask, indicator
+from mscan_cli.support.arrays import Mask, indicator
 
 MOST_REPORTED = 200
 _MOST_CLASSES = 30  # as many as a clustering usually numbers

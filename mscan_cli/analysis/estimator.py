@@ -8,9 +8,9 @@ from mscan_cli.analysis.localize import analyse
 from mscan_cli.analysis.screen import cells_of, screen
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source, as_source, is_anndata
-from mscan_cli.arrays import Array, indicator
 from mscan_cli.auto.background.factors import regress
-from mscan_cli.errors import InputError, import_extra
+from mscan_cli.support.arrays import Array, indicator
+from mscan_cli.support.errors import InputError, import_extra
 
 import_extra("sklearn", "sklearn", "MultiscaleScan")
 

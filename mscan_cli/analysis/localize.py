@@ -18,8 +18,8 @@ from mscan_cli.analysis.stability import stabilities
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
 from mscan_cli.auto.pipeline import Outcome
-from mscan_cli.text import counted
-from mscan_cli.threads import all_cores, using_threads
+from mscan_cli.support.text import counted
+from mscan_cli.support.threads import all_cores, using_threads
 
 
 class Analysis(NamedTuple):

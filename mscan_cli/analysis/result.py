@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.analysis.source import STORED_PREFIX, is_anndata
-from mscan_cli.arrays import Array, Indices, indicator
-from mscan_cli.errors import InputError
+from mscan_cli.support.arrays import Array, Indices, indicator
+from mscan_cli.support.errors import InputError
 
 FORMAT_VERSION = 1
 MEMBER_COLUMNS = ("block", "axis", "position", "label", "probability", "strength", "significant", "sign", "stability")

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, is_sparse, spread_sample
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.background.sparse_cells import SparseCells
-from mscan_cli.errors import InputError
 from mscan_cli.search.core.matrix import SMALL_CELLS
-from mscan_cli.text import counted, listed
+from mscan_cli.support.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, is_sparse, spread_sample
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import counted, listed
 
 # A shorter line of yes/no answers or low counts is often constant by chance, and may belong to the block.
 _SHORT_LINE = 20

@@ -17,7 +17,7 @@ from mscan_cli.auto.test.verdict import Tester
 from mscan_cli.auto.test.view import View
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.methods import score_for
-from mscan_cli.text import announce
+from mscan_cli.support.text import announce
 
 
 def find_and_test(cells: Cells, settings: Settings) -> Outcome:

@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mscan_cli import values
 from mscan_cli.auto.background.fixed import FIXED
 from mscan_cli.auto.background.models import MODELS
 from mscan_cli.auto.pipeline import AUTO
 from mscan_cli.auto.request import SIGNS, Request
-from mscan_cli.errors import InputError
 from mscan_cli.search.methods import METHODS, NAMES, Method
+from mscan_cli.support import values
+from mscan_cli.support.errors import InputError
 
 NORMALIZATIONS = ("auto", "global", *FIXED, *MODELS, *(f"{name}+factors" for name in MODELS))
 MOST_BLOCKS = 20  # what "all" stands for

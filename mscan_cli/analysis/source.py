@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, SparseArray, Values, chunks, is_sparse
-from mscan_cli.errors import InputError
-from mscan_cli.text import printable
+from mscan_cli.support.arrays import Array, SparseArray, Values, chunks, is_sparse
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import printable
 
 STORED_PREFIX = "mscan_"
 

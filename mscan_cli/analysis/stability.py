@@ -9,11 +9,11 @@ import numpy as np
 from mscan_cli.analysis.screen import Kept, cells_of
 from mscan_cli.analysis.searching import find_and_test
 from mscan_cli.analysis.settings import Settings
-from mscan_cli.arrays import Array, Indices, Values
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.layer import Layer
-from mscan_cli.text import announce
-from mscan_cli.threads import all_cores, using_threads
+from mscan_cli.support.arrays import Array, Indices, Values
+from mscan_cli.support.text import announce
+from mscan_cli.support.threads import all_cores, using_threads
 
 SHARE = 0.7  # of the rows, and of the columns: half of the cells
 _LEAST_OVERLAP = 0.5  # Jaccard's, on each side

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, indicator
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.support.arrays import Array, Indices, Mask, Size, indicator
 
 _JUST_OVER_HALF = 0.500001  # it survives the rounding of the output
 

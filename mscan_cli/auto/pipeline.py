@@ -28,7 +28,7 @@ from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
-from mscan_cli.text import announce
+from mscan_cli.support.text import announce
 
 _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.observed import Observed
+from mscan_cli.support.arrays import Array
 
 MOST_FACTORS = 20
 MOST_DIFFUSE = 10  # in a background

@@ -14,7 +14,7 @@ from mscan_cli import __version__
 from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies
 from mscan_cli.cli.console import in_plain_letters, listening, note
 from mscan_cli.cli.help import GroupedCommand
-from mscan_cli.errors import InputError, RunError
+from mscan_cli.support.errors import InputError, RunError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from mscan_cli import values
 from mscan_cli.cli.console import note, say_table
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.shipped import shipped_configs
-from mscan_cli.files.writing.output import write_text
+from mscan_cli.support import values
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.output import write_text
 
 
 def configs(

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TextIO
 
-from mscan_cli.text import printable
+from mscan_cli.support.text import printable
 
 _SECONDS_BETWEEN_LINES = 15
 _PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...", "θ": "theta", "₀": "_0", "₁": "_1", "±": "+-"}

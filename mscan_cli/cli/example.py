@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mscan_cli.cli.console import note
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 
 def example(
@@ -14,8 +14,8 @@ def example(
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="The seed of every random draw.")] = 100,
 ) -> None:
     """Write made-up counts and a sample sheet, to try `localize` on."""
-    from mscan_cli.files.writing.output import write_text
     from mscan_cli.model.example import example as draw
+    from mscan_cli.support.output import write_text
 
     counts, genes, sheet = draw(seed)
     tables = {

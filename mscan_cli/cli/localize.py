@@ -10,7 +10,7 @@ import typer
 
 from mscan_cli.cli.console import note, say, stages, tracing
 from mscan_cli.cli.help import names_in
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 if TYPE_CHECKING:
     from mscan_cli.analysis.localize import Analysis
@@ -132,10 +132,10 @@ def localize(
     from mscan_cli.files.annotations import read_annotations
     from mscan_cli.files.options import ReadOptions
     from mscan_cli.files.reader import read_matrix
-    from mscan_cli.files.writing.output import make_folder
     from mscan_cli.files.writing.simulated import read_truth
     from mscan_cli.model.planted import err
     from mscan_cli.search.methods import OPTION_CHECKS
+    from mscan_cli.support.output import make_folder
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot} must end in one of {', '.join(_PLOT_SUFFIXES)}.")

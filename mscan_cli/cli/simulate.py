@@ -7,7 +7,7 @@ import typer
 
 from mscan_cli.cli.console import note, say, say_table
 from mscan_cli.cli.studies import Plugins
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 _DEFAULT_MULTIPLE = 2.5
 _MEANINGS = {

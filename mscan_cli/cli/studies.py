@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mscan_cli.cli.console import note, progress, say, say_columns, say_table
-from mscan_cli.errors import InputError, RunError
+from mscan_cli.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from mscan_cli.experiments.folder import Run

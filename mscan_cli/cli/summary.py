@@ -3,7 +3,7 @@
 from mscan_cli.analysis.result import Result
 from mscan_cli.cli.console import say
 from mscan_cli.present import phrases
-from mscan_cli.text import counted
+from mscan_cli.support.text import counted
 
 
 def say_result(result: Result, truth: dict[str, float] | None, varies: bool) -> None:

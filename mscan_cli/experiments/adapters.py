@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Size
-from mscan_cli.errors import InputError, suggest
 from mscan_cli.experiments.plugins import Function, Plugin, PluginError
-from mscan_cli.memory import require_cells
 from mscan_cli.model.families import Family
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import Method
+from mscan_cli.support.arrays import Array, Indices, Size
+from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.memory import require_cells
 
 _NOISE_DRAWS = 200_000
 _MOST_MEAN, _MOST_VARIANCE_ERROR = 0.05, 0.15  # many standard errors at that many draws, even with heavy tails

@@ -9,7 +9,7 @@ from typing import Any
 
 from mscan_cli import __version__
 from mscan_cli.experiments.study import Row
-from mscan_cli.files.writing.output import replacing
+from mscan_cli.support.output import replacing
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SYNCS = 2.0

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 from mscan_cli import __version__
-from mscan_cli.errors import InputError, RunError, import_extra
 from mscan_cli.experiments.workers import Finished, Work, perform
+from mscan_cli.support.errors import InputError, RunError, import_extra
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600

@@ -8,19 +8,19 @@ from pathlib import Path
 from reprlib import repr as brief
 from typing import Any
 
-from mscan_cli import values
-from mscan_cli.errors import InputError, suggest
 from mscan_cli.experiments.adapters import PluginFamily
 from mscan_cli.experiments.entries import Entry, parse_entries
 from mscan_cli.experiments.plugins import Plugin, is_dotted
 from mscan_cli.experiments.seeded import STREAMS, check_servable
 from mscan_cli.experiments.shipped import locate
 from mscan_cli.files.settings import read_settings
-from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_cells, require_memory
 from mscan_cli.model.families import FAMILIES, Family
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
 from mscan_cli.search.methods import OPTION_CHECKS
+from mscan_cli.support import values
+from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_cells, require_memory
 
 MOST_TRIALS = 10_000_000
 MOST_THETAS = 10_000

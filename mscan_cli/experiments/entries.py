@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli import values
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.adapters import PluginMethod
 from mscan_cli.experiments.plugins import Plugin, is_dotted
 from mscan_cli.model.planted import Design, Truth
@@ -18,6 +16,8 @@ from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import METHODS, NAMES, Method
 from mscan_cli.search.paper.spectral import clusters
+from mscan_cli.support import values
+from mscan_cli.support.errors import InputError
 
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
 # `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.

@@ -17,15 +17,15 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from mscan_cli import __version__
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.ledger import LEDGER, RECORD, claim, names_of, owned
 from mscan_cli.experiments.study import Row, Study, design_name
 from mscan_cli.experiments.sweep import SWEEP
 from mscan_cli.experiments.timing import TIME
 from mscan_cli.experiments.unimodality import UNIMODALITY
-from mscan_cli.files.writing.output import make_folder, write_csv, write_json
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import all_thresholds
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.output import make_folder, write_csv, write_json
 
 FORMAT_VERSION = 1
 STUDIES = {study.name: study for study in (SWEEP, TIME, UNIMODALITY)}

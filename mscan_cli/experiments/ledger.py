@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.plugins import DOTTED_NAME
-from mscan_cli.files.writing.output import write_text
 from mscan_cli.model.families import FAMILIES
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.output import write_text
 
 LEDGER, RECORD = ".mscan-files", "run.json"
 _SETTING = rf"(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)}|{DOTTED_NAME})"

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mscan_cli.errors import InputError, suggest
+from mscan_cli.support.errors import InputError, suggest
 
 DOTTED_NAME = r"\w[\w-]*\.\w+"
 _LONGEST_MESSAGE = 500

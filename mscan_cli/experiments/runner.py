@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from mscan_cli import __version__
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.checkpoint import Checkpoint
 from mscan_cli.experiments.cluster import run_on_cluster
 from mscan_cli.experiments.config import Config
@@ -20,8 +19,9 @@ from mscan_cli.experiments.ledger import RECORD, refuse_to_replace
 from mscan_cli.experiments.stored import as_stored
 from mscan_cli.experiments.study import Study, warm_up
 from mscan_cli.experiments.workers import run_locally
-from mscan_cli.memory import TRIAL_BYTES_PER_CELL, require_memory
-from mscan_cli.text import counted
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
+from mscan_cli.support.text import counted
 
 
 @dataclass(frozen=True)

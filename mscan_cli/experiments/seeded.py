@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.entries import Entry
 from mscan_cli.model.planted import Design
 from mscan_cli.model.r_stream import LARGEST_POISSON_MEAN, LARGEST_SEED, UNIFORMS_PER_CELL, Uniforms
+from mscan_cli.support.errors import InputError
 
 STREAMS = ("independent", "r")
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mscan_cli.errors import InputError, suggest
+from mscan_cli.support.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.config import RESTARTS, Config, parse_config
 from mscan_cli.experiments.seeded import without_quirks
+from mscan_cli.support.errors import InputError
 
 
 def as_stored(stored: Any, study: str, config: Config) -> Config | None:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array
 from mscan_cli.experiments.config import Config
 from mscan_cli.experiments.entries import Entry, method_named
 from mscan_cli.experiments.plugins import PluginError
@@ -20,6 +19,7 @@ from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.paper.quirks import hartigan_wong
+from mscan_cli.support.arrays import Array
 
 Row: TypeAlias = dict[str, Any]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask, Size
 from mscan_cli.search.core.climb import Summits, Terrain
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Score
+from mscan_cli.support.arrays import Array, Mask, Size
 
 _ROUNDING = 1e-5  # of a sum in float32
 

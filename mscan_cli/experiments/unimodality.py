@@ -4,13 +4,13 @@ from itertools import product
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask
 from mscan_cli.experiments.config import SURFACE_KEYS, Config
 from mscan_cli.experiments.study import Row, Study, Trial, design_name, grouped, trials
 from mscan_cli.experiments.surface import map_surface
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.paper.las import las
+from mscan_cli.support.arrays import Array, Mask
 
 EDGE = 5  # sizes this near a bound count as its edge
 _SETTING = ("design", "family", "theta_multiple", "rep")

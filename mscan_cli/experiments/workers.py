@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mscan_cli.errors import RunError
 from mscan_cli.experiments.study import Row
-from mscan_cli.threads import using_threads
+from mscan_cli.support.errors import RunError
+from mscan_cli.support.threads import using_threads
 
 Work: TypeAlias = Callable[[Any], list[Row]]
 Finished: TypeAlias = Generator[tuple[int, list[Row]], None, None]

@@ -12,11 +12,11 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from mscan_cli.arrays import Array
 from mscan_cli.figures import palette
 from mscan_cli.figures.panels import Overview, Panel, Strip
-from mscan_cli.figures.style import house_style, save
-from mscan_cli.text import counted, printable
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.plot_style import house_style, save
+from mscan_cli.support.text import counted, printable
 
 _COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
 _MARGIN_BAR, _MARGIN = 0.035, 0.45  # one block's bar in the overview, and all of them, over the matrix's side

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mscan_cli.analysis.source import Field
-from mscan_cli.arrays import Array
 from mscan_cli.figures.panels import Panel
+from mscan_cli.support.arrays import Array
 
 # ColorBrewer's RdBu, and Paul Tol's muted and Okabe and Ito's schemes, which suit colour-blind readers.
 DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")

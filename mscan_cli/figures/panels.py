@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.source import Field
-from mscan_cli.arrays import Array, Indices, Mask
+from mscan_cli.support.arrays import Array, Indices, Mask
 
 
 class Strip(NamedTuple):

@@ -6,10 +6,10 @@ from pathlib import Path
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.ledger import claim, refuse_to_replace
 from mscan_cli.figures.paper import paper_figures
-from mscan_cli.figures.style import house_style, save
 from mscan_cli.figures.surface import surface_figures
 from mscan_cli.figures.sweep import sweep_figures
 from mscan_cli.figures.timing import timing_figures
+from mscan_cli.support.plot_style import house_style, save
 
 _DRAWERS = {"sweep": sweep_figures, "time": timing_figures, "unimodality": surface_figures}
 

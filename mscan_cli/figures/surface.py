@@ -11,8 +11,8 @@ from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
 from mscan_cli.experiments.sweep import wilson_interval
 from mscan_cli.experiments.unimodality import as_grid, peak_error
-from mscan_cli.figures.style import looks
 from mscan_cli.figures.words import UNIT_SYMBOLS, family_name, signal_label
+from mscan_cli.support.plot_style import looks
 
 
 def surface_figures(run: Run) -> Iterator[tuple[str, Figure]]:

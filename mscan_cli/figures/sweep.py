@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
 from mscan_cli.figures.correction import corrected_labels, correction_figures
-from mscan_cli.figures.style import looks
 from mscan_cli.figures.words import family_name, method_name, signal_label
+from mscan_cli.support.plot_style import looks
 
 _ERR = "Err = log(1 + mismatches)"
 

@@ -7,8 +7,8 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.timing import CLOCKS
-from mscan_cli.figures.style import looks
 from mscan_cli.figures.words import method_name
+from mscan_cli.support.plot_style import looks
 
 _FLOOR_MS = 0.01  # a log scale cannot show zero
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from mscan_cli.analysis.annotations import SetList, Sheet
-from mscan_cli.errors import InputError
-from mscan_cli.files.encoding import decode
 from mscan_cli.files.formats import archives, parquet, workbook
 from mscan_cli.files.formats.table import reader_for
 from mscan_cli.files.layout.numbers import Numbers
+from mscan_cli.support.encoding import decode
+from mscan_cli.support.errors import InputError
 
 _MOST_WORDS = 0.2  # of a field of numbers
 _NO_VALUE = ("", "na", "nan", "n/a", "#n/a", "<na>")

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array, as_dense, is_sparse, spread_sample
-from mscan_cli.text import counted, listed, printable
+from mscan_cli.support.arrays import Array, as_dense, is_sparse, spread_sample
+from mscan_cli.support.text import counted, listed, printable
 
 _MOST_CELLS, _MOST_COLUMNS = 1 << 19, 2000  # that are looked at
 _CODE = re.compile(r"-[1-9]|-?(9|9+[6-9]|77+|88+)(\.9+)?")  # as surveys and instruments write "no answer"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.errors import InputError
-from mscan_cli.text import counted, listed
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import counted, listed
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from mscan_cli.analysis.source import Source, as_source
-from mscan_cli.arrays import Values, chunks, is_sparse
-from mscan_cli.errors import InputError
 from mscan_cli.files.doubts import doubts
 from mscan_cli.files.formats import archives
 from mscan_cli.files.formats.table import PARTLY_READ, reader_for
@@ -18,7 +16,9 @@ from mscan_cli.files.formats.text import read_text
 from mscan_cli.files.layout.lines import picked_by_flags
 from mscan_cli.files.layout.numbers import split_sentinels
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.text import counted
+from mscan_cli.support.arrays import Values, chunks, is_sparse
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import counted
 
 
 def read_matrix(name: str, options: ReadOptions) -> tuple[Source, list[str]]:

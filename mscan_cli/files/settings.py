@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from mscan_cli.errors import InputError
-from mscan_cli.files.encoding import decode
+from mscan_cli.support.encoding import decode
+from mscan_cli.support.errors import InputError
 
 MOST_BYTES = 1 << 20
 MOST_VALUES = 100_000

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Size
+from mscan_cli.support.arrays import Array, Size
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array
+from mscan_cli.support.arrays import Array
 
 _GENES, _SAMPLES, _DISPERSION = 2000, 48, 0.1
 

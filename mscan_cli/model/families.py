@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mscan_cli.arrays import Array, chunks
+from mscan_cli.support.arrays import Array, chunks
 
 
 class Family(ABC):

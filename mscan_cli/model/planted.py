@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.model.families import FAMILIES, Family
+from mscan_cli.support.arrays import Array, Indices
 
 
 class Design(NamedTuple):

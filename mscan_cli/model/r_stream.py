@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, chunks
-from mscan_cli.compiled import kernel
 from mscan_cli.model.planted import Design, Truth
+from mscan_cli.support.arrays import Array, Indices, chunks
+from mscan_cli.support.compiled import kernel
 
 LARGEST_SEED = 2**31 - 1
 LARGEST_POISSON_MEAN = 10  # from here on, R takes a varying number of uniforms for a draw

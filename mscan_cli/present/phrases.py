@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.analysis.result import Block, Result
-from mscan_cli.text import counted, printable
+from mscan_cli.support.text import counted, printable
 
 _MOST_NAMES, _MOST_MATCHES = 10, 3
 _LEAST_P_SHOWN = 0.001  # more zeros would only measure how wrong a null of independent variables is

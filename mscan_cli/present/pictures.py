@@ -9,9 +9,9 @@ import numpy as np
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.source import Field
-from mscan_cli.arrays import Array, Indices, as_dense, spread_sample
 from mscan_cli.auto.background.fixed import Fixed
 from mscan_cli.figures.panels import Overview, Panel, Side, Strip
+from mscan_cli.support.arrays import Array, Indices, as_dense, spread_sample
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
 _VIVID = 3.0  # SD

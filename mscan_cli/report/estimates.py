@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.stats import t as student
 
-from mscan_cli.arrays import Array
 from mscan_cli.experiments.folder import Run
 from mscan_cli.experiments.study import Row
 from mscan_cli.figures.words import family_name
+from mscan_cli.support.arrays import Array
 
 RESAMPLES = 1000
 

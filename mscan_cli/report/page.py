@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from mscan_cli.errors import InputError
 from mscan_cli.experiments.folder import load_run
 from mscan_cli.experiments.ledger import RECORD
-from mscan_cli.files.writing.output import write_text
 from mscan_cli.report import claims
 from mscan_cli.report.details import DETAILS_TITLE, details, table
 from mscan_cli.report.verdicts import Claim
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.output import write_text
 
 STUDIES = (
     *("published_balanced", "published_imbalanced", "timing", "unimodality", "onset", "growth"),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Size
-from mscan_cli.errors import InputError
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.support.arrays import Array, Size
+from mscan_cli.support.errors import InputError
 
 LONGEST_SHORT_SIDE = 20
 _BATCH_CELLS = 1 << 18

@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli import values
-from mscan_cli.arrays import Size
-from mscan_cli.errors import InputError, suggest
 from mscan_cli.search import exact
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
@@ -18,6 +15,9 @@ from mscan_cli.search.paper.gmg import gmg
 from mscan_cli.search.paper.gss import gss
 from mscan_cli.search.paper.las import las
 from mscan_cli.search.paper.spectral import spectral
+from mscan_cli.support import values
+from mscan_cli.support.arrays import Size
+from mscan_cli.support.errors import InputError, suggest
 
 _SCORE_DEFAULTS = {"penalty": Score.penalty, "delta": Score.delta, "min_size": Score.min_size}
 

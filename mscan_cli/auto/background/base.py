@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.support.arrays import Array, Indices
 
 _MOST_SWEEPS = 100
 _FURTHEST = 10.0

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Intervals, Model, each
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.sizes import Sizes
+from mscan_cli.support.arrays import Array, Indices
 
 _SWEEPS = 4
 

@@ -11,13 +11,13 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, chunks, spread_sample
 from mscan_cli.auto.background.repeats import Symmetry, copies
-from mscan_cli.memory import require_cells
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, chunks, spread_sample
+from mscan_cli.support.memory import require_cells
+from mscan_cli.support.threads import in_threads
 
 # Of values x at rows i and columns j. The three broadcast together: they are a grid, or flat lists of cells.
 CellFunction: TypeAlias = Callable[[Array, Indices, Indices], Array]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Intervals, Model
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.scales import LogScale, RankScale, Scale
+from mscan_cli.support.arrays import Array, Indices
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 

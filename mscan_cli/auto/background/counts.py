@@ -12,10 +12,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Intervals, Model, each
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.sizes import Sizes
+from mscan_cli.support.arrays import Array, Indices
 
 _LEAST_DISPERSION, _MOST_DISPERSION = 1e-6, 50.0
 _SWEEPS = 2  # the first is exact for Poisson counts, and the second allows for the dispersion

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Intervals, Model
 from mscan_cli.auto.background.binary import Binary
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.scales import LogScale, Scale
+from mscan_cli.support.arrays import Array, Indices
 
 _FURTHEST = 5.0  # a line that is seldom seen has too few values to vouch for its spread
 

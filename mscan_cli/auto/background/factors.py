@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Background, centred
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.text import counted
+from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.text import counted
 
 _REFITS = 3  # the start is already a singular pair, but for the hidden cells
 

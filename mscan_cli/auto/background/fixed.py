@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import Background, centred, effects
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.ranks import ranked
-from mscan_cli.errors import InputError
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.errors import InputError
 
 FIXED = {
     "none": "the paper's noise, of mean 0 and variance 1",

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.base import each
 from mscan_cli.auto.background.cells import CellFunction, Cells
 from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
+from mscan_cli.support.arrays import Array, Indices
 
 _SWEEPS = 3
 # A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.

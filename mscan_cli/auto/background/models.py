@@ -14,8 +14,8 @@ from mscan_cli.auto.background.counts import Counts
 from mscan_cli.auto.background.detected import Detected
 from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.background.shrinkage import NormalPrior
-from mscan_cli.errors import InputError
-from mscan_cli.threads import in_threads
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.threads import in_threads
 
 MODELS: dict[str, type[Model]] = {"binary": Binary, "counts": Counts, "continuous": Continuous, "detected": Detected}
 # With fewer lines, levels of their own would take most of any block with them.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, SparseArray, chunks
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.sparse_cells import SparseCells
-from mscan_cli.memory import require_cells
+from mscan_cli.support.arrays import Array, SparseArray, chunks
+from mscan_cli.support.memory import require_cells
 
 
 def ranked(cells: Cells) -> Cells:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Values, as_dense, chunks, is_sparse, spread_sample
-from mscan_cli.memory import require_cells
+from mscan_cli.support.arrays import Array, Indices, Mask, Values, as_dense, chunks, is_sparse, spread_sample
+from mscan_cli.support.memory import require_cells
 
 _FEWEST_LINES = 20  # that differ. Fewer are a pattern with no noise, and not copies.
 _CHANCE = 0.01  # that any two lines of the matrix agree by accident

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mscan_cli.arrays import Array
+from mscan_cli.support.arrays import Array
 
 
 @dataclass(frozen=True)

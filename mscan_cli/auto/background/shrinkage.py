@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, spread_sample
+from mscan_cli.support.arrays import Array, spread_sample
 
 LEAST_SHAPE = 1 / 16
 _MOST_LINES = 4000

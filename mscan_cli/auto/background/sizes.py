@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.shrinkage import GammaPrior
+from mscan_cli.support.arrays import Array, Indices
 
 # From values and their rates: the Poisson events that each cell is worth, and the weight of its exposure.
 Evidence: TypeAlias = Callable[[Array, Array], tuple[Array, Array | float]]

@@ -6,14 +6,14 @@ At x = 0 a function is smooth in the parameters of the row and the column, so a 
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, SparseArray, chunks
 from mscan_cli.auto.background.cells import CellFunction, CellFunctions, Cells
-from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_memory
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.passes import low_rank_at
 from mscan_cli.search.core.sparse import SparseMatrix
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks
+from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_memory
+from mscan_cli.support.threads import in_threads
 
 _SKELETON_LINES = 24
 _TOLERANCE = 3e-4

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from mscan_cli.arrays import Array
 from mscan_cli.auto.layer import Members
+from mscan_cli.support.arrays import Array
 
 _MOST_LOG_ODDS = 30  # it also keeps subnormal numbers, which are slow, out of the products
 _STANDARD_ERRORS = 2  # by which the members must outspread their noise before τ leaves 0

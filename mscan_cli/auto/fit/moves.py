@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, spread_sample
 from mscan_cli.auto.fit.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.starts.scan import flat_starts, scan
 from mscan_cli.auto.trace import trace
+from mscan_cli.support.arrays import Array, Indices, spread_sample
 
 _HOPELESS = -1.0  # a summit's score, below which fitting it is a waste of time
 _SUMMITS_BENEATH = 6  # what the factors leave of themselves makes summits too

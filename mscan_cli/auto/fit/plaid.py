@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array
 from mscan_cli.auto.fit.members import infer
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Score
+from mscan_cli.support.arrays import Array
 
 _MOST_SWEEPS = 50  # message passing need not converge in pure noise
 _SETTLED = 5e-3  # how far a side may still move in a sweep, over its length

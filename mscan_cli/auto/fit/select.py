@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, indicator
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.models import level_shares
 from mscan_cli.auto.background.repeats import Symmetry
@@ -24,6 +23,7 @@ from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import score_for
 from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.support.arrays import Array, indicator
 
 _MOST_SPARE = 3
 _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding

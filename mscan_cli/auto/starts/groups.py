@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, spread_sample
 from mscan_cli.auto.layer import Members
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.support.arrays import Array, Indices, spread_sample
 
 MOST_GROUPS = 15  # when their number is not given
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask
 from mscan_cli.auto.fit.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
@@ -15,6 +14,7 @@ from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.shifted import shifted
+from mscan_cli.support.arrays import Array, Indices, Mask
 
 Powers: TypeAlias = tuple[tuple[float, float], ...]
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask
 from mscan_cli.model.counting import log_binomials
+from mscan_cli.support.arrays import Array, Mask
 
 
 def log_p_of_group(scores: Array, inside: Mask) -> float:

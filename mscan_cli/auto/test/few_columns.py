@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mscan_cli.arrays import Array, chunks, indicator
+from mscan_cli.support.arrays import Array, chunks, indicator
 
 _MOST_SETS = 256  # with more, a random sample of them stands for the rest
 _PRIOR_FREEDOM = 4  # what the typical row's variance counts for in each row's own, as is usual in limma

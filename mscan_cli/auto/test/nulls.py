@@ -15,7 +15,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, indicator, spread_sample
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED
@@ -26,6 +25,7 @@ from mscan_cli.auto.test.view import View
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
+from mscan_cli.support.arrays import Array, Indices, Mask, indicator, spread_sample
 
 Draw: TypeAlias = Callable[[Matrix, np.random.Generator], Matrix]
 

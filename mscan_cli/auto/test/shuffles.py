@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, chunks
 from mscan_cli.auto.background.base import centred
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.passes import scatter_within_rows
 from mscan_cli.search.core.sparse import SparseMatrix
+from mscan_cli.support.arrays import Array, chunks
 
 _STRATA = 8
 

@@ -9,7 +9,7 @@ and P(k are kept) ≤ exp(−V) I₀(V) with V = Σ q(1 − q), by Fourier inver
 
 import numpy as np
 
-from mscan_cli.arrays import Array
+from mscan_cli.support.arrays import Array
 
 _MOST_STEPS = 60
 _TOLERANCE = 0.01  # in the exponent

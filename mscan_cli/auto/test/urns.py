@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, indicator, spread_sample
 from mscan_cli.auto.test.tail import log_tail_bound
 from mscan_cli.auto.test.view import View
 from mscan_cli.search.core.score import Found
+from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 
 _MOST_CELLS, _MOST_ROWS = 1 << 20, 400  # past these, evenly spaced rows stand for the others
 _POINTS_OF_ONE_URN, _POINTS_OF_MANY = 4096, 64  # values are rounded to a grid, in a way that can only raise the bound

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mscan_cli.arrays import Indices
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Layer, Members, Verdict
@@ -15,15 +14,16 @@ from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.test.distinct import log_p_of_group
 from mscan_cli.auto.test.nulls import Null, null_for
 from mscan_cli.auto.test.view import View
-from mscan_cli.memory import require_memory
 from mscan_cli.model.counting import log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
-from mscan_cli.text import announce
-from mscan_cli.threads import all_cores, in_threads
+from mscan_cli.support.arrays import Indices
+from mscan_cli.support.memory import require_memory
+from mscan_cli.support.text import announce
+from mscan_cli.support.threads import all_cores, in_threads
 
 # Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]

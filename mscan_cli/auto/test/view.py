@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, indicator
 from mscan_cli.auto.layer import Layer
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
+from mscan_cli.support.arrays import Array, Indices, indicator
 
 _LEAST_LEFT = 0.1  # of a block's signal, that centring is taken to have left
 

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
-from mscan_cli.errors import InputError, suggest
-from mscan_cli.memory import available_bytes
+from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.memory import available_bytes
 
 Members: TypeAlias = dict[str, Callable[[], IO[bytes]]]
 

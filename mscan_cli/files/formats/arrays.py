@@ -6,11 +6,11 @@ from typing import IO, Any
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
 from mscan_cli.files.formats.archives import pick
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
 
 
 def read_npy(file: IO[bytes], options: ReadOptions) -> Reading:

@@ -6,10 +6,10 @@ from typing import IO
 import numpy as np
 
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.errors import InputError
 from mscan_cli.files.formats.archives import size_of
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_memory
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import require_memory
 
 
 def read_biom_json(file: IO[bytes], options: ReadOptions) -> Reading:

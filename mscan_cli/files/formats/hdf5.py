@@ -7,14 +7,14 @@ from typing import IO, Any
 import numpy as np
 
 from mscan_cli.analysis.source import Field, Source, frame_fields
-from mscan_cli.arrays import SparseArray, chunks, is_sparse
-from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.formats.archives import pick
 from mscan_cli.files.formats.arrays import checked
 from mscan_cli.files.formats.tenx import by_gene
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
-from mscan_cli.text import listed
+from mscan_cli.support.arrays import SparseArray, chunks, is_sparse
+from mscan_cli.support.errors import InputError, import_extra
+from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
+from mscan_cli.support.text import listed
 
 
 def read_hdf5(file: IO[bytes], options: ReadOptions) -> Reading:

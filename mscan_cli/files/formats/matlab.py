@@ -5,12 +5,12 @@ from typing import IO, Any
 import numpy as np
 
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.arrays import is_sparse
-from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.formats.archives import peek, pick
 from mscan_cli.files.formats.arrays import checked
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_cells
+from mscan_cli.support.arrays import is_sparse
+from mscan_cli.support.errors import InputError, import_extra
+from mscan_cli.support.memory import require_cells
 
 _NOT_NUMBERS = ("cell", "struct", "char", "object", "function", "opaque")
 

@@ -5,11 +5,11 @@ import re
 from typing import IO
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import SparseArray
-from mscan_cli.errors import InputError
 from mscan_cli.files.formats.archives import size_of
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
+from mscan_cli.support.arrays import SparseArray
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
 
 
 def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:

@@ -2,10 +2,10 @@
 
 from typing import IO, Any
 
-from mscan_cli.errors import import_extra
 from mscan_cli.files.layout.typed import read_frame
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_cells
+from mscan_cli.support.errors import import_extra
+from mscan_cli.support.memory import require_cells
 
 
 def read_parquet(file: IO[bytes], options: ReadOptions) -> Reading:

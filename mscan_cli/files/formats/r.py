@@ -11,13 +11,13 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.formats.archives import pick, size_of
 from mscan_cli.files.formats.arrays import checked
 from mscan_cli.files.layout.typed import read_frame
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_memory
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError, import_extra
+from mscan_cli.support.memory import require_memory
 
 Node: TypeAlias = Any  # of rdata's parse tree
 _TIME_UNITS = {"Date": "D", "POSIXct": "s"}

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import IO
 
-from mscan_cli.errors import InputError
 from mscan_cli.files.formats import archives
 from mscan_cli.files.formats.arrays import read_npy, read_npz
 from mscan_cli.files.formats.biom import read_biom_json
@@ -15,6 +14,7 @@ from mscan_cli.files.formats.parquet import read_parquet
 from mscan_cli.files.formats.r import read_r
 from mscan_cli.files.formats.workbook import read_other_workbook, read_xlsx
 from mscan_cli.files.options import Reading, ReadOptions
+from mscan_cli.support.errors import InputError
 
 Reader = Callable[[IO[bytes], ReadOptions], Reading]
 _BOM = rb"(\xef\xbb\xbf)?"

@@ -4,11 +4,11 @@ import re
 from typing import IO, Any
 
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.errors import InputError
-from mscan_cli.files.encoding import decode
 from mscan_cli.files.formats.archives import Members, pick, unpacked
 from mscan_cli.files.formats.matrix_market import read_matrix_market
 from mscan_cli.files.options import Reading, ReadOptions, left_out
+from mscan_cli.support.encoding import decode
+from mscan_cli.support.errors import InputError
 
 _EXPRESSION = "Gene Expression"
 

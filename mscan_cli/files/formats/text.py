@@ -5,8 +5,6 @@ import re
 from dataclasses import replace
 from typing import IO, Any
 
-from mscan_cli.errors import InputError
-from mscan_cli.files.encoding import decode
 from mscan_cli.files.formats.archives import size_of
 from mscan_cli.files.layout.lines import text_field
 from mscan_cli.files.layout.long import HEAD_LINES, plan_long
@@ -14,7 +12,9 @@ from mscan_cli.files.layout.pivot import pivot
 from mscan_cli.files.layout.records import SEPARATORS, UnclosedQuoteError, guess_separator, split_records
 from mscan_cli.files.layout.table import read_table
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_memory
+from mscan_cli.support.encoding import decode
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import require_memory
 
 _HEAD_CHARACTERS = 1 << 20
 _SEPARATOR_NAMES = {name: sep for sep, name in SEPARATORS.items()} | {"\\t": "\t", "whitespace": " ", "\\s+": " "}

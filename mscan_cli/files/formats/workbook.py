@@ -7,13 +7,13 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any, NamedTuple
 
-from mscan_cli.errors import InputError, import_extra
 from mscan_cli.files.formats.archives import pick
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.layout.records import Record
 from mscan_cli.files.layout.typed import read_records
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.memory import require_cells
+from mscan_cli.support.errors import InputError, import_extra
+from mscan_cli.support.memory import require_cells
 
 _PLAINLY_DATA = 200  # numbers
 

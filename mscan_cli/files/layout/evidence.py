@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from mscan_cli.arrays import Array, spread_sample
 from mscan_cli.files.layout.labels import stem
+from mscan_cli.support.arrays import Array, spread_sample
 
 _EDGE = 6
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sums?)|all", re.IGNORECASE)

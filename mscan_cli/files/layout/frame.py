@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout import known
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.layout.records import COMMENT_MARKS, Record
-from mscan_cli.text import listed
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import listed
 
 _MOST_LINES_ABOVE = 300
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)", re.IGNORECASE)

@@ -10,13 +10,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout import known, labels
 from mscan_cli.files.layout.lines import MOST_FIELDS, text_field, without_descriptions, without_unwanted_rows
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.options import Reading, ReadOptions, left_out, matching
-from mscan_cli.text import counted, listed, printable
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import counted, listed, printable
 
 _MOST_WORDS = 3
 

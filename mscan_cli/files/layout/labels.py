@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout.numbers import Numbers
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
 
 MOST_LABEL_COLUMNS = 12
 _ID_NAME = re.compile(

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.arrays import is_sparse
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout import known
 from mscan_cli.files.layout.evidence import derived_lines, odd_lines
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.options import ReadOptions, left_out, matching
+from mscan_cli.support.arrays import is_sparse
+from mscan_cli.support.errors import InputError
 
 NOUNS = ("row", "column")
 MOST_FIELDS = 50

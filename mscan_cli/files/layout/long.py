@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from mscan_cli.errors import InputError, suggest
 from mscan_cli.files.layout.labels import is_id_name
 from mscan_cli.files.layout.numbers import Numbers
 from mscan_cli.files.layout.records import COMMENT_MARKS, Record
 from mscan_cli.files.options import ReadOptions
+from mscan_cli.support.errors import InputError, suggest
 
 HEAD_LINES, MOST_FIELDS = 20_000, 8
 _FEWEST_LINES = 6

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
 
 MISSING_WORDS = frozenset(["", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", "\\n"])
 _TRUTHS = {"true": 1.0, "false": 0.0}

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.analysis.source import Source
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout.lines import picked_by_flags
 from mscan_cli.files.layout.long import Plan
 from mscan_cli.files.layout.numbers import Numbers, decimal_mark, split_sentinels
 from mscan_cli.files.options import Reading, ReadOptions, left_out
-from mscan_cli.memory import require_memory
-from mscan_cli.text import counted, printable
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import require_memory
+from mscan_cli.support.text import counted, printable
 
 _RATING_NAME = re.compile(r"(?i)rating|stars|score|grade")
 _COUNT_NAME = re.compile(r"(?i)count|reads|freq|qty|quantity|weight|^n$")

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout.numbers import Numbers
+from mscan_cli.support.errors import InputError
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # in order of precedence
 COMMENT_MARKS = ("#", "!", "%", "//")

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from mscan_cli.arrays import Array, chunks
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout import known, labels
 from mscan_cli.files.layout.frame import Frame, find_frame
 from mscan_cli.files.layout.grid import Grid, arrange
 from mscan_cli.files.layout.numbers import Numbers, StrayCellError, decimal_mark, split_sentinels
 from mscan_cli.files.layout.records import Record
 from mscan_cli.files.options import Reading, ReadOptions, left_out, places_of
-from mscan_cli.memory import require_cells
-from mscan_cli.text import counted, printable
+from mscan_cli.support.arrays import Array, chunks
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import require_cells
+from mscan_cli.support.text import counted, printable
 
 _FIRST_LOOK_ROWS, _MOST_EMPTY_SUSPECTS, _NEAR = 12, 100, 20
 _THREADS, _CHUNK_CELLS = 2, 1 << 20

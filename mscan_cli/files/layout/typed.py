@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.analysis.source import axis_labels
-from mscan_cli.arrays import Array
-from mscan_cli.errors import InputError
 from mscan_cli.files.layout import labels
 from mscan_cli.files.layout.grid import Grid, arrange
 from mscan_cli.files.layout.long import HEAD_LINES, MOST_FIELDS, plan_long
@@ -19,7 +17,9 @@ from mscan_cli.files.layout.pivot import pivot
 from mscan_cli.files.layout.records import Record
 from mscan_cli.files.layout.table import read_table
 from mscan_cli.files.options import Reading, ReadOptions
-from mscan_cli.text import printable
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import printable
 
 
 def read_records(records: list[Record], options: ReadOptions) -> Reading:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from mscan_cli.analysis.result import MEMBER_COLUMNS, Result, memberships
-from mscan_cli.files.writing.output import write_csv, write_json
+from mscan_cli.support.output import write_csv, write_json
 
 
 def write_result(folder: Path, document: dict[str, Any], result: Result) -> None:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Size
-from mscan_cli.errors import InputError
-from mscan_cli.files.encoding import decode
-from mscan_cli.files.writing.output import replacing, write_json
 from mscan_cli.model.planted import Truth
+from mscan_cli.support.arrays import Array, Size
+from mscan_cli.support.encoding import decode
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.output import replacing, write_json
 
 FORMAT_VERSION = 1
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask
-from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import copy_into, differences
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.selection import Merit, mark_best_prefix, mark_largest, total_of
 from mscan_cli.search.core.sums import SLOTS, Known, Lines, sums_over
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, Mask
+from mscan_cli.support.compiled import kernel
+from mscan_cli.support.threads import in_threads
 
 MOST_ROUNDS = 1000  # rounding could otherwise pass for improvement for ever
 _STARTS_PER_THREAD = 4

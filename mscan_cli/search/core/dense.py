@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, chunks
-from mscan_cli.memory import available_bytes
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.passes import dense_column_power_sums, dense_power_sums, gram_times
 from mscan_cli.search.core.sums import Lines
 from mscan_cli.search.core.transpose import transpose_into
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, chunks
+from mscan_cli.support.memory import available_bytes
+from mscan_cli.support.threads import in_threads
 
 
 class _Store:

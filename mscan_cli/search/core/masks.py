@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask
-from mscan_cli.compiled import kernel
+from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.compiled import kernel
 
 
 @kernel

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Size, chunks
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.sums import Lines
+from mscan_cli.support.arrays import Array, Indices, Size, chunks
 
 # Up to this many cells, copies of the matrix are cheap and threads do not pay.
 SMALL_CELLS = 1 << 23

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from mscan_cli.arrays import Indices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.selection import normal_equivalent
+from mscan_cli.support.arrays import Indices
 
 
 class Noise(NamedTuple):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size, SparseArray, indicator
+from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, indicator
 
 
 class Observed:

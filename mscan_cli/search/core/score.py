@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Size
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.support.arrays import Array, Indices, Size
 
 
 class Found(NamedTuple):

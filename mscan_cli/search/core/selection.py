@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask
-from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import flagged, flags
+from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.compiled import kernel
 
 _HALVINGS = 12
 _DEPTHS, _BUCKET, _COUNT_SHIFT = 1 << 20, 1 << 14, 38

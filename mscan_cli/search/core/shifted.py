@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, chunks
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.passes import dense_power_sums
 from mscan_cli.search.core.sums import Lines
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, chunks
+from mscan_cli.support.threads import in_threads
 
 
 def shifted(matrix: Matrix, left: Array, right: Array, factor: float) -> Matrix:

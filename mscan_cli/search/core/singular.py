@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.support.arrays import Array
 
 
 def leading_pair(matrix: Matrix, start: Array, steps: int = 300) -> tuple[Array, Array]:

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.passes import LANES, low_rank_at, sparse_power_gains, sparse_times
 from mscan_cli.search.core.sums import Lines
-from mscan_cli.threads import in_threads
+from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
+from mscan_cli.support.threads import in_threads
 
 
 class SparseMatrix(Matrix):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Mask
-from mscan_cli.compiled import kernel
 from mscan_cli.search.core.masks import copy_into, differences, flagged, flags
+from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.compiled import kernel
 
 SLOTS = 12
 

@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mscan_cli.arrays import Array
-from mscan_cli.compiled import kernel
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.compiled import kernel
 
 _SIDE, _BAND = 8, 64
 

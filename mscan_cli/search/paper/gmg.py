@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.support.arrays import Array, Indices
 
 
 def gmg(matrix: Matrix, score: Score, rng: np.random.Generator, *, tied_gaps: str = "lowest") -> Found:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.arrays import Size
 from mscan_cli.search.core.climb import Summits, Terrain
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.paper import quirks
+from mscan_cli.support.arrays import Size
 
 _PHI = (math.sqrt(5) - 1) / 2
 _FINAL_WIDTH = 3

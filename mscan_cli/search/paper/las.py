@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Size
 from mscan_cli.search.core.climb import Terrain, random_rows
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.support.arrays import Size
 
 
 def las(matrix: Matrix, score: Score, rng: np.random.Generator, *, size: Size, restarts: int = 50) -> Found:

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, Mask, Size
-from mscan_cli.compiled import kernel
+from mscan_cli.support.arrays import Array, Indices, Mask, Size
+from mscan_cli.support.compiled import kernel
 
 ROUNDED_PHI = 0.618
 _MOST_PASSES = 1000  # rounding could move an entry to and fro

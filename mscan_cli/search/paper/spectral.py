@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mscan_cli.arrays import Array, Indices, indicator
-from mscan_cli.errors import InputError
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.core.singular import leading_pair
 from mscan_cli.search.paper.quirks import hartigan_wong
+from mscan_cli.support.arrays import Array, Indices, indicator
+from mscan_cli.support.errors import InputError
 
 
 def spectral(

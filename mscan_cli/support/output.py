@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mscan_cli.errors import InputError
-from mscan_cli.text import printable
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import printable
 
 
 def make_folder(folder: Path) -> None:

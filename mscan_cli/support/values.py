@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from reprlib import repr as brief
 from typing import TypeVar
 
-from mscan_cli.errors import InputError, suggest
+from mscan_cli.support.errors import InputError, suggest
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 import codecs
 
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

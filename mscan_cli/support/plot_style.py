@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from mscan_cli.files.writing.output import replacing
+from mscan_cli.support.output import replacing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Each has its own marker as well.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#56B4E9", "#999999")

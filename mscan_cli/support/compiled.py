@@ -69,7 +69,7 @@ def _lock(folder: Path) -> FileLock:
 @cache
 def _cache_folder() -> Path | None:
     """Named after its sources: Numba alone would miss a change in these options, or in a file that a kernel calls."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     sources = [path.read_bytes() for layer in ("model", "search") for path in sorted((package / layer).rglob("*.py"))]
     kernels = [source for source in sources if b"@kernel" in source]
     name = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()[:16]
@@ -97,7 +97,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("mscan_cli."):
             self.announced = True
             logging.getLogger("mscan_cli").info("The search is compiling, once. Later runs start at once.")
 

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from pathlib import Path
 
-from mscan_cli.errors import InputError
+from mscan_cli.support.errors import InputError
 
 MOST_CELLS = 1 << 34
 TRIAL_BYTES_PER_CELL = 12  # a drawn matrix, its transpose, and the draw's scratch space
