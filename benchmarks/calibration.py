@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.measure import Rows
 from mscan_cli import localize
-from mscan_cli.experiments.sweep import wilson_interval
+from mscan_cli.studies.sweep import wilson_interval
 from mscan_cli.support.arrays import Array
 
 MATRICES = 200

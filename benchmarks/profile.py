@@ -7,9 +7,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import DESIGNS, Rows
-from mscan_cli.experiments.config import METHOD_KEYS, load_config
-from mscan_cli.experiments.study import trials, warm_up
-from mscan_cli.experiments.sweep import run_trial
+from mscan_cli.studies.config import METHOD_KEYS, load_config
+from mscan_cli.studies.study import trials, warm_up
+from mscan_cli.studies.sweep import run_trial
 
 _PARTS = {"plant": "draw", "adaptive": "adaptive", "gss": "gss", "spectral": "spectral", "gmg": "gmg"}
 _WITHIN_SCANS = {"_climb_each": "of all: the compiled climb"}

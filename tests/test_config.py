@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from mscan_cli import InputError
-from mscan_cli.experiments.config import METHOD_KEYS, load_config, parse_config
-from mscan_cli.experiments.shipped import shipped_configs
+from mscan_cli.studies.config import METHOD_KEYS, load_config, parse_config
+from mscan_cli.studies.shipped import shipped_configs
 from tests.helpers import SMALL_SWEEP, write_config
 
 

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mscan_cli import InputError
-from mscan_cli.experiments.entries import method_named
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
 from mscan_cli.search.core.climb import random_rows
@@ -15,6 +14,7 @@ from mscan_cli.search.core.score import Score
 from mscan_cli.search.methods import METHODS, NAMES
 from mscan_cli.search.paper.gss import _SECTIONS
 from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.studies.entries import method_named
 from tests import literal
 from tests.helpers import planted
 

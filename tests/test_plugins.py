@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from mscan_cli import InputError
-from mscan_cli.experiments.config import METHOD_KEYS, parse_config
-from mscan_cli.experiments.plugins import read_plugins
-from mscan_cli.experiments.study import trials
-from mscan_cli.experiments.sweep import run_trial
+from mscan_cli.search.plugins import read_plugins
+from mscan_cli.studies.config import METHOD_KEYS, parse_config
+from mscan_cli.studies.study import trials
+from mscan_cli.studies.sweep import run_trial
 from tests.helpers import SMALL_SWEEP, mscan, planted, read_csv, write_config
 from tests.test_crashes import cluster
 

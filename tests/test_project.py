@@ -11,10 +11,10 @@ import yaml
 
 from mscan_cli import __version__
 from mscan_cli.analysis import estimator, localize
-from mscan_cli.experiments.config import load_config
-from mscan_cli.experiments.folder import load_run
-from mscan_cli.experiments.plugins import read_plugins
-from mscan_cli.files.writing.simulated import read_truth
+from mscan_cli.search.plugins import read_plugins
+from mscan_cli.studies.config import load_config
+from mscan_cli.studies.folder import load_run
+from mscan_cli.studies.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

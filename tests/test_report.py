@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mscan_cli.experiments.folder import load_run
-from mscan_cli.report import claims
-from mscan_cli.report.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
-from mscan_cli.report.page import write_report
-from mscan_cli.report.verdicts import Claim
+from mscan_cli.studies.claims import claims
+from mscan_cli.studies.claims.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
+from mscan_cli.studies.claims.page import write_report
+from mscan_cli.studies.claims.verdicts import Claim
+from mscan_cli.studies.folder import load_run
 from tests.helpers import ROOT
 
 RESULTS = ROOT / "results"

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mscan_cli import InputError
-from mscan_cli.experiments.config import METHOD_KEYS, parse_config
-from mscan_cli.experiments.study import Trial, trials
 from mscan_cli.model.planted import Design
 from mscan_cli.model.r_stream import Sampler, Uniforms, plant_in_corner
 from mscan_cli.search.paper.quirks import hartigan_wong, surviving_sizes
+from mscan_cli.studies.config import METHOD_KEYS, parse_config
+from mscan_cli.studies.study import Trial, trials
 from tests.helpers import ROOT, mscan, read_csv, write_config
 from tests.test_crashes import cluster
 

@@ -8,17 +8,17 @@ import pytest
 import yaml
 from scipy import ndimage, stats
 
-from mscan_cli.experiments.checkpoint import Checkpoint
-from mscan_cli.experiments.config import parse_config
-from mscan_cli.experiments.folder import STUDIES, load_run
-from mscan_cli.experiments.study import trials
-from mscan_cli.experiments.surface import map_surface
-from mscan_cli.experiments.sweep import wilson_interval
-from mscan_cli.experiments.unimodality import local_maxima
-from mscan_cli.figures.sweep import sweep_figures
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.exact import exact
+from mscan_cli.studies.checkpoint import Checkpoint
+from mscan_cli.studies.config import parse_config
+from mscan_cli.studies.figures.sweep import sweep_figures
+from mscan_cli.studies.folder import STUDIES, load_run
+from mscan_cli.studies.study import trials
+from mscan_cli.studies.surface import map_surface
+from mscan_cli.studies.sweep import wilson_interval
+from mscan_cli.studies.unimodality import local_maxima
 from tests import literal
 from tests.helpers import ROOT, SMALL_SURFACE, mscan, planted, read_csv, write_config
 

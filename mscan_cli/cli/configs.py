@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mscan_cli.cli.console import note, say_table
-from mscan_cli.experiments.shipped import shipped_configs
+from mscan_cli.studies.shipped import shipped_configs
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import write_text

@@ -127,14 +127,14 @@ def localize(
     from mscan_cli.analysis.localize import analyse
     from mscan_cli.analysis.settings import Settings
     from mscan_cli.cli.summary import say_result
-    from mscan_cli.experiments.adapters import PluginMethod
-    from mscan_cli.experiments.plugins import is_dotted, read_plugins
     from mscan_cli.files.annotations import read_annotations
     from mscan_cli.files.options import ReadOptions
     from mscan_cli.files.reader import read_matrix
-    from mscan_cli.files.writing.simulated import read_truth
     from mscan_cli.model.planted import err
     from mscan_cli.search.methods import OPTION_CHECKS
+    from mscan_cli.search.plugins import is_dotted, read_plugins
+    from mscan_cli.studies.adapters import PluginMethod
+    from mscan_cli.studies.simulated import read_truth
     from mscan_cli.support.output import make_folder
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:

@@ -10,8 +10,8 @@ from mscan_cli.cli.console import say
 
 def plot(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished study.")]) -> None:
     """Draw a study's figures again from its tables."""
-    from mscan_cli.experiments.folder import load_run, locked
-    from mscan_cli.figures.studies import draw_run
+    from mscan_cli.studies.figures.studies import draw_run
+    from mscan_cli.studies.folder import load_run, locked
 
     run = load_run(folder)
     with locked(folder):

@@ -14,7 +14,7 @@ def report(
     ),
 ) -> None:
     """Judge the paper's claims by the results, in DIR/README.md and DIR/details.md."""
-    from mscan_cli.report.page import write_report
+    from mscan_cli.studies.claims.page import write_report
 
     claims = write_report(folder)
     say_table([{"verdict": claim.verdict, "claim": claim.statement} for claim in claims])

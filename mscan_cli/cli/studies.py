@@ -9,7 +9,7 @@ from mscan_cli.cli.console import note, progress, say, say_columns, say_table
 from mscan_cli.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from mscan_cli.experiments.folder import Run
+    from mscan_cli.studies.folder import Run
 
 Source = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or a name from `mscan configs`.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results.  [default: results/<name>]")]
@@ -81,10 +81,10 @@ def _run(
     plugins: list[Path] | None,
     **overrides: int | None,
 ) -> None:
-    from mscan_cli.experiments.config import load_config
-    from mscan_cli.experiments.folder import STUDIES, locked
-    from mscan_cli.experiments.plugins import read_plugins
-    from mscan_cli.experiments.runner import Resources, run_study
+    from mscan_cli.search.plugins import read_plugins
+    from mscan_cli.studies.config import load_config
+    from mscan_cli.studies.folder import STUDIES, locked
+    from mscan_cli.studies.runner import Resources, run_study
 
     if jobs == 0:
         raise InputError("--jobs 0 would do no work. Give a number of workers, or -1 for one per core.")
@@ -110,7 +110,7 @@ def _run(
         if config.stream == "r" and "stream" not in run.config:
             note("It was begun without R's stream, and has ended without it. Run it again for the authors' trials.")
         if not no_figures:
-            from mscan_cli.figures.studies import draw_run
+            from mscan_cli.studies.figures.studies import draw_run
 
             draw_run(run)
     _show(run)
@@ -118,7 +118,7 @@ def _run(
 
 
 def _show(run: "Run") -> None:
-    from mscan_cli.experiments.study import grouped
+    from mscan_cli.studies.study import grouped
 
     if run.record["study"] != "sweep":
         say_table(run.summary)

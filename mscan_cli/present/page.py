@@ -9,9 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from mscan_cli import __version__
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.result import Block
-from mscan_cli.figures import palette
-from mscan_cli.figures.panels import Overview, Panel, Strip
-from mscan_cli.present import phrases, pictures
+from mscan_cli.present import palette, phrases, pictures
+from mscan_cli.present.panels import Overview, Panel, Strip
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.output import write_text
 from mscan_cli.support.text import printable

@@ -10,7 +10,7 @@ from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.source import Field
 from mscan_cli.auto.background.fixed import Fixed
-from mscan_cli.figures.panels import Overview, Panel, Side, Strip
+from mscan_cli.present.panels import Overview, Panel, Side, Strip
 from mscan_cli.support.arrays import Array, Indices, as_dense, spread_sample
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mscan_cli.analysis.localize import Analysis
-from mscan_cli.figures.heatmap import draw_heatmaps
 from mscan_cli.present import phrases, pictures
+from mscan_cli.present.heatmap import draw_heatmaps
 from mscan_cli.support.text import printable
 
 _MOST_PANELS = 9

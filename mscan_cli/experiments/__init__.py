@@ -1,1 +1,0 @@
-"""Configs, one runner for all studies, and a file per study."""

@@ -1,0 +1,116 @@
+"""A plug-in's functions as a method and as a family, with their answers checked."""
+
+from __future__ import annotations
+
+import inspect
+import json
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from reprlib import repr as brief
+from typing import Any
+
+import numpy as np
+
+from mscan_cli.model.families import Family
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.methods import Method
+from mscan_cli.search.plugins import Function, Plugin, PluginError
+from mscan_cli.support.arrays import Array, Indices, Size
+from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.memory import require_cells
+
+_NOISE_DRAWS = 200_000
+_MOST_MEAN, _MOST_VARIANCE_ERROR = 0.05, 0.15  # many standard errors at that many draws, even with heavy tails
+
+
+class PluginMethod(Method):
+    """``f(X, rng, **options) -> (rows, columns)``. Only a study can score an answer with no rows or no columns."""
+
+    search: Function
+
+    def __init__(self, name: str, plugins: Sequence[Plugin], may_find_nothing: bool = True) -> None:
+        super().__init__(name, Function.named(name, plugins, ("X", "rng")), is_scan=False)
+        self._may_find_nothing = may_find_nothing
+
+    def resolve(self, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
+        """Options are checked by name alone. Their defaults stay in the file, whose checksum is recorded."""
+        known, parameters = self.search.options, inspect.signature(self.search.code).parameters.values()
+        for key, value in given.items():
+            if key not in known and not any(own.kind is own.VAR_KEYWORD for own in parameters):
+                remedy = suggest(key, known) if known else "Its options are the parameters after a *."
+                raise InputError(f"{key}: method {self.name!r} has no such option. {remedy}")
+            if not isinstance(key, str) or not _can_be_recorded(value):
+                raise InputError(f"{key}: {brief(value)} cannot be recorded. Use finite numbers, text and lists.")
+        for key, default in known.items():
+            if default is inspect.Parameter.empty and key not in given:
+                raise InputError(f"Method {self.name!r} needs the option {key!r}. Give it, or give it a default.")
+        return dict(given)
+
+    def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
+        """It gets copies, so that nothing it does can reach another method or trial."""
+        require_cells(matrix.shape, 16)
+        X = np.ascontiguousarray(matrix.take(np.arange(matrix.shape[0])), np.float64)
+        X.flags.writeable = False
+        answer = self.search(X, rng, **deepcopy(dict(options)))
+        try:
+            rows, columns = (np.asarray(list(side)) for side in answer)
+        except (TypeError, ValueError):
+            raise self.search.fault(f"returned {brief(answer)}. Return a pair, the rows and the columns") from None
+        return Found(self._positions(rows, X.shape[0], "row"), self._positions(columns, X.shape[1], "column"))
+
+    def _positions(self, side: Array, length: int, noun: str) -> Indices:
+        fault = self.search.fault
+        if side.ndim != 1 or side.dtype.kind not in "biuf" or (side != np.floor(1.0 * side)).any():
+            raise fault(f"returned {brief(side.tolist())} as its {noun}s. Return whole numbers, or a boolean mask")
+        if side.dtype == bool:
+            if len(side) != length:
+                raise fault(f"returned a mask of {len(side)} for {length} {noun}s. Give it an entry for each")
+            side = np.flatnonzero(side)
+        if (outside := side[(side < 0) | (side >= length)]).size:
+            raise fault(f"returned {noun} {outside[0]}, which is out of range. Positions run from 0 to {length - 1}")
+        if len(side) == length > 2 and side.max() <= 1:
+            raise fault(f"returned a 0 or a 1 for each {noun}. If that is a mask, make it boolean")
+        if not len(side) and not self._may_find_nothing:
+            raise fault(f"returned no {noun}s. Return its best candidate, and the test will judge it")
+        return np.unique(side).astype(np.intp)
+
+
+class PluginFamily(Family):
+    """``f(rng, theta, count)``."""
+
+    def __init__(self, name: str, plugins: Sequence[Plugin]) -> None:
+        self._function = Function.named(name, plugins, ("rng", "theta", "count"))
+
+    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        answer, fault = self._function(rng, theta, count), self._function.fault
+        try:
+            with np.errstate(over="ignore"):
+                entries = np.asarray(answer).astype(np.float32, casting="same_kind")
+        except (TypeError, ValueError):
+            raise fault(f"returned {brief(answer)}. Return an array of `count` real numbers") from None
+        if entries.shape != (count,):
+            raise fault(f"returned draws of shape {entries.shape}, which is the wrong length. Return count = {count}")
+        if not np.isfinite(entries).all():
+            raise fault(f"returned draws that are not finite, at theta = {theta:g}. Return no NaN or infinity")
+        return entries
+
+    def warning(self, seed: int) -> str | None:
+        """If its noise is not standard."""
+        try:
+            noise = self.draw(np.random.default_rng(seed), 0.0, _NOISE_DRAWS).astype(float)
+        except PluginError:  # the first trial meets it too, and can say more
+            return None
+        if abs(noise.mean()) <= _MOST_MEAN and abs(noise.var() - 1) <= _MOST_VARIANCE_ERROR:
+            return None
+        return (
+            f"Warning: the noise of {self._function.name} has mean {noise.mean():z.2f} and variance {noise.var():.3g}. "
+            "θ_crit and the penalty assume 0 and 1, so centre and scale it."
+        )
+
+
+def _can_be_recorded(value: object) -> bool:
+    try:
+        return bool(json.loads(json.dumps(value, allow_nan=False)) == (list(value) if type(value) is tuple else value))
+    except (TypeError, ValueError):
+        return False

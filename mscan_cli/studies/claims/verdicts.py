@@ -1,0 +1,67 @@
+"""A claim says that a measure lies in a range. The verdict follows from where its intervals lie."""
+
+import math
+from dataclasses import dataclass
+
+from mscan_cli.studies.claims.estimates import Estimate
+
+HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
+RULE = (
+    "Each claim says that a measure lies in a range. In one setting it *holds* if the whole interval is inside that "
+    "range, *does not hold* if the whole interval is outside it, and is *unclear* otherwise. Where settings disagree, "
+    "the verdict names them. Intervals are 95% unless stated, and are not adjusted for their number."
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The range excludes its ends. ``sentence`` says what was found, with {} for the mean over the settings."""
+
+    statement: str
+    measure: str
+    findings: dict[str, Estimate]
+    above: float = -math.inf
+    below: float = math.inf
+    sentence: str = "{}"
+    hindsight: str = ""  # how the rule changed after the data were seen
+
+    def judge(self, estimate: Estimate) -> str:
+        if self.above < estimate.low and estimate.high < self.below:
+            return HOLDS
+        is_outside = estimate.high <= self.above or estimate.low >= self.below
+        return FAILS if is_outside else UNCLEAR
+
+    @property
+    def verdict(self) -> str:
+        settings: dict[str, list[str]] = {}
+        for name, estimate in zip(self._short_names(), self.findings.values(), strict=True):
+            settings.setdefault(self.judge(estimate), []).append(name)
+        if len(settings) < 2:
+            return next(iter(settings), NOT_RUN)
+        return "; ".join(f"{own} for {_in_a_row(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings)
+
+    def _short_names(self) -> list[str]:
+        """The settings, without the parts that all of them share."""
+        parts = [name.split(", ") for name in self.findings]
+        return [" ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
+
+    @property
+    def finding(self) -> str:
+        values = [estimate.value for estimate in self.findings.values() if not math.isnan(estimate.value)]
+        if not values:
+            return "It is not within the range of signals." if self.findings else ""
+        beyond = f" In {len(self.findings) - len(values)} of {len(self.findings)} settings it is beyond the sweep."
+        beyond *= len(values) < len(self.findings)
+        mean = sum(values) / len(values)
+        return self.sentence.format(f"{mean:z.{0 if abs(mean) >= 10 else 2}f}".replace("-", "−")) + beyond
+
+    @property
+    def rule(self) -> str:
+        limits = [f"above {self.above:g}"] * (self.above > -math.inf) + [f"below {self.below:g}"] * (
+            self.below < math.inf
+        )
+        return f"{self.measure} is {' and '.join(limits)}".replace(" -", " −")
+
+
+def _in_a_row(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

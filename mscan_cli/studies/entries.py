@@ -1,0 +1,103 @@
+"""The entries under a config's ``methods``: a label for a method with its options, or for an oracle."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from reprlib import repr as brief
+from typing import Any
+
+import numpy as np
+
+from mscan_cli.model.planted import Design, Truth
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.methods import METHODS, NAMES, Method
+from mscan_cli.search.paper.spectral import clusters
+from mscan_cli.search.plugins import Plugin, is_dotted
+from mscan_cli.studies.adapters import PluginMethod
+from mscan_cli.support import values
+from mscan_cli.support.errors import InputError
+
+# `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
+# `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
+ORACLES = ("oracle", "oracle_las", "oracle_spectral")
+
+
+@dataclass(frozen=True)
+class Entry:
+    method: str
+    options: dict[str, Any]
+
+    def resolved(self) -> dict[str, Any]:
+        return {"method": self.method, **self.options}
+
+    def run(self, matrix: Matrix, rng: np.random.Generator, truth: Truth, plugins: Sequence[Plugin] = ()) -> Found:
+        if self.method == "oracle":
+            return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
+        if self.method == "oracle_las":
+            return METHODS["las"].run(matrix, rng, self.options | {"size": (len(truth.rows), len(truth.columns))})
+        if self.method == "oracle_spectral":
+            rows, columns = (
+                min(choices, key=lambda cluster: len(np.setxor1d(cluster, true)))
+                for choices, true in zip(
+                    clusters(matrix, rng, **self.options), (truth.rows, truth.columns), strict=True
+                )
+            )
+            return Found(rows, columns)
+        return method_named(self.method, plugins).run(matrix, rng, self.options)
+
+
+def method_named(name: str, plugins: Sequence[Plugin] = ()) -> Method:
+    """``auto`` is imported only by a study that runs it."""
+    if is_dotted(name):
+        return PluginMethod(name, plugins)
+    if name in METHODS:
+        return METHODS[name]
+    from mscan_cli.auto.pipeline import AUTO
+
+    return AUTO
+
+
+def _best_rows(matrix: Matrix, truth: Truth) -> Any:
+    sums = matrix.T.take(truth.columns).sum(axis=0, dtype=np.float64)
+    return np.sort(np.argsort(-sums, kind="stable")[: len(truth.rows)])
+
+
+def parse_entries(given: object, designs: Sequence[Design], plugins: Sequence[Plugin]) -> dict[str, Entry]:
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        given = dict.fromkeys(given)
+    if not isinstance(given, dict) or not given:
+        raise InputError(f"expected methods with their options, as in {{gss: {{}}, gmg: {{}}}}, got {brief(given)}.")
+    for label in given:
+        if not isinstance(label, str) or not re.fullmatch(r"\w[\w ().,=+-]{0,59}", label):
+            raise InputError(f"{brief(label)} cannot be a label. Use up to 60 letters, digits and '_'.")
+    return {
+        label: values.named(label, partial(_entry, label, designs, plugins), options)
+        for label, options in given.items()
+    }
+
+
+def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], given: object) -> Entry:
+    if not isinstance(given, dict | None):
+        raise InputError(f"expected options, as in {{restarts: 50}}, or {{}}; got {brief(given)}.")
+    options = dict(given or {})
+    method = options.pop("method", label)
+    method = method if is_dotted(method) else values.one_of([*NAMES, *ORACLES])(method)
+    if method in ORACLES and "oracle" not in label:
+        raise InputError("this method sees the truth, so its label must contain 'oracle'.")
+    if label != method and label in (*NAMES, *ORACLES):
+        raise InputError(f"this label would pass {method!r} off as another method. Choose another.")
+    if method == "oracle":
+        if options:
+            raise InputError("the oracle takes no options. Remove them.")
+        return Entry(method, {})
+    if method == "las" and "size" not in options:
+        raise InputError("'las' needs the option 'size'. To tell it the true size, list 'oracle_las' instead.")
+    if method == "oracle_las" and "size" in options:
+        raise InputError("size: 'oracle_las' is told the true size. Remove this, or use 'las'.")
+    for design in designs:
+        told = {"size": design[2:]} if method == "oracle_las" else {}
+        name = method.removeprefix("oracle_") if method in ORACLES else method
+        resolved = method_named(name, plugins).resolve(options | told, design[:2])
+    return Entry(method, {key: value for key, value in resolved.items() if key not in told})

@@ -1,0 +1,113 @@
+"""A sweep's error-count box plots, mean errors and exact-recovery curves."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mscan_cli.studies.figures.correction import corrected_labels, correction_figures
+from mscan_cli.studies.figures.words import family_name, method_name, signal_label
+from mscan_cli.studies.folder import Run
+from mscan_cli.studies.study import Row
+from mscan_cli.support.plot_style import looks
+
+_ERR = "Err = log(1 + mismatches)"
+
+
+def sweep_figures(run: Run) -> Iterator[tuple[str, Figure]]:
+    for design, family in product(run.designs, run.config["families"]):
+        name = f"errors_{design}_{family}" if len(run.designs) > 1 else f"errors_{family}"
+        yield name, _boxes(run, design, family)
+    yield from correction_figures(run)
+    yield "mean_errors", _curves(run, recovery=False)
+    yield "recovery", _curves(run, recovery=True)
+
+
+def _boxes(run: Run, design: str, family: str) -> Figure:
+    methods = [label for label in run.config["methods"] if label not in corrected_labels(run)]
+    multiples = sorted(run.config["theta"])
+    across = min(2, len(methods))
+    down = math.ceil(len(methods) / across)
+    figure = Figure((1 + 5.2 * across, 1 + 2.7 * down))
+    panels = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, (method, look) in zip(panels, looks(methods).items(), strict=False):
+        rows = run.select(run.rows, design=design, family=family, method=method)
+        axes.boxplot(
+            [[row["err"] for row in rows if row["theta_multiple"] == multiple] for multiple in multiples],
+            positions=multiples,
+            widths=0.65 * min(np.diff(multiples), default=0.3),
+            patch_artist=True,
+            manage_ticks=False,
+            boxprops={"facecolor": (look["color"], 0.55), "linewidth": 0.7},
+            medianprops={"color": "black", "linewidth": 1.5},
+            whiskerprops={"linewidth": 0.7},
+            flierprops={"markersize": 2.5, "markeredgewidth": 0.5},
+        )
+        axes.set_title(method_name(method))
+        axes.grid(axis="y", alpha=0.25)
+        axes.tick_params(labelbottom=True)
+    for axes in panels[len(methods) :]:
+        axes.remove()
+    figure.suptitle(
+        f"Errors: {run.designs[design]}, {family_name(family)} entries, {run.config['reps']} matrices per box"
+    )
+    figure.supxlabel(_signal_label(run), fontsize=11)
+    figure.supylabel(_ERR, fontsize=11)
+    return figure
+
+
+def _curves(run: Run, *, recovery: bool) -> Figure:
+    places = list(product(run.designs, run.config["families"]))
+    across = len(run.config["families"]) if len(run.config["families"]) > 1 else min(len(places), 2 + len(places) % 2)
+    down = math.ceil(len(places) / across)
+    figure = Figure((max(7.5, 1 + 3.9 * across), 1.3 + 3.2 * down))
+    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for axes, (design, family) in zip(panels, places, strict=False):
+        for k, (method, look) in enumerate(looks(list(run.config["methods"])).items()):
+            rows = run.select(run.summary, design=design, family=family, method=method)
+            x, y, low, high = np.array(sorted(_point(row, recovery) for row in rows)).T
+            # Curves often coincide, so each marker is hollow and smaller than the one before.
+            axes.plot(x, y, label=method, markersize=max(3, 7 - 1.5 * k), markerfacecolor="none", linewidth=1.1, **look)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        _mark_thresholds(axes, run, design)
+        axes.set(title=f"{family_name(family)}, {run.designs[design]}", xlabel=_signal_label(run))
+        axes.grid(alpha=0.25)
+    for axes in panels[len(places) :]:
+        axes.remove()
+    for axes in panels[::across]:
+        axes.set_ylabel("Share recovered exactly" if recovery else f"Mean {_ERR}")
+    bands = "Exact recovery, with 95% Wilson bands" if recovery else "Mean error, ± 2 standard errors"
+    figure.suptitle(f"{bands} ({run.config['reps']} matrices per point)")
+    # Given outright, since Matplotlib would pass over a label that starts with an underscore.
+    labels = list(map(method_name, run.config["methods"]))
+    handles = panels[0].get_lines()[: len(labels)]
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=min(len(labels), 4 if across > 2 else 2 + (max(map(len, labels)) < 25)),
+    )
+    return figure
+
+
+def _point(row: Row, recovery: bool) -> tuple[float, float, float, float]:
+    if recovery:
+        return row["theta_multiple"], row["recovery"], row["recovery_low"], row["recovery_high"]
+    mean, reach = row["mean_err"], 2 * (row["se_err"] or 0)
+    return row["theta_multiple"], mean, max(0, mean - reach), mean + reach
+
+
+def _mark_thresholds(axes: Axes, run: Run, design: str) -> None:
+    facts, multiples = run.record["designs"][design], run.config["theta"]
+    for key, symbol in (("theta_0", r"$\theta_0$"), ("theta_1", r"$\theta_1$")):
+        place = facts[key] / facts[run.config["theta_unit"]]
+        if min(multiples) <= place <= max(multiples):
+            axes.axvline(place, color="0.35", linestyle=":", linewidth=1)
+            axes.text(place, 0.25, f" {symbol}", transform=axes.get_xaxis_transform(), color="0.25")
+
+
+def _signal_label(run: Run) -> str:
+    return signal_label(run.config["theta_unit"])

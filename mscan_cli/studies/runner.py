@@ -1,0 +1,136 @@
+"""The one runner of all studies."""
+
+import json
+import logging
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mscan_cli import __version__
+from mscan_cli.studies.checkpoint import Checkpoint
+from mscan_cli.studies.cluster import run_on_cluster
+from mscan_cli.studies.config import Config
+from mscan_cli.studies.folder import Run, describe_run, earlier_record, save_run
+from mscan_cli.studies.ledger import RECORD, refuse_to_replace
+from mscan_cli.studies.stored import as_stored
+from mscan_cli.studies.study import Study, warm_up
+from mscan_cli.studies.workers import run_locally
+from mscan_cli.support.errors import InputError
+from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
+from mscan_cli.support.text import counted
+
+
+@dataclass(frozen=True)
+class Resources:
+    """``jobs`` counts back from all cores when negative, as in joblib."""
+
+    jobs: int = -1
+    scheduler: str | None = None
+
+    @property
+    def workers(self) -> int:
+        if self.jobs > 0:
+            return self.jobs
+        from joblib import effective_n_jobs
+
+        return int(effective_n_jobs(self.jobs))
+
+
+def run_study(
+    study: Study,
+    config: Config,
+    folder: Path,
+    resources: Resources,
+    *,
+    overwrite: bool = False,
+    figures: bool = False,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Run:
+    """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock.
+
+    ``figures`` says that the caller will draw them, so that a file in their way is reported before the work.
+    """
+    checkpoint = Checkpoint(folder)
+    unfinished = _same_work(folder, checkpoint.header(), study, config, overwrite)
+    earlier = _same_work(folder, earlier_record(folder), study, config, overwrite or bool(unfinished))
+    refuse_to_replace(folder, study.name, figures)
+    if not overwrite and not unfinished:
+        _refuse_other_work(folder, checkpoint, bool(earlier))
+    config = unfinished or config
+    identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
+    identity |= {"plugins": config.checksums()} if config.checksums() else {}
+    jobs = 1 if study.one_at_a_time else resources.workers
+    if not resources.scheduler:
+        cells = max(design.M * design.N for design in config.designs)
+        require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
+
+    if not resources.scheduler:
+        warm_up(config)
+    started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
+    resumed = len(finished)
+    notes = [*config.warnings(), *_notes(checkpoint, config, resumed)]
+    for note in notes:
+        logging.getLogger("mscan_cli").info(note)
+    waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
+    work = partial(study.work, config)
+    report(resumed, len(tasks))
+    scheduler = resources.scheduler
+    try:
+        with closing(
+            run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)
+        ) as done:
+            for number, rows in done:
+                checkpoint.add(number, rows)
+                finished[number] = rows
+                report(len(finished), len(tasks))
+    finally:
+        if not finished:  # an empty checkpoint would only stand in the way of a corrected config
+            checkpoint.path.unlink(missing_ok=True)
+
+    rows, summary = study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
+    facts = {
+        "rows": len(rows),
+        "seconds": round(time.monotonic() - started, 1),
+        "jobs": "dask" if scheduler else jobs,
+        "tasks_resumed": resumed,
+        "notes": notes,
+    }
+    run = Run(folder, describe_run(identity, config.designs, facts), rows, summary)
+    save_run(run, study, unchanged=earlier == config)
+    checkpoint.path.unlink()  # so that running again computes again
+    return run
+
+
+def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrite: bool) -> Config | None:
+    """The config under which a stored run goes on, if it is this run and its plug-ins are as they were."""
+    theirs = as_stored(stored, study.name, config)
+    changed = [own["name"] for own in config.checksums() if theirs and own not in stored.get("plugins", ())]
+    if changed and not overwrite:
+        raise InputError(
+            f"The plug-in {changed[0]}.py has changed since the trials in {folder} were run. Put the earlier file back "
+            "to go on, choose another --out to keep them, or add --overwrite to start again."
+        )
+    return None if changed else theirs
+
+
+def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:
+    """``auto`` changes between releases."""
+    same_release = (checkpoint.header() or {}).get("mscan") == __version__
+    if same_release or not resumed or all(entry.method != "auto" for entry in config.methods.values()):
+        return []
+    return [
+        f"An earlier release ran {counted(resumed, 'trial')}. The rest come from the newer auto of "
+        f"mscan {__version__}. For one auto throughout, run the study again once it has finished."
+    ]
+
+
+def _refuse_other_work(folder: Path, checkpoint: Checkpoint, is_repeat: bool) -> None:
+    remedy = "Choose another --out, or add --overwrite to replace"
+    if checkpoint.path.exists():
+        raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")
+    if (folder / RECORD).exists() and not is_repeat:
+        raise InputError(f"{folder} holds the results of a different config. {remedy} them.")

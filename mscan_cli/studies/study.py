@@ -1,0 +1,136 @@
+"""What every study has: trials with their own random streams, and tables made from their rows."""
+
+import hashlib
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mscan_cli.model.planted import Design, Truth, plant
+from mscan_cli.model.r_stream import Sampler, Uniforms, plant_in_corner
+from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Found
+from mscan_cli.search.paper.quirks import hartigan_wong
+from mscan_cli.search.plugins import PluginError
+from mscan_cli.studies.config import Config
+from mscan_cli.studies.entries import Entry, method_named
+from mscan_cli.studies.seeded import uniforms_for
+from mscan_cli.support.arrays import Array
+
+Row: TypeAlias = dict[str, Any]
+
+
+class Trial(NamedTuple):
+    """The identity of one matrix."""
+
+    design: Design
+    family: str
+    multiple: float
+    rep: int
+
+    def stream(self, config: Config, purpose: str) -> np.random.Generator:
+        """Random numbers that depend on the seed, this identity and the purpose, and on nothing else."""
+        identity = repr((*self.design, self.family, self.multiple, config.theta_unit, self.rep, purpose))
+        words = np.frombuffer(hashlib.sha256(identity.encode()).digest(), "<u4").tolist()
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(config.seed, spawn_key=words)))
+
+    def draw(self, config: Config) -> tuple[Array, Truth]:
+        theta = config.theta(self.design, self.multiple)
+        if uniforms := self._uniforms(config, "matrix"):
+            return plant_in_corner(self.design, self.family, theta, uniforms)
+        with self._named_in_faults():
+            return plant(self.design, config.family(self.family), theta, self.stream(config, "matrix"))
+
+    def method_stream(self, config: Config, entry: Entry) -> np.random.Generator:
+        """It goes by the method and not its label, so variants of a method share their starts."""
+        rng, uniforms = self.stream(config, entry.method), self._uniforms(config, entry.method)
+        return Sampler(uniforms, rng) if uniforms else rng
+
+    def run(self, config: Config, entry: Entry, matrix: Matrix, rng: np.random.Generator, truth: Truth) -> Found:
+        with self._named_in_faults():
+            return entry.run(matrix, rng, truth, config.plugins)
+
+    def _uniforms(self, config: Config, purpose: str) -> Uniforms | None:
+        if config.stream != "r":
+            return None
+        number = config.multiples.index(self.multiple) * config.reps + self.rep
+        return uniforms_for(purpose, config.seed, self.design, self.family, number)
+
+    @contextmanager
+    def _named_in_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except PluginError as error:
+            trial = f"{self.design}, {self.family}, theta {self.multiple:g}, rep {self.rep}"
+            raise PluginError(f"In the trial of {trial}: {error}") from None
+
+    def describe(self, config: Config) -> Row:
+        """The leading columns of a table. The design is named only where there are several."""
+        return {
+            **({"design": design_name(self.design)} if len(config.designs) > 1 else {}),
+            "family": self.family,
+            "theta_multiple": self.multiple,
+            "theta": round(config.theta(self.design, self.multiple), 9),
+            "rep": self.rep,
+        }
+
+
+def as_matrix(config: Config, X: Array) -> Matrix:
+    """The authors' counts need their precision."""
+    return DenseMatrix(X, precise=config.stream == "r")
+
+
+def design_name(design: Design) -> str:
+    return "{2}x{3}_in_{0}x{1}".format(*design)
+
+
+def trials(config: Config) -> list[Trial]:
+    return [
+        Trial(*identity) for identity in product(config.designs, config.families, config.multiples, range(config.reps))
+    ]
+
+
+def warm_up(config: Config) -> None:
+    """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
+    rng = np.random.default_rng(config.seed)
+    X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
+    for name in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
+        method = method_named(name)
+        method.run(as_matrix(config, X), rng, method.resolve({}, X.shape))
+    if any(entry.options.get("split") == "hartigan_wong" for entry in config.methods.values()):
+        hartigan_wong(X[0], rng)
+    if config.stream == "r":
+        Uniforms(config.seed)
+
+
+@dataclass(frozen=True)
+class Study:
+    """``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order."""
+
+    name: str
+    keys: Collection[str]
+    tasks: Callable[[Config], Sequence[Any]]
+    work: Callable[[Config, Any], list[Row]]
+    tables: Callable[[Config, list[Row]], tuple[list[Row], list[Row]]]
+    files: tuple[str, str]
+    one_at_a_time: bool = False
+
+
+def in_method_order(config: Config, rows: list[Row]) -> list[Row]:
+    """Each trial's rows in the config's order, which a checkpoint may not share."""
+    labels = list(config.methods)
+    trials = (rows[start : start + len(labels)] for start in range(0, len(rows), len(labels)))
+    return [row for trial in trials for row in sorted(trial, key=lambda row: labels.index(row["method"]))]
+
+
+def grouped(rows: list[Row], keys: Sequence[str]) -> list[tuple[Row, list[Row]]]:
+    """Rows that agree on those of the ``keys`` that they have, in order of first appearance."""
+    present = [key for key in keys if key in rows[0]]
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in present), []).append(row)
+    return [(dict(zip(present, shared, strict=True)), group) for shared, group in groups.items()]
