@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Rows
 from mscan_cli import localize
-from mscan_cli.files.options import ReadOptions
-from mscan_cli.files.reader import read_matrix
+from mscan_cli.analysis.read.layout.options import ReadOptions
+from mscan_cli.analysis.read.reader import read_matrix
 from mscan_cli.search.paper.spectral import two_means
 from mscan_cli.support.arrays import Array, as_dense
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Rows, fastest, python
-from mscan_cli.files.options import ReadOptions
-from mscan_cli.files.reader import read_matrix
+from mscan_cli.analysis.read.layout.options import ReadOptions
+from mscan_cli.analysis.read.reader import read_matrix
 
-_IMPORTS = "import pandas, sys; from mscan_cli.files.reader import *"
+_IMPORTS = "import pandas, sys; from mscan_cli.analysis.read.reader import *"
 
 
 def run(folder: Path) -> Rows:

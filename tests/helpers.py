@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from mscan_cli.files.options import ReadOptions
-from mscan_cli.files.reader import read_matrix
+from mscan_cli.analysis.read.layout.options import ReadOptions
+from mscan_cli.analysis.read.reader import read_matrix
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "mscan_cli"]

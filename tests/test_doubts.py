@@ -12,8 +12,8 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from mscan_cli import InputError, localize
-from mscan_cli.files.options import ReadOptions
-from mscan_cli.files.reader import read_matrix
+from mscan_cli.analysis.read.layout.options import ReadOptions
+from mscan_cli.analysis.read.reader import read_matrix
 from mscan_cli.support.arrays import as_dense
 from tests.helpers import COMMAND, ENV, planted, read
 

@@ -12,7 +12,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from mscan_cli import InputError
-from mscan_cli.files.formats import archives
+from mscan_cli.analysis.read.formats import archives
 from mscan_cli.support import memory
 from mscan_cli.support.arrays import as_dense, is_sparse
 from tests.helpers import read

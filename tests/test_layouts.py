@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from mscan_cli import InputError
-from mscan_cli.files.options import ReadOptions
-from mscan_cli.files.reader import read_matrix
+from mscan_cli.analysis.read.layout.options import ReadOptions
+from mscan_cli.analysis.read.reader import read_matrix
 from mscan_cli.support.arrays import as_dense, is_sparse
 from tests.helpers import read
 

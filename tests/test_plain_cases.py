@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mscan_cli import localize
+from mscan_cli.analysis import phrases
+from mscan_cli.analysis.read.doubts import doubts
 from mscan_cli.analysis.source import Source
-from mscan_cli.files.doubts import doubts
 from mscan_cli.model.planted import Design, plant
-from mscan_cli.present import phrases
 from tests.helpers import mismatches, planted
 
 NOISES = {

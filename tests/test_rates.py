@@ -6,12 +6,12 @@ import pytest
 from scipy import sparse
 
 from mscan_cli import localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import phrases, screen
 from mscan_cli.analysis.localize import analyse
+from mscan_cli.analysis.present import pictures
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import as_source
 from mscan_cli.auto.background.models import choose
-from mscan_cli.present import phrases, pictures
 
 
 def texts(seed, shares=(0.45, 0.3, 0.25), shape=(420, 900)):

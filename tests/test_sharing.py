@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from mscan_cli import InputError, localize
+from mscan_cli.analysis import phrases
+from mscan_cli.analysis.read.sheets import read_annotations
 from mscan_cli.cli.help import names_in
-from mscan_cli.files.annotations import read_annotations
-from mscan_cli.present import phrases
 from tests.helpers import mscan, planted, read_csv
 
 X, ROWS, COLUMNS = planted((80, 40), (12, 10), 3.0)

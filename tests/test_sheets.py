@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from mscan_cli import InputError, localize
 from mscan_cli.analysis.annotations import gather_annotations
 from mscan_cli.analysis.matching import Names
+from mscan_cli.analysis.read.sheets import read_annotations
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.files.annotations import read_annotations
 
 GENES, SAMPLES = [f"g{i}" for i in range(40)], [f"s{j}" for j in range(12)]
 

@@ -1,1 +1,1 @@
-"""From a user's matrix to a result: normalize, search, test, repeat."""
+"""Analyse a user's matrix: `read/`, then `localize` and its `Result`, then `present/`."""

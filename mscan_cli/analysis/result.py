@@ -116,7 +116,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         # Notebooks look for this method on the object itself. Nothing else here knows how results are shown.
-        return str(import_module("mscan_cli.present.notebook").as_html(self))
+        return str(import_module("mscan_cli.analysis.present.notebook").as_html(self))
 
 
 def _plain(value: Any) -> Any:

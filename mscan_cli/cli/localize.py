@@ -125,11 +125,11 @@ def localize(
     """Find the blocks in a matrix, and test their significance."""
     given = dict(locals())
     from mscan_cli.analysis.localize import analyse
+    from mscan_cli.analysis.read.layout.options import ReadOptions
+    from mscan_cli.analysis.read.reader import read_matrix
+    from mscan_cli.analysis.read.sheets import read_annotations
     from mscan_cli.analysis.settings import Settings
     from mscan_cli.cli.summary import say_result
-    from mscan_cli.files.annotations import read_annotations
-    from mscan_cli.files.options import ReadOptions
-    from mscan_cli.files.reader import read_matrix
     from mscan_cli.model.planted import err
     from mscan_cli.search.methods import OPTION_CHECKS
     from mscan_cli.search.plugins import is_dotted, read_plugins
@@ -183,8 +183,8 @@ def _write(
     analysis: "Analysis", document: dict[str, Any], title: str, reading: list[str], out: Path | None, plot: Path | None
 ) -> None:
     if out:
-        from mscan_cli.files.writing.membership import write_result
-        from mscan_cli.present.page import write_page
+        from mscan_cli.analysis.present.page import write_page
+        from mscan_cli.analysis.present.tables import write_result
 
         write_result(out, document, analysis.result)
         note(f"Wrote result.json and membership.csv to {out}.")
@@ -193,7 +193,7 @@ def _write(
         else:
             note(f"{page} is not a report of ours, so it was left alone. Choose another --out to get one.")
     if plot:
-        from mscan_cli.present.plot import write_plot
+        from mscan_cli.analysis.present.plot import write_plot
 
         write_plot(plot, analysis, title)
         note(f"Wrote {plot}.")

@@ -1,8 +1,8 @@
 """A result of ``localize``, for reading."""
 
+from mscan_cli.analysis import phrases
 from mscan_cli.analysis.result import Result
 from mscan_cli.cli.console import say
-from mscan_cli.present import phrases
 from mscan_cli.support.text import counted
 
 

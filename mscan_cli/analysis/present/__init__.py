@@ -1,0 +1,1 @@
+"""One analysis as files: tables, a page and a plot."""

@@ -1,1 +1,0 @@
-"""Read matrices and settings, and write results."""

@@ -1,1 +1,0 @@
-"""One analysis, for people: sentences, the page, and what its heatmaps show."""
