@@ -8,7 +8,7 @@ from scipy import sparse
 from mscan_cli import InputError, localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.sparse_cells import SparseCells
-from mscan_cli.auto.test import shuffles
+from mscan_cli.auto.significance import shuffles
 from mscan_cli.search.core.sparse import SparseMatrix
 from tests.helpers import mismatches, planted
 

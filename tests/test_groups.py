@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mscan_cli import localize
-from mscan_cli.auto.starts.groups import wilks_gain
+from mscan_cli.auto.groups.sorting import wilks_gain
 from tests.helpers import mismatches, mscan
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mscan_cli import InputError, localize
-from mscan_cli.auto.test.tail import log_tail_bound
+from mscan_cli.auto.significance.tail import log_tail_bound
 from tests import literal
 from tests.helpers import mismatches, planted
 

@@ -12,8 +12,8 @@ from scipy import sparse, stats
 
 from mscan_cli import localize
 from mscan_cli.analysis import phrases
-from mscan_cli.auto.test.distinct import log_p_of_group
-from mscan_cli.auto.test.few_columns import log_e_value
+from mscan_cli.auto.significance.distinct import log_p_of_group
+from mscan_cli.auto.significance.few_columns import log_e_value
 from tests.helpers import mismatches, mscan
 
 

@@ -9,12 +9,12 @@ from mscan_cli.auto import pipeline
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED, Fixed
+from mscan_cli.auto.blocks.scan import merit
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.pipeline import Outcome
+from mscan_cli.auto.significance.verdict import Tester
+from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
-from mscan_cli.auto.starts.scan import merit
-from mscan_cli.auto.test.verdict import Tester
-from mscan_cli.auto.test.view import View
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.methods import score_for
 from mscan_cli.support.text import announce

@@ -1,1 +1,1 @@
-"""The default method, a stage to a folder: background, starts, fit, test. Start at `pipeline.py`."""
+"""The default method: two finders on one background. Start at `pipeline.py`."""

@@ -19,11 +19,11 @@ from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.factors import WithFactors
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.models import Choice, choose, lines_differ, plain
-from mscan_cli.auto.fit.select import Sides, Structure, find_structure
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.verdict import Tester
 from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
-from mscan_cli.auto.test.verdict import Tester
+from mscan_cli.auto.structure import Sides, Structure, find_structure
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mscan_cli.auto.test.tail import log_tail_bound
-from mscan_cli.auto.test.view import View
+from mscan_cli.auto.significance.tail import log_tail_bound
+from mscan_cli.auto.significance.view import View
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 

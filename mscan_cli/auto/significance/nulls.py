@@ -19,9 +19,9 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED
 from mscan_cli.auto.request import Request
-from mscan_cli.auto.test import shuffles, urns
-from mscan_cli.auto.test.few_columns import log_e_value
-from mscan_cli.auto.test.view import View
+from mscan_cli.auto.significance import shuffles, urns
+from mscan_cli.auto.significance.few_columns import log_e_value
+from mscan_cli.auto.significance.view import View
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found

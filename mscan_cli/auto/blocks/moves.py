@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from mscan_cli.auto.fit.plaid import Fit, Plaid
+from mscan_cli.auto.blocks.plaid import Fit, Plaid
+from mscan_cli.auto.blocks.scan import flat_starts, scan
 from mscan_cli.auto.layer import Layer, Members
-from mscan_cli.auto.starts.scan import flat_starts, scan
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Array, Indices, spread_sample
 

@@ -10,10 +10,10 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Layer, Members, Verdict
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.distinct import log_p_of_group
+from mscan_cli.auto.significance.nulls import Null, null_for
+from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
-from mscan_cli.auto.test.distinct import log_p_of_group
-from mscan_cli.auto.test.nulls import Null, null_for
-from mscan_cli.auto.test.view import View
 from mscan_cli.model.counting import log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise

@@ -10,13 +10,13 @@ import numpy as np
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.models import level_shares
 from mscan_cli.auto.background.repeats import Symmetry
-from mscan_cli.auto.fit.moves import Search, describe
-from mscan_cli.auto.fit.plaid import Plaid
+from mscan_cli.auto.blocks.moves import Search, describe
+from mscan_cli.auto.blocks.plaid import Plaid
+from mscan_cli.auto.groups.sorting import find_groups, wilks_gain
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
-from mscan_cli.auto.starts.groups import find_groups, wilks_gain
-from mscan_cli.auto.test.view import View
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.matrix import Matrix

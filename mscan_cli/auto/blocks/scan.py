@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.auto.fit.plaid import Fit, Plaid
+from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
 from mscan_cli.search.core.climb import Summits, Terrain, largest

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.auto.fit.members import infer
+from mscan_cli.auto.blocks.members import infer
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.matrix import Matrix

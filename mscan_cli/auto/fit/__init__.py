@@ -1,1 +1,0 @@
-"""Blocks in noise with a few factors: who belongs to each, and which blocks to keep."""
