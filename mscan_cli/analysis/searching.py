@@ -1,6 +1,7 @@
 """From cells to tested blocks: by ``auto``, or by another method, a block at a time, on the same background."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.blocks.scan import merit
-from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.pipeline import Outcome
 from mscan_cli.auto.significance.verdict import Tester
 from mscan_cli.auto.significance.view import View
@@ -31,7 +32,7 @@ def find_and_test(cells: Cells, settings: Settings) -> Outcome:
         reason, correlated = None, False
     else:
         background, baseline, reason, structure = pipeline.fit(cells, settings)
-        correlated = structure.layers[0].group_axis is not None
+        correlated = isinstance(structure.layers[0], Group)
         del structure
 
     def search(matrix: Matrix, rng: np.random.Generator) -> float:
@@ -59,8 +60,10 @@ def _best_block(matrix: Matrix, settings: Settings, rng: np.random.Generator) ->
     def each_way() -> Iterator[Layer]:
         for sign in settings.signs:
             found = settings.method.run(matrix if sign > 0 else matrix.scaled(-1), rng, settings.options)
-            layer = Layer.of(found, matrix.shape, sign)._replace(log_evidence=merit(matrix, score, found, sign))
-            yield layer if len(settings.signs) == 1 else layer.smallest_mirror(matrix.centring, settings.signs, score)
+            layer = replace(Layer.of(found, matrix.shape, sign), log_evidence=merit(matrix, score, found, sign))
+            if len(settings.signs) > 1:
+                layer = layer.smallest_mirror(matrix.sums_to_zero, settings.signs, score)
+            yield layer
 
     score = score_for(matrix.shape, settings.options)
     return max(each_way(), key=lambda layer: layer.log_evidence)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -79,14 +80,17 @@ class Verdict(NamedTuple):
     tested_on: str = "block"
 
 
-class Layer(NamedTuple):
-    """``sign`` is −1 for a low block. ``log_evidence`` is its log likelihood ratio, alone, against plain noise."""
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A block that the scan proposed and the model fitted.
+
+    ``sign`` is −1 for a low block. ``log_evidence`` is its log likelihood ratio, alone, against plain noise.
+    """
 
     rows: Members
     columns: Members
     sign: int = 1
     log_evidence: float = -math.inf
-    group_axis: int | None = None  # the side that is a group of samples, if that is how the block began
     verdict: Verdict | None = None
 
     @classmethod
@@ -111,20 +115,22 @@ class Layer(NamedTuple):
         return len(self.rows.lines) * len(self.columns.lines)
 
     @property
-    def T(self) -> Layer:
+    def T(self) -> Self:
         """Of a block that is not yet tested."""
-        group_axis = None if self.group_axis is None else 1 - self.group_axis
-        return self._replace(rows=self.columns, columns=self.rows, group_axis=group_axis)
+        return replace(self, rows=self.columns, columns=self.rows)
 
-    def with_side(self, axis: int, members: Members) -> Layer:
-        return self._replace(columns=members) if axis else self._replace(rows=members)
+    def with_side(self, axis: int, members: Members) -> Self:
+        return replace(self, columns=members) if axis else replace(self, rows=members)
 
     def smallest_mirror(self, centred: Sequence[bool], signs: Sequence[int], score: Score) -> Layer:
-        """Centring makes a high block also a low one in the other lines of that side. That is one finding."""
+        """The smallest block that says the same as this one.
+
+        On a ``centred`` side, a high block is also a low one in that side's other lines.
+        """
         mirrors = [self]
         for axis in np.flatnonzero(centred).tolist():
             rest = Members.of(1 - self.sides[axis].probabilities, self.sides[axis].mean)
-            mirrors += [own.with_side(axis, rest)._replace(sign=-own.sign) for own in mirrors]
+            mirrors += [replace(own.with_side(axis, rest), sign=-own.sign) for own in mirrors]
         allowed = [own for own in mirrors if own.sign in signs and score.allows(own.found)]
         return min(allowed, key=lambda own: own.cells, default=self)
 
@@ -135,3 +141,26 @@ class Layer(NamedTuple):
             for a, b in zip(self.sides, other.sides, strict=True)
         )
         return float(rows), float(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Group(Layer):
+    """A set of samples, which are lines of side ``axis``, with the variables that mark it.
+
+    It describes the factors in another way, so it is not fitted jointly with the blocks, and has a null of its own.
+    """
+
+    axis: int = 0
+
+    @property
+    def T(self) -> Self:
+        return replace(self, rows=self.columns, columns=self.rows, axis=1 - self.axis)
+
+    @property
+    def samples(self) -> Members:
+        return self.sides[self.axis]
+
+
+def fitted_blocks(layers: Sequence[Layer]) -> list[Layer]:
+    """Those that are not groups."""
+    return [layer for layer in layers if not isinstance(layer, Group)]

@@ -112,8 +112,10 @@ def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
     by_row, by_column = np.zeros(M), np.zeros(N)
     for _ in range(_MOST_SWEEPS):
         previous = by_row
-        by_row = rows * (row_sums - observed.times(by_column)) / np.maximum(observed.per_row, 1)
-        by_column = columns * (column_sums - observed.T.times(by_row)) / np.maximum(observed.T.per_row, 1)
+        if rows:
+            by_row = (row_sums - observed.times(by_column)) / np.maximum(observed.per_row, 1)
+        if columns:
+            by_column = (column_sums - observed.T.times(by_row)) / np.maximum(observed.T.per_row, 1)
         if np.abs(by_row - previous).max() < 1e-7:
             break
     return by_row, by_column

@@ -60,7 +60,7 @@ class WithFactors(Background):
         return self.base.expected(i, j, _product(self.loadings, i, j) + shift)
 
     def describe(self) -> str:
-        after = f", and then {self.levels.describe()}" * any(self.levels.own_levels + self.levels.own_spreads)
+        after = f", and then {self.levels.describe()}" if any(self.levels.own_levels + self.levels.own_spreads) else ""
         return f"{self.base.describe()}, plus {counted(len(self.loadings[0]), 'diffuse factor')}{after}"
 
     def _left(self, x: Array, i: Indices, j: Indices) -> Array:

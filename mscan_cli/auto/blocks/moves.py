@@ -1,15 +1,20 @@
 """The search among sets of blocks: add, split, merge or drop, and keep the set with the greatest objective."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.blocks.passing import backfit, refit_side
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
-from mscan_cli.auto.blocks.scan import flat_starts, scan
+from mscan_cli.auto.blocks.scan import flat_starts, scan, scan_beneath
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Array, Indices, spread_sample
+
+Trials: TypeAlias = Iterator[tuple[str, Fit]]  # each with the name of its move
 
 _HOPELESS = -1.0  # a summit's score, below which fitting it is a waste of time
 _SUMMITS_BENEATH = 6  # what the factors leave of themselves makes summits too
@@ -20,79 +25,110 @@ _ALIKE = 0.7  # the correlation between two blocks' sides, from which a merge is
 
 
 class Search:
-    """Greedy additions with backfitting, as in flashier (Wang and Stephens 2021)."""
+    """Greedy additions with backfitting, as in flashier (Wang and Stephens 2021).
 
-    def __init__(self, plaid: Plaid, signs: Sequence[int], most: int) -> None:
-        self.plaid, self.signs, self.most = plaid, signs, most
+    ``turned`` says that the rows are the user's columns, which only the trace needs to know.
+    """
+
+    def __init__(self, plaid: Plaid, signs: Sequence[int], turned: bool = False) -> None:
+        self.plaid, self.signs, self._turned = plaid, signs, turned
         self._summits: list[tuple[float, Layer]] = []
 
-    def grow(self, fit: Fit, beneath: bool) -> Fit:
-        """Add to ``fit`` until it has ``most`` blocks or the objective stops rising."""
-        best, most, patience = fit, self.most, 1
-        if fit.factors.are_few and not beneath:
+    def grow(self, fit: Fit, most: int) -> Fit:
+        """Add, split, merge and drop blocks, until there are ``most`` or the objective stops rising."""
+        patience = 1
+        if fit.factors.are_few:
             # The factors may be blocks that overlap, and then the first pays only once a second is there.
             # The matrix's own factors limit their number, or each resumed search would add more.
             tangled = min(len(fit.layers) + fit.factors.strong, self.plaid.spectrum.strong)
-            most, patience = max(most, tangled + 1), 1 + bool(fit.factors.strong)
-        for _ in range(2 * most):  # a merge or a drop may undo an addition
-            if len(fit.layers) >= min(most, len(best.layers) + patience):
-                break
-            trials = [
-                (move, trial) for move, trial in self._larger(fit, beneath) if len(trial.layers) > len(fit.layers)
-            ]
-            if not trials:
-                break
-            move, fit = max(trials, key=lambda trial: trial[1].objective)
-            trace(f"{move}: {describe(fit)}" + ", not kept" * (fit.objective <= best.objective))
-            if fit.objective > best.objective:
-                best = fit = fit if beneath else self._pruned(fit)
-            elif min(layer.log_evidence for layer in fit.layers) < 0:
-                break
-        return best
+            most = max(most, tangled + 1)
+            patience = 2 if fit.factors.strong else 1
+        return self._greedily(fit, most, patience, self._larger, self._pruned)
+
+    def grow_beneath(self, fit: Fit, most: int) -> Fit:
+        """Add blocks that are fitted together with the factors. Those already there are left alone."""
+        return self._greedily(fit, most, 1, self._larger_beneath, lambda fit: fit)
 
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays. One sweep gives it probabilities."""
         plaid, (_, summit) = self.plaid, max(self._summits, key=lambda pair: pair[0])
-        (layer,) = plaid.judge(plaid.refit_side(plaid.refit_side(plaid.calibrated([summit]), 0), 1)).layers
+        layers = plaid.calibrated([summit])
+        for axis in (0, 1):
+            layers = refit_side(plaid, layers, axis)
+        (layer,) = plaid.judge(layers).layers
         rows, columns = (own.agreeing_with(held.inside) for own, held in zip(layer.sides, summit.sides, strict=True))
-        return layer._replace(rows=rows, columns=columns)
+        return replace(layer, rows=rows, columns=columns)
 
-    def _larger(self, fit: Fit, beneath: bool) -> Iterator[tuple[str, Fit]]:
-        """Fits from starts with one block more."""
-        plaid = self.plaid
-        for sign in self.signs:
-            for move, layers in self._additions(fit, sign, beneath):
-                yield move, (trial := plaid.backfit(layers, beneath, held=beneath * len(fit.layers)))
-                if trial.objective > fit.objective and len(trial.layers) > len(fit.layers):
+    def trace(self, move: str, fit: Fit, remark: str = "") -> None:
+        facts = f"objective {fit.objective:.1f}, factors {fit.factors.rank}, blocks {len(fit.layers)}"
+        if fit.layers:
+            last = fit.layers[-1].T if self._turned else fit.layers[-1]
+            facts += f", the last {len(last.rows.lines)} × {len(last.columns.lines)}"
+        trace(f"{move}: {facts}{remark}")
+
+    def _greedily(
+        self, fit: Fit, most: int, patience: int, larger: Callable[[Fit], Trials], tidy: Callable[[Fit], Fit]
+    ) -> Fit:
+        """Take the best of the ``larger`` fits, again and again. Give up ``patience`` blocks past the best so far."""
+        best = fit
+        for _ in range(2 * most):  # a merge or a drop may undo an addition
+            if len(fit.layers) >= min(most, len(best.layers) + patience):
+                break
+            trials = [(move, trial) for move, trial in larger(fit) if len(trial.layers) > len(fit.layers)]
+            if not trials:
+                break
+            move, fit = max(trials, key=lambda trial: trial[1].objective)
+            if fit.objective > best.objective:
+                self.trace(move, fit)
+                best = fit = tidy(fit)
+            else:
+                self.trace(move, fit, ", not kept")
+                if min(layer.log_evidence for layer in fit.layers) < 0:
                     break
-        if fit.layers and not beneath:
-            yield from (("split", plaid.backfit(plaid.calibrated(layers))) for layers in _splits(plaid, fit.layers))
+        return best
 
-    def _additions(self, fit: Fit, sign: int, beneath: bool) -> Iterator[tuple[str, list[Layer]]]:
-        """The most promising first."""
-        summits = scan(self.plaid, fit, sign, beneath)
+    def _larger(self, fit: Fit) -> Trials:
+        """Fits with one block more: a new one of each sign, or an old one split in two."""
+        for sign in self.signs:
+            yield from _until_one_pays(fit, self._additions(fit, sign))
+        if fit.layers:
+            for layers in _splits(self.plaid, fit.layers):
+                yield "split", backfit(self.plaid, self.plaid.calibrated(layers))
+
+    def _larger_beneath(self, fit: Fit) -> Trials:
+        for sign in self.signs:
+            yield from _until_one_pays(fit, self._additions_beneath(fit, sign))
+
+    def _additions(self, fit: Fit, sign: int) -> Trials:
+        plaid, summits = self.plaid, scan(self.plaid, fit, sign)
+        score, summit = summits[0]
         if not fit.layers:
             self._summits.append(summits[0])
-        for score, summit in summits[: _SUMMITS_BENEATH if beneath else 1]:
-            if score > _HOPELESS:
-                yield "scan" + " beneath the factors" * beneath, self._with(fit.layers, [summit], beneath)
-        if summits[0][0] < 0 and not fit.layers and not beneath:
-            yield from (("flat start", [layer]) for layer in flat_starts(self.plaid, sign))
+        if score > _HOPELESS:
+            yield "scan", backfit(plaid, plaid.calibrated([*fit.layers, summit]))
+        if score < 0 and not fit.layers:
+            for layer in flat_starts(plaid, sign):
+                yield "flat start", backfit(plaid, [layer])
 
-    def _with(self, kept: list[Layer], new: list[Layer], beneath: bool) -> list[Layer]:
-        """Least squares knows nothing of the factors, so it must not rescale blocks that were fitted beneath them."""
-        layers = self.plaid.calibrated([*kept, *new])
-        return [*kept, *layers[len(kept) :]] if beneath else layers
+    def _additions_beneath(self, fit: Fit, sign: int) -> Trials:
+        plaid, summits = self.plaid, scan_beneath(self.plaid, fit, sign)
+        if not fit.layers:
+            self._summits.append(summits[0])
+        for score, summit in summits[:_SUMMITS_BENEATH]:
+            if score > _HOPELESS:
+                # Least squares knows nothing of the factors, so it must not rescale the blocks fitted beneath them.
+                layers = [*fit.layers, plaid.calibrated([*fit.layers, summit])[-1]]
+                yield "scan beneath the factors", backfit(plaid, layers, with_factors=True, held=len(fit.layers))
 
     def _pruned(self, fit: Fit) -> Fit:
         """Drop or merge blocks for as long as the objective rises."""
         while len(fit.layers) > 1:
-            trials = [(move, self.plaid.backfit(layers)) for move, layers in self._smaller(fit)]
+            trials = [(move, backfit(self.plaid, layers)) for move, layers in self._smaller(fit)]
             move, best = max(trials, key=lambda trial: trial[1].objective, default=("", fit))
             if best.objective <= fit.objective:
                 break
             fit = best
-            trace(f"{move}: {describe(fit)}")
+            self.trace(move, fit)
         return fit
 
     def _smaller(self, fit: Fit) -> Iterator[tuple[str, list[Layer]]]:
@@ -111,10 +147,11 @@ class Search:
                 yield "merge", self.plaid.calibrated([*others, layers[a].with_side(1 - axis, joined)])
 
 
-def describe(fit: Fit) -> str:
-    """A fit, for the trace."""
-    newest = "".join(f", the last {len(layer.rows.lines)} × {len(layer.columns.lines)}" for layer in fit.layers[-1:])
-    return f"objective {fit.objective:.1f}, factors {fit.factors.rank}, blocks {len(fit.layers)}{newest}"
+def _until_one_pays(fit: Fit, trials: Trials) -> Trials:
+    for move, trial in trials:
+        yield move, trial
+        if trial.objective > fit.objective and len(trial.layers) > len(fit.layers):
+            return
 
 
 def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:

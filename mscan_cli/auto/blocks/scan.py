@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -29,25 +30,37 @@ _NEARLY_ALL = 0.9
 _SPECTRAL_THRESHOLD = 0.7  # of √(MN): the least θ² m n at which message passing finds a block, helped by the margins
 
 
-def scan(plaid: Plaid, fit: Fit, sign: int, beneath: bool) -> list[tuple[float, Layer]]:
-    """The distinct summits in what ``fit`` leaves, with their scores, best first.
-
-    ``beneath`` first lowers each factor to the noise's edge. A small block that is itself a leading pair then still
-    shows, since it is cheap to describe, and a slice of a broad factor does not.
-    """
-    (left, right), factors, matrix = plaid.terms(fit.layers), fit.factors, plaid.matrix
-    if beneath:
-        excess = factors.values[: factors.rank, None] - factors.edge
-        left = np.vstack([left, excess * factors.left[: factors.rank] / factors.share])
-        right = np.vstack([right, factors.right[: factors.rank]])
-    if fit.layers or beneath or sign < 0:
+def scan(plaid: Plaid, fit: Fit, sign: int) -> list[tuple[float, Layer]]:
+    """The distinct summits in what ``fit`` leaves, with their scores, best first."""
+    matrix = plaid.matrix
+    if fit.layers or sign < 0:
+        left, right = plaid.terms(fit.layers)
         matrix = shifted(matrix, -left, right, sign)
+    return _distinct_summits(plaid, matrix, sign, fit.factors.left[:1])
+
+
+def scan_beneath(plaid: Plaid, fit: Fit, sign: int) -> list[tuple[float, Layer]]:
+    """As ``scan``, once each factor has been lowered to the noise's edge.
+
+    A small block that is itself a leading pair then still shows, since it is cheap to describe. A slice of a broad
+    factor does not.
+    """
+    (left, right), factors = plaid.terms(fit.layers), fit.factors
+    excess = factors.values[: factors.rank, None] - factors.edge
+    left = np.vstack([left, excess * factors.left[: factors.rank] / factors.share])
+    right = np.vstack([right, factors.right[: factors.rank]])
+    matrix = shifted(plaid.matrix, -left, right, sign)
+    return _distinct_summits(plaid, matrix, sign, factors.left[: max(1, factors.rank)])
+
+
+def _distinct_summits(plaid: Plaid, matrix: Matrix, sign: int, leading: Array) -> list[tuple[float, Layer]]:
+    """``matrix`` has been multiplied by the ``sign``. Some climbs start from its ``leading`` left vectors."""
     summits: list[tuple[float, Layer]] = []
-    blocks, noise = _summits(matrix, plaid.score, factors.left[: max(1, beneath * factors.rank)])
+    blocks, noise = _summits(matrix, plaid.score, leading)
     for found in blocks:
         layer = Layer.of(found, matrix.shape, sign)
-        if plaid.signed_axis is not None:
-            layer = layer.with_side(plaid.signed_axis, layer.sides[plaid.signed_axis].times(sign))._replace(sign=1)
+        if plaid.signed_axis is not None:  # then the members carry the sign
+            layer = replace(layer.with_side(plaid.signed_axis, layer.sides[plaid.signed_axis].times(sign)), sign=1)
         if not any(min(layer.overlaps(other)) > _SAME for _, other in summits):
             summits.append((merit(matrix, plaid.score, found, noise=noise), layer))
     return summits

@@ -1,4 +1,4 @@
-"""Starts from the leading singular vectors: the groups that the samples fall into, or else the ends of gradients.
+"""From the leading singular vectors to the groups that the samples fall into, or else the ends of gradients.
 
 The objective takes the factors' scores for one normal population. Groups make them a mixture with a shared covariance,
 which changes the objective by −(n/2) log of Wilks' Λ, less the cost of describing the groups.
@@ -34,7 +34,7 @@ class Grouping(NamedTuple):
     gain: float
 
 
-def find_groups(factors: Spectrum, wanted: int | None, level_shares: Sequence[float]) -> Grouping:
+def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[float]) -> Grouping:
     """Up to ``wanted`` sets of samples; None leaves their number to the data.
 
     The samples are the side whose lines fall more clearly into groups, differ less in level, and are fewer.
@@ -65,11 +65,13 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     some = spread_sample(np.argsort(lengths), 1, _MOST_LINES)
     # Samples of one kind differ in how strongly they show it, so they are compared by direction. That fails along a
     # single factor, or if most lie at the centre, and then they are compared by position.
-    for points in [scores / (lengths[:, None] + 1e-300)] * (factors.strong != 1 and scores.shape[1] > 1) + [scores]:
-        partitions = _partitions(points[some], min(wanted or MOST_GROUPS, len(scores) // 2))
-        count = wanted or int(max(partitions, key=partial(_silhouette, points[some])).max()) + 1
-        if (best := max(partitions[:count], key=partial(wilks_gain, points[some]))).any():
-            break
+    points = scores
+    if factors.strong != 1 and scores.shape[1] > 1:
+        points = scores / (lengths[:, None] + 1e-300)
+    best, count = _cluster(points[some], wanted, len(scores) // 2)
+    if not best.any() and points is not scores:
+        points = scores
+        best, count = _cluster(points[some], wanted, len(scores) // 2)
 
     closeness = _closeness(points[some], best, points, shared_covariance=True)
     closeness = closeness[np.unique(closeness.argmax(axis=0))]
@@ -79,6 +81,13 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
     within = scores - _centres(scores, labels)[labels]
     ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], count - len(groups))
     return Grouping(axis, groups + ends, labels, wilks_gain(points, labels))
+
+
+def _cluster(points: Array, wanted: int | None, most: int) -> tuple[Indices, int]:
+    """The best labels, and how many sets may be reported: those ``wanted``, or else the silhouette's choice."""
+    partitions = _partitions(points, min(wanted or MOST_GROUPS, most))
+    count = wanted or int(max(partitions, key=partial(_silhouette, points)).max()) + 1
+    return max(partitions[:count], key=partial(wilks_gain, points)), count
 
 
 def _partitions(points: Array, most: int) -> list[Indices]:
@@ -107,7 +116,8 @@ def _closeness(known: Array, labels: Indices, points: Array, shared_covariance: 
         covariance = _covariance(known, labels, centres)
         covariance += np.trace(covariance) / len(known) * np.eye(len(covariance))  # or a few lines fit any groups
         weights = np.linalg.solve(covariance, centres.T).T
-    offsets = shared_covariance * np.log(np.bincount(labels)) - (weights * centres).sum(axis=1) / 2
+    log_sizes = np.log(np.bincount(labels)) if shared_covariance else 0.0
+    offsets = log_sizes - (weights * centres).sum(axis=1) / 2
     return np.asarray(weights @ points.T + offsets[:, None])
 
 
@@ -133,13 +143,13 @@ def _silhouette(points: Array, labels: Indices) -> float:
         return -1.0
     centres, sizes, lines = _centres(points, labels), np.bincount(labels), np.arange(len(points))
     squares = (points**2).sum(axis=1)
-    distances = (
-        squares[:, None] - 2 * points @ centres.T + np.bincount(labels, squares) / sizes
-    )  # means over each group
+    # From each point, the mean squared distance to each group's points.
+    distances = squares[:, None] - 2 * points @ centres.T + np.bincount(labels, squares) / sizes
     own = distances[lines, labels] * sizes[labels] / np.maximum(sizes[labels] - 1, 1)
     distances[lines, labels] = np.inf
     own, other = np.maximum(own, 0) ** 0.5, np.maximum(distances.min(axis=1), 0) ** 0.5
-    return float(np.mean((sizes[labels] > 1) * (other - own) / (np.maximum(own, other) + 1e-300)))
+    widths = (other - own) / (np.maximum(own, other) + 1e-300)
+    return float(np.mean(np.where(sizes[labels] > 1, widths, 0)))
 
 
 def _gradient_ends(scores: Array, loadings: Array, count: int) -> list[Members]:

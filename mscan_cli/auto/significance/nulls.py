@@ -105,7 +105,7 @@ class WithinLines(Null):
 
     def __post_init__(self) -> None:
         lines = ", or else ".join(f"within each {('row', 'column')[axis]}" for axis in self.axes)
-        strata = ", among cells of like expected value" * self.background.discrete
+        strata = ", among cells of like expected value" if self.background.discrete else ""
         self.description = f"residuals are exchangeable {lines}{strata}"
 
     def log_tail(self, view: View, block: Found) -> float:

@@ -26,7 +26,8 @@ def all_over(matrix: Matrix, rng: np.random.Generator) -> Matrix:
 def within_rows(matrix: Matrix, rng: np.random.Generator, discrete: bool) -> Matrix:
     """Rare and common events have residuals of different laws, so if ``discrete``, like columns keep together."""
     N = matrix.shape[1]
-    strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * (discrete * min(_STRATA, N // _STRATA)) // N
+    count = min(_STRATA, N // _STRATA) if discrete else 0
+    strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N
     return centred(_within_rows(matrix, strata, rng), matrix.rows_centred, matrix.columns_centred)
 
 

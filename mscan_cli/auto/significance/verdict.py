@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
-from mscan_cli.auto.layer import Layer, Members, Verdict
+from mscan_cli.auto.layer import Group, Layer, Verdict
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance.distinct import log_p_of_group
 from mscan_cli.auto.significance.nulls import Null, null_for
@@ -20,7 +21,7 @@ from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
-from mscan_cli.support.arrays import Indices
+from mscan_cli.support.arrays import Indices, Mask
 from mscan_cli.support.memory import require_memory
 from mscan_cli.support.text import announce
 from mscan_cli.support.threads import all_cores, in_threads
@@ -61,10 +62,10 @@ class Tester:
         )
         strengths = view.strengths(block), view.T.strengths(block.T)
         score, log_p = self._score(view, block), min(0.0, float(log_p))
-        return layer._replace(verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
+        return replace(layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
 
     def null(self, layer: Layer) -> Null:
-        return null_for(self._background, self._cells, self._request, layer.group_axis)
+        return null_for(self._background, self._cells, self._request, layer.axis if isinstance(layer, Group) else None)
 
     def describe(self, layers: list[Layer]) -> str:
         """The null of the first of these blocks, and of any that has another."""
@@ -72,33 +73,39 @@ class Tester:
         others = [str(number) for number, null in enumerate(nulls, 1) if null != nulls[0]]
         if not others:
             return nulls[0]
-        return f"{nulls[0]}; but for block{'s' * (len(others) > 1)} {', '.join(others)}, {nulls[int(others[0]) - 1]}"
+        noun = "blocks" if len(others) > 1 else "block"
+        return f"{nulls[0]}; but for {noun} {', '.join(others)}, {nulls[int(others[0]) - 1]}"
 
     def bound(self, layer: Layer, view: View) -> Bound:
-        """It holds for all blocks at once, so a block with a faint fringe may be judged by its core."""
-        if (axis := layer.group_axis) is None or self._cells.symmetry or not self._cells.copies[axis].any():
-            return self._bound(layer, view)
-        # A group is judged against the rest, so that must stand out too once its own copies count once.
-        rest = layer.with_side(axis, Members.of(~layer.sides[axis].inside))
-        return max(self._bound(own, view) for own in (layer, rest) if own.cells)
-
-    def _bound(self, layer: Layer, view: View) -> Bound:
-        null, block, axis = self.null(layer), layer.found, layer.group_axis
+        """The bound on the p-value. It holds for all blocks at once, so the test may choose which to judge."""
+        if isinstance(layer, Group) and self._cells.symmetry is None:
+            return Bound(self._bound_of_group(layer, view), "samples")
         # The search could also have chosen the block's sign or, if they may be mixed, each row's.
         signed_axis = 0 if self._request.direction == "mixed" else None
-        tested_on = "block"
-        if axis is not None and self._cells.symmetry is None:  # the variables in which a group is low tell of it too
-            view, block, signed_axis, tested_on = *_profile(view, layer, axis), 1 - axis, "samples"
+        return self._bound_of_block_or_core(self.null(layer), view, layer.found, signed_axis)
 
-        def bound(part: Found) -> float:
+    def _bound_of_group(self, group: Group, view: View) -> float:
+        """Its samples are tested with every variable in which they differ, low ones too, and not with its markers."""
+        sets = [group.samples.inside]
+        if self._cells.copies[group.axis].any() and not sets[0].all():
+            # A group is judged against the rest, so that must stand out too once its own copies count once.
+            sets.append(~sets[0])
+        null, profiles = self.null(group), [_profile(view, samples, group.axis) for samples in sets]
+        return max(self._bound_of_block_or_core(null, *profile, 1 - group.axis).log_p for profile in profiles)
+
+    def _bound_of_block_or_core(self, null: Null, view: View, block: Found, signed_axis: int | None) -> Bound:
+        """A block that a faint fringe keeps from significance is judged by its strongest rows or columns."""
+
+        def log_p(part: Found) -> float:
             part = Found(self._once_each(part.rows, 0), self._once_each(part.columns, 1))
             choices = len(self._request.signs) - 1 if signed_axis is None else len(part[signed_axis])
             return null.log_p(view, part) + choices * math.log(2)
 
-        if (whole := bound(block)) <= math.log(self._request.alpha):
-            return Bound(whole, tested_on)
-        core = min(bound(_core(view, block)), bound(_core(view.T, block.T).T))
-        return Bound(min(whole, core), "core" if core < min(whole, 0) and tested_on == "block" else tested_on)
+        whole = log_p(block)
+        if whole <= math.log(self._request.alpha):
+            return Bound(whole, "block")
+        core = min(log_p(_core(view, block)), log_p(_core(view.T, block.T).T))
+        return Bound(core, "core") if core < min(whole, 0) else Bound(whole, "block")
 
     def _once_each(self, lines: Indices, axis: int) -> Indices:
         """Copies of a line count once."""
@@ -127,20 +134,20 @@ class Tester:
         score, cells = score_for(view.matrix.shape, self._request.options), view.matrix.observed.inside(*block)
         # The residuals of mostly empty cells have a variance well under the 1 that the penalty expects.
         variance = min(Noise.of(view.matrix).variance or 1.0, 1.0) if self._background.discrete else 1.0
-        signs = (2 + score.delta) * len(block.rows) * math.log(2) * (self._request.direction == "mixed")
-        return view.total(block) / math.sqrt(max(1, cells) * variance) - math.sqrt(
-            score.lam(*map(len, block)) ** 2 + signs
-        )
+        squared_penalty = float(score.lam(*map(len, block))) ** 2
+        if self._request.direction == "mixed":  # each row's sign was a choice too
+            squared_penalty += (2 + score.delta) * len(block.rows) * math.log(2)
+        return view.total(block) / math.sqrt(max(1, cells) * variance) - math.sqrt(squared_penalty)
 
 
-def _profile(view: View, layer: Layer, axis: int) -> tuple[View, Found]:
+def _profile(view: View, samples: Mask, axis: int) -> tuple[View, Found]:
     """A group of samples with the variables in which it differs most, each signed so that the group is high."""
     if axis == 0:
-        view, block = _profile(view.T, layer.T, 1)
+        view, block = _profile(view.T, samples, 1)
         return view.T, block.T
-    (M, N), samples = view.matrix.shape, layer.columns.inside
+    M, N = view.matrix.shape
     view = view._replace(signs=(np.where(view.matrix.T.combine(samples - samples.mean()) < 0, -1.0, 1.0), np.ones(N)))
-    return view, _core(view, Found(np.arange(M), layer.columns.lines), math.log(2))
+    return view, _core(view, Found(np.arange(M), np.flatnonzero(samples)), math.log(2))
 
 
 def _core(view: View, block: Found, price: float = 0.0) -> Found:

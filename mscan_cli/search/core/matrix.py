@@ -59,8 +59,8 @@ class Matrix(ABC):
         return self.lines.dense.dtype
 
     @property
-    def centring(self) -> tuple[bool, bool]:
-        """Whether a vector over the rows, and one over the columns, has lost its mean."""
+    def sums_to_zero(self) -> tuple[bool, bool]:
+        """Whether ``Z.sum(axis)`` is zero, for each axis as in NumPy. Axis 0 sums over the rows, down each column."""
         return self.columns_centred, self.rows_centred
 
     @cached_property

@@ -1,0 +1,48 @@
+"""What the two finders are given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mscan_cli.auto.background.repeats import Symmetry
+from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.request import Request
+from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.score import Score
+from mscan_cli.search.methods import score_for
+
+
+class Problem(NamedTuple):
+    """A ``matrix`` of residuals, and what is known of it.
+
+    ``level_shares`` says how much of the raw values' variance lies between the rows, and how much between the columns.
+    ``start`` has the blocks of an earlier pass. ``turned`` says that the rows are the user's columns.
+    """
+
+    matrix: Matrix
+    request: Request
+    symmetry: Symmetry | None = None
+    level_shares: tuple[float, float] = (0.0, 0.0)
+    start: Sequence[Layer] = ()
+    turned: bool = False
+
+    @property
+    def T(self) -> Problem:
+        start = [layer.T for layer in self.start]
+        return Problem(self.matrix.T, self.request, self.symmetry, self.level_shares[::-1], start, not self.turned)
+
+    @property
+    def score(self) -> Score:
+        if self.turned:
+            return score_for(self.matrix.shape[::-1], self.request.options).T
+        return score_for(self.matrix.shape, self.request.options)
+
+    @property
+    def signed_axis(self) -> int | None:
+        """The side whose members may each be high or low: the user's rows, if the direction is "mixed"."""
+        return self.users_axis(0) if self.request.direction == "mixed" else None
+
+    def users_axis(self, axis: int) -> int:
+        """The user's number for a side of this matrix, or this matrix's for one of the user's."""
+        return 1 - axis if self.turned else axis

@@ -1,0 +1,191 @@
+"""Fit the background and the blocks by turns, so that each is judged with the other.
+
+Only one working matrix is alive at a time, which is what the ``del`` statements are for.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.continuous import Continuous
+from mscan_cli.auto.background.factors import WithFactors
+from mscan_cli.auto.background.fixed import FIXED, Fixed
+from mscan_cli.auto.background.models import Choice, choose, level_shares, lines_differ, plain
+from mscan_cli.auto.layer import Group, Layer, fitted_blocks
+from mscan_cli.auto.problem import Problem
+from mscan_cli.auto.request import Request
+from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
+from mscan_cli.auto.structure import Structure
+from mscan_cli.auto.trace import trace
+from mscan_cli.support.text import announce
+
+Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
+
+_MOST_PASSES = 4  # a member on the margin may come and go for ever
+_SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
+_MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
+_MOST_KURTOSIS = 5.0  # normal noise has 3
+_MOST_LEFT = 5  # faint factors, which a background's own misfit can make
+_UNCHANGED = 0.95  # of a block's lines, on each side
+
+
+class Fitted(NamedTuple):
+    background: Background  # it made the residuals that were searched
+    baseline: Background  # what is expected without the blocks
+    reason: str | None  # why that background; None if the user chose it
+    structure: Structure
+
+
+class Turns:
+    """For one matrix. ``find`` seeks blocks and groups, and ``find_blocks`` seeks blocks alone."""
+
+    def __init__(self, cells: Cells, request: Request, find: Finder, find_blocks: Finder) -> None:
+        self._cells, self._request, self._find, self._find_blocks = cells, request, find, find_blocks
+
+    def fit(self) -> Fitted:
+        announce("Fitting the background")
+        cells, name = self._cells, self._request.normalize
+        if name in FIXED:
+            background = Fixed.fit(name, cells)
+            return Fitted(background, background, None, self._search(background))
+        if name == "auto" and self._could_be_plain() and (fitted := self._from_plain_noise()):
+            return fitted
+        return self._by_turns(choose(cells, name.removesuffix("+factors")), [])
+
+    def _could_be_plain(self) -> bool:
+        """Whether an excerpt's lines are alike, at least outside its blocks. It spares most real data a search."""
+        excerpt = self._cells.excerpt
+        if excerpt.shape == self._cells.shape or not lines_differ(excerpt):
+            return True
+        blocks = self._blocks_in(plain(excerpt), excerpt, replace(self._request, options={})).blocks
+        return not lines_differ(_outside(excerpt, blocks))
+
+    def _from_plain_noise(self) -> Fitted | None:
+        """A broad block looks like row and column levels, so plain noise with its blocks gets the first try.
+
+        None if the lines have levels even outside those blocks.
+        """
+        background = plain(self._cells)
+        structure = self._blocks_in(background, self._cells, self._request)
+        blocks = structure.blocks
+        outside = _outside(self._cells, blocks)
+        rest = choose(outside)
+        if any(rest.background.centred):
+            return None
+        is_plain = structure.leaves_noise and not rest.background.has_own_lines
+        if is_plain and _tails_are_harmless(structure, background, outside):
+            return _in_new_units(structure, background, outside, rest.background)
+        del structure
+        return self._by_turns(rest, blocks)
+
+    def _by_turns(self, choice: Choice, hidden: list[Layer]) -> Fitted:
+        """Search, and fit the background again without the blocks. ``choice`` was fitted without ``hidden``."""
+        for _ in range(_MOST_PASSES - 1):
+            structure = self._search(choice.background, hidden)
+            announce("Fitting the background without the blocks")
+            step = self._next_step(choice, hidden, structure)
+            if isinstance(step, Fitted):
+                return step
+            choice, hidden = step, fitted_blocks(structure.blocks)
+            del structure
+        return Fitted(choice.background, choice.background, choice.reason, self._search(choice.background, hidden))
+
+    def _next_step(self, choice: Choice, hidden: list[Layer], structure: Structure) -> Fitted | Choice:
+        """The result, if another search would add nothing. Or else the background for that search."""
+        (background, reason), blocks = choice, fitted_blocks(structure.blocks)
+        as_it_is, outside = Fitted(background, background, reason, structure), _outside(self._cells, blocks)
+        wants_factors = structure.diffuse or self._request.normalize.endswith("+factors")
+        if wants_factors and (richer := _with_factors(choice, outside, self._request)):
+            return richer
+        if isinstance(structure.layers[0], Group):
+            # Groups cover their side, and a gradient's end leaves a biased sample. A search would only feed on that.
+            return as_it_is._replace(baseline=background.refit(_outside(self._cells, structure.blocks)))
+        if _unchanged(hidden, blocks):
+            return as_it_is
+
+        new = _chosen_again(choice, outside, self._request)
+        if isinstance(background, Continuous) and background.name == new.background.name == "global":
+            return _in_new_units(structure, background, outside, new.background)._replace(reason=new.reason)
+        if any(np.greater(new.background.centred, background.centred)):
+            # Levels that show only once blocks are hidden rest on what little those leave, and would swallow them.
+            return as_it_is
+        if new.background.name == background.name and _are_slight(blocks):
+            return as_it_is._replace(baseline=new.background, reason=new.reason)
+        return new
+
+    def _search(self, background: Background, start: Sequence[Layer] = ()) -> Structure:
+        trace(f"background: {background.describe()}")
+        announce("Searching")
+        cells, request = self._cells, self._request
+        problem = Problem(background.matrix(cells), request, cells.symmetry, level_shares(cells), start)
+        return self._find(problem, request.stream("search"))
+
+    def _blocks_in(self, background: Continuous, cells: Cells, request: Request) -> Structure:
+        trace(f"background: on trial, {background.describe()}")
+        announce("Searching")
+        return self._find_blocks(Problem(background.matrix(cells), request, cells.symmetry), request.stream("search"))
+
+
+def _outside(cells: Cells, layers: Sequence[Layer]) -> Cells:
+    return cells.outside([layer.found for layer in layers])
+
+
+def _tails_are_harmless(structure: Structure, background: Background, outside: Cells) -> bool:
+    """Whether the noise's tails are light, or end below the blocks. If not, a model of its law finds fainter blocks."""
+    z = background.residuals(*outside.sample)
+    deviations = z - z.mean()
+    if np.mean(deviations**4) <= _MOST_KURTOSIS * np.mean(deviations**2) ** 2:
+        return True
+    heights = [abs(structure.matrix.block_sum(*layer.found) / layer.cells - z.mean()) for layer in structure.blocks]
+    return bool(min(heights, default=0.0) > np.abs(deviations).max())
+
+
+def _with_factors(choice: Choice, outside: Cells, request: Request) -> Choice | None:
+    """Factors are background if the user says so, or they leave noise. Or else we cannot say which are findings."""
+    base, insists = choice.background, request.normalize.endswith("+factors")
+    if isinstance(base, WithFactors) or not (insists or request.normalize == "auto"):
+        return None
+    factors = Spectrum.of(base.matrix(outside), request.stream("factors"))
+    count = min(factors.strong, MOST_DIFFUSE if insists or factors.are_few else factors.leading)
+    if not count or not (insists or factors.are_diffuse(count)):
+        return None
+    richer = WithFactors.fit(base, outside, factors.right[:count])
+    rest = Spectrum.of(richer.matrix(outside), request.stream("factors"))
+    if not insists and (rest.strong > 1 or rest.rank > _MOST_LEFT):  # one may be a block that the factors hid
+        return None
+    return Choice(richer, choice.reason and f"{choice.reason}; the factors hold no groups, and noise lies beneath them")
+
+
+def _chosen_again(choice: Choice, outside: Cells, request: Request) -> Choice:
+    background, reason = choice
+    if isinstance(background, WithFactors):
+        return Choice(background.refit(outside), reason)
+    return choose(outside, request.normalize.removesuffix("+factors"))
+
+
+def _unchanged(before: list[Layer], after: list[Layer]) -> bool:
+    """Whether they hide the same cells, so that the background would stay as it is."""
+
+    def covered(layer: Layer, others: list[Layer]) -> bool:
+        pairs = (zip(layer.found, other.sides, strict=True) for other in others)
+        return any(all(side.inside[lines].mean() > _UNCHANGED for lines, side in pair) for pair in pairs)
+
+    return all(covered(layer, after) for layer in before) and all(covered(layer, before) for layer in after)
+
+
+def _are_slight(blocks: list[Layer]) -> bool:
+    """Whether the same model, fitted without these blocks, would give the same ones."""
+    return all(side.inside.mean() < _SLIGHT for layer in blocks for side in layer.sides)
+
+
+def _in_new_units(structure: Structure, old: Continuous, outside: Cells, baseline: Background) -> Fitted:
+    """Plain noise that is measured without its blocks differs in its units alone, and the residuals take those."""
+    was, measured = old.levels, plain(outside).levels
+    unit = max(measured.unit if np.ptp(outside.sample.x) else 0.0, was.unit / _MOST_RESCALING)
+    new = replace(old, levels=replace(was, centre=measured.centre, unit=unit))
+    structure = structure.rescaled(was.unit / unit, (was.centre - measured.centre) / unit)
+    return Fitted(new, baseline, "no row or column has a level of its own outside the blocks", structure)
