@@ -7,7 +7,11 @@ import pandas as pd
 
 from benchmarks.measure import Rows, python
 
-_READ = "import sys; from mscan_cli.analysis.read.reader import *; print(read_matrix(sys.argv[1], ReadOptions())[0].values.format)"
+_READ = """
+import sys
+from mscan_cli.analysis.read.reader import ReadOptions, read_matrix
+print(read_matrix(sys.argv[1], ReadOptions())[0].values.format)
+"""
 
 
 def run(folder: Path) -> Rows:

@@ -10,15 +10,16 @@ from mscan_cli.support.errors import InputError
 
 if TYPE_CHECKING:
     from mscan_cli.analysis.estimator import MultiscaleScan as MultiscaleScan
+    from mscan_cli.analysis.findings import Block
     from mscan_cli.analysis.localize import localize
-    from mscan_cli.analysis.result import Block, Result
+    from mscan_cli.analysis.result import Result
 
 __version__ = "1.2.0"
 # MultiscaleScan is public too, but a star import must work without scikit-learn.
 __all__ = ["Block", "InputError", "Result", "localize"]
 
 # Loaded on first use, so that the command line starts without NumPy or scikit-learn.
-_MODULES = {"localize": "localize", "Block": "result", "Result": "result", "MultiscaleScan": "estimator"}
+_MODULES = {"localize": "localize", "Block": "findings", "Result": "result", "MultiscaleScan": "estimator"}
 
 
 def __getattr__(name: str) -> Any:

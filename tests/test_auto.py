@@ -6,7 +6,7 @@ from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.models import choose
 from mscan_cli.auto.layer import Layer
-from mscan_cli.auto.pipeline import _unchanged
+from mscan_cli.auto.turns import _unchanged
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import theta_crit
 from mscan_cli.search.core.score import Found

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mscan_cli import InputError
-from mscan_cli.search.plugins import read_plugins
+from mscan_cli.cli.plugins import read_plugins
 from mscan_cli.studies.config import METHOD_KEYS, parse_config
 from mscan_cli.studies.study import trials
 from mscan_cli.studies.sweep import run_trial

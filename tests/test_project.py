@@ -11,7 +11,7 @@ import yaml
 
 from mscan_cli import __version__
 from mscan_cli.analysis import estimator, localize
-from mscan_cli.search.plugins import read_plugins
+from mscan_cli.cli.plugins import read_plugins
 from mscan_cli.studies.config import load_config
 from mscan_cli.studies.folder import load_run
 from mscan_cli.studies.simulated import read_truth

@@ -85,7 +85,7 @@ def _namings(source: Source) -> Iterator[_Naming]:
         yield _Naming(axis, labels, Names(labels))
         parts = list(zip(*(label.split(" | ") for label in labels), strict=False))
         fields = [field.values for field in source.fields if field.axis == axis and not field.numeric]
-        for cells in (*parts * (len(parts) > 1), *fields):
+        for cells in [*parts, *fields] if len(parts) > 1 else fields:
             if len(set(cells)) > len(cells) / 2:
                 yield _Naming(axis, own := [cell or "" for cell in cells], Names(own))
 
@@ -156,7 +156,10 @@ def _key_column(sheet: Sheet, keys: list[list[str]], namings: list[_Naming]) -> 
             share = len(pairs) / max(1, len(naming.names.distinct))
             # Numbers match by accident: the sheet's own row numbers, or its ages and doses.
             doubtful = counting[k] or (numbered and k != first)
-            if (merit := share * len(pairs) * ((share > 0.5) * _DOUBTFUL if doubtful else 1)) > best:
+            merit = share * len(pairs)
+            if doubtful:
+                merit *= _DOUBTFUL if share > 0.5 else 0
+            if merit > best:
                 best, choice = merit, (k, naming, pairs)
             if share == 1 and not doubtful and len(pairs) > len(names.distinct) / 2 and choice:
                 return choice

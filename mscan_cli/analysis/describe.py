@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mscan_cli.analysis.result import Block
+from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source

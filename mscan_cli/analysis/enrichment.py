@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.analysis.annotations import AXES, Annotations
-from mscan_cli.analysis.result import Block
+from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Field
 from mscan_cli.support.arrays import Mask, indicator

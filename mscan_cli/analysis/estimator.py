@@ -78,7 +78,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         cells = cells_of(source.values, rows, self._kept, self.result_.log)
         patterns = self.columns_[:, self._kept] * np.array([[-1.0 if b.direction == "down" else 1.0] for b in blocks])
         taken = np.flatnonzero(patterns.any(axis=0))
-        background = self._background.for_rows(cells.hiding([(rows, taken)] * (len(taken) < 0.75 * len(self._kept))))
+        hidden = [(rows, taken)] if len(taken) < 0.75 * len(self._kept) else []
+        background = self._background.for_rows(cells.hiding(hidden))
         residuals = background.matrix(cells) if background.name == "rank" else cells.matrix(background.residuals)
         if background.centred[0]:
             patterns = np.vstack([patterns, np.ones(len(self._kept))])

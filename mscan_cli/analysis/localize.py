@@ -116,7 +116,7 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
 
 def _repeats(cells: Cells, settings: Settings) -> Iterator[str]:
     if cells.symmetry:
-        diagonal = "its diagonal is left out, and " * (settings.method.name == "auto")
+        diagonal = "its diagonal is left out, and " if settings.method.name == "auto" else ""
         yield f"The matrix is symmetric, so {diagonal}each pair counts once."
     for noun, copies in zip(("row", "column"), cells.copies, strict=True):
         if copies.any():

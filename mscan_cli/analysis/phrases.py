@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.analysis.result import Block, Result
+from mscan_cli.analysis.findings import Block, Findings
 from mscan_cli.support.text import counted, printable
 
 _MOST_NAMES, _MOST_MATCHES = 10, 3
@@ -20,7 +20,7 @@ def headline(block: Block, number: int) -> str:
     return f"Block {number}: {size}, {_DIRECTIONS[block.direction]}, {verdict}"
 
 
-def lines(block: Block, result: Result) -> list[str]:
+def lines(block: Block, result: Findings) -> list[str]:
     """The facts under a headline. Among correlated lines, whether the members stand apart matters more than p."""
     found = [f"{size_of_effect(block)}; {evidence(block, result)}"]
     if block.significant:
@@ -32,10 +32,12 @@ def lines(block: Block, result: Result) -> list[str]:
     found += [
         f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}" for test in matches[:_MOST_MATCHES]
     ]
-    return found + ["matches no annotation"] * (block.enrichment is not None and not matches)
+    if block.enrichment is not None and not matches:
+        found.append("matches no annotation")
+    return found
 
 
-def evidence(block: Block, result: Result) -> str:
+def evidence(block: Block, result: Findings) -> str:
     """The p-value, and what it is of. The score is left out where the verdict does not rest on the block's sum."""
     p = f"p {p_value(block, result)}"
     if block.tested_on == "samples":
@@ -45,7 +47,7 @@ def evidence(block: Block, result: Result) -> str:
     return p if block.significant and block.score < 0 else f"score {block.score:.2f}, {p}"
 
 
-def gist(block: Block, result: Result) -> str:
+def gist(block: Block, result: Findings) -> str:
     """What a block is, in a line: its best match, or else its members on the shorter side."""
     if matches := _matches(block, result):
         return match(matches[0])
@@ -72,10 +74,10 @@ def distinctness(block: Block) -> str:
         if distinct
     ]
     rest = " or ".join(f"{noun}s" for noun, _, distinct in sides if not distinct)
-    return "; ".join(groups + [f"no clear gap was shown between its {rest} and the rest"] * bool(rest))
+    return "; ".join(groups + ([f"no clear gap was shown between its {rest} and the rest"] if rest else []))
 
 
-def caveats(result: Result) -> list[str]:
+def caveats(result: Findings) -> list[str]:
     """What the verdicts do not say."""
     found = [f"The null: {result.null}."]
     if result.correlated:
@@ -89,7 +91,7 @@ def caveats(result: Result) -> list[str]:
     return found
 
 
-def p_value(block: Block, result: Result) -> str:
+def p_value(block: Block, result: Findings) -> str:
     if result.correlated and block.p_value < _LEAST_P_SHOWN:
         return f"< {_LEAST_P_SHOWN:g}"
     value = f"{block.p_value:.2g}" if block.log10_p_value > -300 else f"1e{math.ceil(block.log10_p_value)}"
@@ -109,9 +111,9 @@ def members(block: Block, noun: str) -> str:
     tally = Counter(names)
     classes = len(tally) <= 0.75 * len(names)
     shown = (tally.most_common() if classes else list(tally.items()))[:_MOST_NAMES]
-    text = ", ".join(printable(name, 40) + f" × {count}" * (classes or count > 1) for name, count in shown)
+    text = ", ".join(printable(name, 40) + (f" × {count}" if classes or count > 1 else "") for name, count in shown)
     rest = len(names) - sum(count for _, count in shown)
-    return f"{'' if labels else ' (from 0)'}: {text}" + f" and {rest:,} more" * bool(rest)
+    return f"{'' if labels else ' (from 0)'}: {text}" + (f" and {rest:,} more" if rest else "")
 
 
 def match(test: dict[str, Any]) -> str:
@@ -123,7 +125,7 @@ def match(test: dict[str, Any]) -> str:
     return f"{field} = {value}: {test['in_block']:,} of its {counted(test['block_size'], test['axis'])}, {rest}"
 
 
-def next_step(result: Result) -> str | None:
+def next_step(result: Findings) -> str | None:
     first = result.blocks[0]
     if result.more_blocks:
         return "A further block is plainly there. Try --blocks all."
@@ -134,7 +136,7 @@ def next_step(result: Result) -> str | None:
     return None
 
 
-def _matches(block: Block, result: Result) -> list[dict[str, Any]]:
+def _matches(block: Block, result: Findings) -> list[dict[str, Any]]:
     return [test for test in block.enrichment or () if test["adjusted_p_value"] <= result.alpha]
 
 

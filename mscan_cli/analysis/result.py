@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from mscan_cli.analysis.findings import Block, Findings
+from mscan_cli.analysis.notebook import as_html
 from mscan_cli.analysis.source import STORED_PREFIX, is_anndata
-from mscan_cli.support.arrays import Array, Indices, indicator
+from mscan_cli.support.arrays import Array, indicator
 from mscan_cli.support.errors import InputError
 
 FORMAT_VERSION = 1
@@ -18,72 +19,8 @@ MEMBER_COLUMNS = ("block", "axis", "position", "label", "probability", "strength
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Block:
-    """One block.
-
-    ``rows`` and ``columns`` are sorted 0-based positions in the input, and ``mean`` is in its units. ``score`` is the
-    multiscale score after normalization. ``log10_p_value`` stays exact where ``p_value`` underflows to 0.
-    The probabilities of membership, one for each row and column of the input, come from method ``auto`` only.
-
-    ``expected`` is the block's mean under the background, and ``fold_change`` their ratio, unless the values may be
-    negative or logs. Strengths, signs and stabilities are for the members, in the order of
-    ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
-
-    ``rows_distinct`` and ``columns_distinct`` say that the members of that side stand apart from the other lines as a
-    group, by more than one population with correlated variables would give. False is no proof of a gradient.
-
-    ``tested_on`` says what the p-value is of: the whole "block", its strongest rows or columns ("core"), or its
-    "samples" as a group, with every variable in which they differ. ``score`` is always the whole block's.
-    """
-
-    rows: Indices
-    columns: Indices
-    row_labels: list[str] | None
-    column_labels: list[str] | None
-    direction: str
-    mean: float
-    score: float
-    p_value: float
-    log10_p_value: float
-    significant: bool
-    row_probabilities: Array | None
-    column_probabilities: Array | None
-    expected: float = math.nan
-    fold_change: float | None = None
-    row_strengths: Array | None = None
-    column_strengths: Array | None = None
-    row_signs: Array | None = None
-    stability: float | None = None
-    row_stabilities: Array | None = None
-    column_stabilities: Array | None = None
-    enrichment: list[dict[str, Any]] | None = None
-    rows_distinct: bool = False
-    columns_distinct: bool = False
-    tested_on: str = "block"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """The blocks in the order found. The first is always there, significant or not; later ones only if significant.
-
-    ``normalize`` is the normalization that was used, and ``notes`` say why, and what was set aside.
-    ``background`` and ``null`` put the model and the p-values' null in words. ``more_blocks`` says that a further block
-    is plainly there. ``correlated`` says that the lines plainly move together, so that most blocks are significant.
-    """
-
-    shape: tuple[int, int]
-    method: str
-    normalize: str
-    log: bool
-    seed: int
-    alpha: float
-    permutations: int
-    notes: list[str]
-    blocks: list[Block]
-    background: str = ""
-    null: str = ""
-    more_blocks: bool = False
-    correlated: bool = False
+class Result(Findings):
+    """The ``Findings``, as a dict, a table, a notebook cell or columns of an AnnData."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
@@ -115,8 +52,7 @@ class Result:
                 frame[f"{STORED_PREFIX}strength_{number}"] = strengths
 
     def _repr_html_(self) -> str:
-        # Notebooks look for this method on the object itself. Nothing else here knows how results are shown.
-        return str(import_module("mscan_cli.analysis.present.notebook").as_html(self))
+        return as_html(self)
 
 
 def _plain(value: Any) -> Any:

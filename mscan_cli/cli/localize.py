@@ -129,11 +129,12 @@ def localize(
     from mscan_cli.analysis.read.reader import read_matrix
     from mscan_cli.analysis.read.sheets import read_annotations
     from mscan_cli.analysis.settings import Settings
+    from mscan_cli.cli.plugins import read_plugins
     from mscan_cli.cli.summary import say_result
     from mscan_cli.model.planted import err
     from mscan_cli.search.methods import OPTION_CHECKS
-    from mscan_cli.search.plugins import is_dotted, read_plugins
-    from mscan_cli.studies.adapters import PluginMethod
+    from mscan_cli.search.plugin_method import PluginMethod
+    from mscan_cli.search.plugins import is_dotted
     from mscan_cli.studies.simulated import read_truth
     from mscan_cli.support.output import make_folder
 

@@ -34,8 +34,8 @@ def simulate(
     plugin: Plugins = None,
 ) -> None:
     """Write a matrix with a planted block, and its truth."""
+    from mscan_cli.cli.plugins import read_plugins
     from mscan_cli.model.thresholds import all_thresholds
-    from mscan_cli.search.plugins import read_plugins
     from mscan_cli.studies.config import load_config, parse_config
     from mscan_cli.studies.simulated import truth_path, write_simulation
     from mscan_cli.studies.study import Trial

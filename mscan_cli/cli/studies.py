@@ -81,7 +81,7 @@ def _run(
     plugins: list[Path] | None,
     **overrides: int | None,
 ) -> None:
-    from mscan_cli.search.plugins import read_plugins
+    from mscan_cli.cli.plugins import read_plugins
     from mscan_cli.studies.config import load_config
     from mscan_cli.studies.folder import STUDIES, locked
     from mscan_cli.studies.runner import Resources, run_study

@@ -1,4 +1,4 @@
-"""A plug-in's functions as a method and as a family, with their answers checked."""
+"""A plug-in's function as a method, with its answers checked."""
 
 from __future__ import annotations
 
@@ -11,17 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.model.families import Family
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import Method
-from mscan_cli.search.plugins import Function, Plugin, PluginError
+from mscan_cli.search.plugins import Function, Plugin
 from mscan_cli.support.arrays import Array, Indices, Size
 from mscan_cli.support.errors import InputError, suggest
 from mscan_cli.support.memory import require_cells
-
-_NOISE_DRAWS = 200_000
-_MOST_MEAN, _MOST_VARIANCE_ERROR = 0.05, 0.15  # many standard errors at that many draws, even with heavy tails
 
 
 class PluginMethod(Method):
@@ -74,39 +70,6 @@ class PluginMethod(Method):
         if not len(side) and not self._may_find_nothing:
             raise fault(f"returned no {noun}s. Return its best candidate, and the test will judge it")
         return np.unique(side).astype(np.intp)
-
-
-class PluginFamily(Family):
-    """``f(rng, theta, count)``."""
-
-    def __init__(self, name: str, plugins: Sequence[Plugin]) -> None:
-        self._function = Function.named(name, plugins, ("rng", "theta", "count"))
-
-    def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
-        answer, fault = self._function(rng, theta, count), self._function.fault
-        try:
-            with np.errstate(over="ignore"):
-                entries = np.asarray(answer).astype(np.float32, casting="same_kind")
-        except (TypeError, ValueError):
-            raise fault(f"returned {brief(answer)}. Return an array of `count` real numbers") from None
-        if entries.shape != (count,):
-            raise fault(f"returned draws of shape {entries.shape}, which is the wrong length. Return count = {count}")
-        if not np.isfinite(entries).all():
-            raise fault(f"returned draws that are not finite, at theta = {theta:g}. Return no NaN or infinity")
-        return entries
-
-    def warning(self, seed: int) -> str | None:
-        """If its noise is not standard."""
-        try:
-            noise = self.draw(np.random.default_rng(seed), 0.0, _NOISE_DRAWS).astype(float)
-        except PluginError:  # the first trial meets it too, and can say more
-            return None
-        if abs(noise.mean()) <= _MOST_MEAN and abs(noise.var() - 1) <= _MOST_VARIANCE_ERROR:
-            return None
-        return (
-            f"Warning: the noise of {self._function.name} has mean {noise.mean():z.2f} and variance {noise.var():.3g}. "
-            "θ_crit and the penalty assume 0 and 1, so centre and scale it."
-        )
 
 
 def _can_be_recorded(value: object) -> bool:

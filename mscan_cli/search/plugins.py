@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import os
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -32,7 +32,7 @@ class Plugin:
 
     @property
     def name(self) -> str:
-        return Path(self.path).stem
+        return os.path.basename(self.path).removesuffix(".py")
 
     @property
     def checksum(self) -> str:
@@ -108,20 +108,6 @@ class Function:
 def is_dotted(name: object) -> bool:
     """Whether a method or a family is named as ``file.function``."""
     return isinstance(name, str) and re.fullmatch(DOTTED_NAME, name) is not None
-
-
-def read_plugins(paths: Iterable[Path] | None) -> tuple[Plugin, ...]:
-    """The files are read now, and run only when one of their functions is named."""
-    plugins: dict[str, Plugin] = {}
-    for path in paths or ():
-        if path.suffix != ".py" or not is_dotted(f"{path.stem}.f"):
-            raise InputError(f"--plugin {path}: name the file with letters, digits, '_' and '-', and end it in .py.")
-        if not path.is_file():
-            raise InputError(f"--plugin {path}: there is no such file. Check the path.")
-        plugin = Plugin(str(path), path.read_bytes())
-        if plugins.setdefault(plugin.name, plugin).source != plugin.source:
-            raise InputError(f"--plugin {path}: another plug-in is also called {plugin.name!r}. Rename one of them.")
-    return tuple(plugins.values())
 
 
 def _module(plugin: Plugin, wanted: str | None = None) -> ModuleType:

@@ -13,8 +13,8 @@ from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
 from mscan_cli.search.methods import OPTION_CHECKS
 from mscan_cli.search.plugins import Plugin, is_dotted
-from mscan_cli.studies.adapters import PluginFamily
 from mscan_cli.studies.entries import Entry, parse_entries
+from mscan_cli.studies.plugin_family import PluginFamily
 from mscan_cli.studies.seeded import STREAMS, check_servable
 from mscan_cli.studies.shipped import locate
 from mscan_cli.studies.yaml_file import read_settings

@@ -14,8 +14,8 @@ from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import METHODS, NAMES, Method
 from mscan_cli.search.paper.spectral import clusters
+from mscan_cli.search.plugin_method import PluginMethod
 from mscan_cli.search.plugins import Plugin, is_dotted
-from mscan_cli.studies.adapters import PluginMethod
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
 

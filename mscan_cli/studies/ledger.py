@@ -22,7 +22,7 @@ _FIGURES = {
 
 def names_of(study: str, figures: bool = True) -> re.Pattern[str]:
     """All that a study may write."""
-    drawn = rf"|({_FIGURES[study]})\.(png|pdf)" * figures
+    drawn = rf"|({_FIGURES[study]})\.(png|pdf)" if figures else ""
     return re.compile(rf"run\.json|({_TABLES[study]}|summary)\.csv{drawn}")
 
 

@@ -24,7 +24,7 @@ def as_stored(stored: Any, study: str, config: Config) -> Config | None:
         methods = {label: without_quirks(entry) for label, entry in config.methods.items()}
         return theirs if theirs == replace(config, stream=theirs.stream, methods=methods) else None
     if before_neighbours and (surface := config.surface):  # the same file then meant plain restarts
-        restarts = [surface.restarts, *[RESTARTS["restarts"]] * (surface.restarts == RESTARTS[surface.search])]
+        restarts = [surface.restarts, *([RESTARTS["restarts"]] if surface.restarts == RESTARTS[surface.search] else [])]
         if any(theirs == replace(config, surface=replace(surface, search="restarts", restarts=r)) for r in restarts):
             return theirs
     return None

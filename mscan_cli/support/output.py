@@ -58,7 +58,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[s
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_inert(row[column]) for column in columns] for row in rows)
-    write_text(path, "\ufeff" * (bom and not text.getvalue().isascii()) + text.getvalue())
+    write_text(path, ("\ufeff" if bom and not text.getvalue().isascii() else "") + text.getvalue())
 
 
 def _inert(cell: object) -> object:

@@ -34,7 +34,7 @@ def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, t
     rows, columns = (max(len(getattr(p, side).positions) for p in shown) for side in ("rows", "columns"))
     with house_style():
         figure = Figure(
-            (across * max(6.0, 2.4 + 0.1 * columns) + 1.2 + 1.2 * bool(keys), down * max(4.0, 2.3 + 0.115 * rows) + 0.4)
+            (across * max(6.0, 2.4 + 0.1 * columns) + (2.4 if keys else 1.2), down * max(4.0, 2.3 + 0.115 * rows) + 0.4)
         )
         grid = figure.subplots(down, across, squeeze=False).ravel()
         for axes, (caption, own) in zip(grid, panels.items(), strict=False):
@@ -44,7 +44,7 @@ def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, t
             _draw_overview(grid[len(panels)], view, scale)
         for axes in grid[places:]:
             axes.remove()
-        gaps = "\n(grey is missing)" * any(np.isnan(own.values).any() for own in shown)
+        gaps = "\n(grey is missing)" if any(np.isnan(own.values).any() for own in shown) else ""
         bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
         figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
         _draw_keys(figure, keys)
@@ -101,7 +101,7 @@ def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: _Keys) -> None:
             label.set_color("0.5")
         which = "Its" if strip.members == strip.shown_members else f"The strongest {strip.shown_members} of its"
         axis.set_label_text(
-            f"{which} {counted(strip.members, noun)}" + ", then others" * (len(starts) > strip.shown_members),
+            f"{which} {counted(strip.members, noun)}" + (", then others" if len(starts) > strip.shown_members else ""),
             fontsize=9,
         )
     axes.tick_params(length=0, labelsize=7 if len(xs) > 25 else 9)
@@ -117,7 +117,7 @@ def _starts(strip: Strip) -> Array:
 def _parts(strip: Strip) -> list[slice]:
     return [
         slice(strip.shown_members),
-        *[slice(strip.shown_members, None)] * (len(strip.positions) > strip.shown_members),
+        *([slice(strip.shown_members, None)] if len(strip.positions) > strip.shown_members else []),
     ]
 
 
@@ -155,13 +155,15 @@ def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
             axes.add_patch(Rectangle((left, offset), right - left, 0.75 * step, facecolor=colour))
         axes.text(offset + 0.4 * step, offset + 0.4 * step, str(k + 1), ha="center", va="center", size=7)
     labels = (
-        f"All {counted(side.lines, noun)}, blocks first" + " and enlarged" * side.enlarged
+        f"All {counted(side.lines, noun)}, blocks first" + (" and enlarged" if side.enlarged else "")
         for side, noun in ((view.rows, "row"), (view.columns, "column"))
     )
     axes.set(xticks=[], yticks=[], xlim=(-count * step, 1), ylim=(1, -count * step))
     for axis, label in zip((axes.yaxis, axes.xaxis), labels, strict=True):
         axis.set_label_text(label, fontsize=9)
     axes.set_title(
-        "How the blocks overlap" + f" (mean residuals × {view.gain})" * (view.gain > 1), loc="left", fontsize=10
+        "How the blocks overlap" + (f" (mean residuals × {view.gain})" if view.gain > 1 else ""),
+        loc="left",
+        fontsize=10,
     )
     axes.spines[:].set_visible(False)

@@ -8,10 +8,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mscan_cli import __version__
 from mscan_cli.analysis import phrases
+from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present import palette, pictures
 from mscan_cli.analysis.present.panels import Overview, Panel, Strip
-from mscan_cli.analysis.result import Block
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.output import write_text
 from mscan_cli.support.text import printable
@@ -137,7 +137,7 @@ def _plots(goodness: pictures.Goodness) -> list[dict[str, Any]]:
             plots.append(
                 {
                     "points": points,
-                    "x": x + " (log scale)" * logged,
+                    "x": x + (" (log scale)" if logged else ""),
                     "y": y,
                     "ends": [f"{end:.3g}" for end in (pairs.min(), pairs.max())],
                 }

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present.panels import Overview, Panel, Side, Strip
-from mscan_cli.analysis.result import Block
 from mscan_cli.analysis.source import Field
 from mscan_cli.auto.background.fixed import Fixed
 from mscan_cli.support.arrays import Array, Indices, as_dense, spread_sample

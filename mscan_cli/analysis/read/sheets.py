@@ -37,7 +37,7 @@ def read_annotations(path: Path) -> Sheet | SetList:
     if len(rows) < 2 or max(map(len, rows)) < 2:
         raise InputError(f"{path}: expected a header, a column of labels and at least one more column, or a GMT file.")
     width = max(map(len, rows))
-    names = [""] * (header_width == width - 1) + rows[0]  # R leaves the corner out
+    names = ([""] if header_width == width - 1 else []) + rows[0]  # R leaves the corner out
     columns = zip(*(row + [""] * (width - len(row)) for row in rows[1:]), strict=True)
     return Sheet(path.name, list(zip(names + [""] * width, columns, strict=False)), _typed)
 

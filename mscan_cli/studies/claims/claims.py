@@ -77,7 +77,7 @@ def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
         above=1,
         sentence="Its mean Err is {} above the next worst.",
     )
-    return [*scan_claims(settings), *[like_spectral] * imbalanced, gap_method]
+    return [*scan_claims(settings), *([like_spectral] if imbalanced else []), gap_method]
 
 
 def text_start_claim(run: Run | None) -> Claim:

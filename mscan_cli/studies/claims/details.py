@@ -59,7 +59,7 @@ def _details(claim: Claim) -> list[str]:
     if not claim.findings:
         return []
     rows = [[setting, estimate, claim.judge(estimate)] for setting, estimate in claim.findings.items()]
-    hindsight = f" *Set after the data were seen:* {claim.hindsight}" * bool(claim.hindsight)
+    hindsight = f" *Set after the data were seen:* {claim.hindsight}" if claim.hindsight else ""
     return [f"**{claim.statement}.** {claim.rule}.{hindsight}", table(["Setting", "Measured", "Verdict"], rows)]
 
 

@@ -95,8 +95,8 @@ def write_report(folder: Path) -> list[Claim]:
     parts = [_TITLE, _OPENING]
     for title, study, figure, own, heading, lead in sections:
         rows = [[claim.statement, claim.finding, f"**{claim.verdict}**"] for claim in own]
-        pictures = [f"![{title}]({study}/{figure}.png)"] * (folder / study / f"{figure}.png").is_file()
-        parts += [f"## {title}", *[lead] * bool(lead), table([heading, "We find", "Verdict"], rows), *pictures]
+        pictures = [f"![{title}]({study}/{figure}.png)"] if (folder / study / f"{figure}.png").is_file() else []
+        parts += [f"## {title}", *([lead] if lead else []), table([heading, "We find", "Verdict"], rows), *pictures]
     write_text(folder / "details.md", details(runs, [(section.title, section.claims) for section in sections]))
     write_text(folder / "README.md", "\n\n".join(parts) + "\n")
     return [claim for section in sections for claim in section.claims]

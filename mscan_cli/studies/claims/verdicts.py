@@ -57,8 +57,8 @@ class Claim:
 
     @property
     def rule(self) -> str:
-        limits = [f"above {self.above:g}"] * (self.above > -math.inf) + [f"below {self.below:g}"] * (
-            self.below < math.inf
+        limits = ([f"above {self.above:g}"] if self.above > -math.inf else []) + (
+            [f"below {self.below:g}"] if self.below < math.inf else []
         )
         return f"{self.measure} is {' and '.join(limits)}".replace(" -", " −")
 

@@ -22,7 +22,8 @@ def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:
     raw += b"" if raw.endswith(b"\n") else b"\n"
     M, N, entries, layout, field, symmetry = mminfo(io.BytesIO(raw))
     _check_entries(raw, field)
-    _check_widths(raw, 2 * (layout == "coordinate") + {"pattern": 0, "complex": 2}.get(field, 1), field)
+    positions = 2 if layout == "coordinate" else 0
+    _check_widths(raw, positions + {"pattern": 0, "complex": 2}.get(field, 1), field)
     if layout == "array":
         require_cells((M, N), 8)
     require_memory(entries * 32 + (M + N) * SEARCH_BYTES_PER_LINE, "this Matrix Market file")
@@ -40,9 +41,9 @@ def _mirrored(stored: SparseArray, sign: int) -> Reading:
     twice = mirror.multiply(stored != 0)
     if (twice != stored.multiply(mirror != 0)).nnz:
         raise InputError("it is declared symmetric, but gives a pair two values. Write 'general' in its first line.")
-    notes = ["The file is declared symmetric but holds both triangles. Each pair was read once."] * bool(
-        twice.count_nonzero()
-    )
+    notes = []
+    if twice.count_nonzero():
+        notes.append("The file is declared symmetric but holds both triangles. Each pair was read once.")
     return Reading(Source(stored + (mirror - twice)), ["Matrix Market"], notes)
 
 

@@ -50,7 +50,7 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
 
 
 def _dialect(sep: str, encoding: str) -> list[str]:
-    return [f"{SEPARATORS.get(sep, repr(sep))}-separated", *[encoding] * (encoding != "utf-8")]
+    return [f"{SEPARATORS.get(sep, repr(sep))}-separated", *([encoding] if encoding != "utf-8" else [])]
 
 
 def _read_long(text: str, head: list[str], sep: str, options: ReadOptions) -> Reading | None:

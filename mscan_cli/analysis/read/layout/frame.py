@@ -30,52 +30,90 @@ class Frame(NamedTuple):
     below: list[Record]
 
 
+class _Top(NamedTuple):
+    """What lies above the first row of numbers."""
+
+    header: Record | None
+    further: list[Record]  # further lines of header
+    commented_header: Record | None
+
+
 def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None, spaced: bool) -> Frame:
-    filled = [index for index, record in enumerate(records) if record.text and not record.text.isspace()]
-    if not filled:
-        raise InputError("it holds no data. Check the file, and any --skip-rows.")
-    blank_top = records[: filled[0]]
-    records, about = _geo_table(records[filled[0] : filled[-1] + 1])
+    """From the outside in: margins, comments, the first row of data, the header above it, and the lines below."""
+    blank_top, records = _without_blank_ends(records)
+    records, about = _geo_table(records)
     records = _without_left_margin(records, numbers)
     plain = [record for record in records if not record.text.startswith(COMMENT_MARKS)]
     full_width, width = _widths(plain or records, numbers)
 
-    labelled = not spaced and sum(numbers.value(r.fields(1)[0]) is None for r in plain[:50]) > len(plain[:50]) / 2
+    labelled = not spaced and _mostly_labelled(plain[:50], numbers)
     comments = {record.line for record in records if _is_comment(record, width, numbers, labelled)}
     start = _first_row_of_data(records, comments, width, numbers)
     above = [record for record in records[:start] if record.text.strip()]
     comments |= {record.line for record in above if record.text.startswith(COMMENT_MARKS) and 0 not in record.quoted}
-    headings = [r for r in above if r.line not in comments and _could_be_header(r, width, full_width)]
-    header, further = _choose_header(headings, spaced)
-    further = [*_merged_headings(above, header, further), *further] if header and not spaced else further
-    after_comment = not header and above and above[-1].line in comments and has_header is not False
-    commented = _uncommented(above[-1], width, full_width, spaced) if after_comment else None
+    top = _read_top(above, comments, width, full_width, spaced)
 
     # After several lines of header, pandas gives the name of the index a line of its own.
-    first_line = header.line + 1 if header and not further else records[start].line
+    first_line = top.header.line + 1 if top.header and not top.further else records[start].line
     body = [record for record in records if record.line >= first_line and record.line not in comments]
-    below: list[Record] = []
-    while len(body) > 3 and width > 2 and _is_footnote(body[-1], bool(below)):
-        below.append(body.pop())  # a sentence, such as the source
-    while len(body) > 3 and body[-1].filled_width == width > 4 and _kinds(body[-1], numbers) == (0, min(40, width - 1)):
-        about.append(body.pop())  # a row of classes below the numbers
-    if header and has_header is False:
-        body, header, further = [*sorted([header, *further], key=lambda record: record.line), *body], None, []
-    elif has_header and not header and not commented:
-        header = body.pop(0)
+    body, footnotes = _without_footnotes(body, width)
+    body, classes = _without_classes_below(body, width, numbers)
+    top, body = _as_told(top, body, has_header)
+
+    if top.header:
+        width = min(full_width, max(width, top.header.filled_width))
+    blank_top = [] if above or top.header else [record for record in blank_top if record.width == full_width > 1]
+    about = [*about, *classes, *top.further]
+    return Frame(top.header, body, max(1, width), above, top.commented_header, about, blank_top, footnotes)
+
+
+def _without_blank_ends(records: list[Record]) -> tuple[list[Record], list[Record]]:
+    """The blank lines at the top, and the lines from the first filled one to the last."""
+    filled = [index for index, record in enumerate(records) if record.text and not record.text.isspace()]
+    if not filled:
+        raise InputError("it holds no data. Check the file, and any --skip-rows.")
+    return records[: filled[0]], records[filled[0] : filled[-1] + 1]
+
+
+def _mostly_labelled(records: list[Record], numbers: Numbers) -> bool:
+    return sum(numbers.value(record.fields(1)[0]) is None for record in records) > len(records) / 2
+
+
+def _read_top(above: list[Record], comments: set[int], width: int, full_width: int, spaced: bool) -> _Top:
+    headings = [r for r in above if r.line not in comments and _could_be_header(r, width, full_width)]
+    header, further = _choose_header(headings, spaced)
     if header:
-        width = min(full_width, max(width, header.filled_width))
-    blank_top = [] if above or header else [record for record in blank_top if record.width == full_width > 1]
-    return Frame(
-        header,
-        body,
-        max(1, width),
-        above,
-        commented,
-        [*about, *further],
-        blank_top,
-        [r for r in below if r.text.strip()],
-    )
+        merged = [] if spaced else _merged_headings(above, header, further)
+        return _Top(header, [*merged, *further], None)
+    if above and above[-1].line in comments:
+        return _Top(None, [], _uncommented(above[-1], width, full_width, spaced))
+    return _Top(None, [], None)
+
+
+def _without_footnotes(body: list[Record], width: int) -> tuple[list[Record], list[Record]]:
+    """The body, and the sentences below it, such as the source."""
+    body, below = list(body), list[Record]()
+    while len(body) > 3 and width > 2 and _is_footnote(body[-1], bool(below)):
+        below.append(body.pop())
+    return body, [record for record in below if record.text.strip()]
+
+
+def _without_classes_below(body: list[Record], width: int, numbers: Numbers) -> tuple[list[Record], list[Record]]:
+    """The body, and the full rows of text below it."""
+    body, classes = list(body), []
+    while len(body) > 3 and body[-1].filled_width == width > 4 and _kinds(body[-1], numbers) == (0, min(40, width - 1)):
+        classes.append(body.pop())
+    return body, classes
+
+
+def _as_told(top: _Top, body: list[Record], has_header: bool | None) -> tuple[_Top, list[Record]]:
+    """--header and --no-header overrule what was found."""
+    if has_header is False:
+        lines = [top.header, *top.further] if top.header else []
+        return _Top(None, [], None), [*sorted(lines, key=lambda record: record.line), *body]
+    if has_header and not top.header and not top.commented_header:
+        return top._replace(header=body[0]), body[1:]
+    return top, body
 
 
 def _is_footnote(record: Record, after_one: bool) -> bool:
@@ -95,19 +133,7 @@ def _geo_table(records: list[Record]) -> tuple[list[Record], list[Record]]:
 
 def _first_row_of_data(records: list[Record], comments: set[int], width: int, numbers: Numbers) -> int:
     """Settings above a header may hold numbers too, but they are short or marked as comments."""
-    first = 0
-    for k, record in enumerate(records[:_MOST_LINES_ABOVE]):
-        if record.line in comments or record.filled_width <= max(1, width / 2) or record.text.startswith(COMMENT_MARKS):
-            continue
-        first = (
-            k
-            if width > 2
-            and record.filled_width >= width - 1
-            and not _kinds(record, numbers)[0]
-            and _kinds(record, numbers)[1]
-            else 0
-        )
-        break
+    first = _first_line_of_names(records, comments, width, numbers)
     rows = [k for k in range(first, len(records)) if records[k].line not in comments]
     mostly_numbers = next((k for k in rows if _is_data(records[k], width, numbers)), None)
     # With as much text as numbers, the rows start where the numbers do.
@@ -116,11 +142,22 @@ def _first_row_of_data(records: list[Record], comments: set[int], width: int, nu
         return some[0]
     if mostly_numbers is None:
         cells = Counter(cell for k in rows[-50:] for cell in records[k].fields()[1:] if numbers.value(cell) is None)
-        words = f", and it has text such as {listed([repr(cell) for cell, _ in cells.most_common(3)])}" * bool(cells)
+        words = f", and it has text such as {listed([repr(cell) for cell, _ in cells.most_common(3)])}" if cells else ""
         raise InputError(
             f"no line of it is a row of numbers{words}. Write answers in words as numbers, or see --sep and --long."
         )
     return mostly_numbers
+
+
+def _first_line_of_names(records: list[Record], comments: set[int], width: int, numbers: Numbers) -> int:
+    """The place of the first long line, if it is all text; else 0."""
+    for k, record in enumerate(records[:_MOST_LINES_ABOVE]):
+        if record.line in comments or record.filled_width <= max(1, width / 2) or record.text.startswith(COMMENT_MARKS):
+            continue
+        numeric, texts = _kinds(record, numbers)
+        is_full = width > 2 and record.filled_width >= width - 1
+        return k if is_full and texts and not numeric else 0
+    return 0
 
 
 def _merged_headings(above: list[Record], header: Record, further: list[Record]) -> list[Record]:

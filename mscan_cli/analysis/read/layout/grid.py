@@ -108,7 +108,7 @@ def _arranged(
     if not options.as_is:
         source = without_descriptions(source, options, notes)
     named = f" ({listed([names[j] or 'unnamed' for j in parts.labels], len(parts.labels))})"
-    label_columns = counted(len(parts.labels), "label column") + named * bool(grid.names and parts.labels)
+    label_columns = counted(len(parts.labels), "label column") + (named if grid.names and parts.labels else "")
     return Reading(source, [*(f"{layout.name}'s layout" for layout in layouts[:1]), label_columns], notes, picked=True)
 
 
@@ -123,7 +123,7 @@ def _measures_among_text(grid: Grid, names: list[str], columns: list[int]) -> li
             suspects, words = [*suspects, names[j]], words | own
     flags = " ".join(f"--missing {shlex.quote(printable(word, 40))}" for word in sorted(words)[:10])
     note = f"Not read as data, for holding text such as {listed(sorted(words), 3)}: {listed(suspects, 8)}."
-    return [f"{note} If they are measurements, add {flags}, or put numbers in its place."] * bool(suspects)
+    return [f"{note} If they are measurements, add {flags}, or put numbers in its place."] if suspects else []
 
 
 def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: ReadOptions) -> _Parts:
@@ -210,4 +210,4 @@ def _bed_columns(sample: list[labels.Column]) -> int:
         return 6
     has_colour = len(columns) > 8 and all(re.fullmatch(r"0|\.|\d+,\d+,\d+", cell) for cell in columns[8])
     has_blocks = has_colour and len(columns) > 11 and all(re.match("0(,|$)", cell) for cell in columns[11])
-    return 8 + has_colour + 3 * has_blocks
+    return 8 + (1 if has_colour else 0) + (3 if has_blocks else 0)

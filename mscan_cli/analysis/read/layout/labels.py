@@ -60,42 +60,133 @@ def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int 
             break  # a text column after measurements is a fault, not a label
     while count < min(MOST_LABEL_COLUMNS, len(columns) - 1):
         others = [values for values, _ in parsed[count + 1 :] if len(values)]
-        if not _is_id_column(count, columns[count], parsed[count][0], columns[count + 1 :], others, as_is):
+        if not _is_id_column(_Candidate(count, columns[count], parsed[count][0], columns[count + 1 :], others), as_is):
             break
         count += 1
     return count
 
 
-def _is_id_column(
-    place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array], as_is: bool
-) -> bool:
-    name, last_name = column.name, later[-1].name
-    is_corner = place == 0 and name == "" and bool(last_name)
-    # A name in the series of its neighbours, as s1 beside s2, marks a sample.
-    in_series = name is not None and later[0].name is not None and stem(name) == stem(later[0].name)
-    # Workbooks often store a column of numbers as text.
-    quoted_ids = column.quoted and not in_series and _is_whole(ids) and (not place or _distinct_share(ids) >= 0.9)
-    if quoted_ids or is_corner or (name and is_id_name(name) and not is_id_name(last_name or "")):
+class _Candidate:
+    """A column that may hold ids: its numbers, and those of the ``later`` columns. Each property is one sign."""
+
+    def __init__(self, place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array]) -> None:
+        self.place, self.column, self.ids, self.later, self.others = place, column, ids, later, others
+
+    @property
+    def in_series(self) -> bool:
+        """A name in the series of its neighbours, as s1 beside s2, marks a sample."""
+        name, next_name = self.column.name, self.later[0].name
+        return name is not None and next_name is not None and stem(name) == stem(next_name)
+
+    @property
+    def quoted_as_ids(self) -> bool:
+        """Quotes alone are not enough, since workbooks often store a column of numbers as text."""
+        if not self.column.quoted or self.in_series or not _is_whole(self.ids):
+            return False
+        return self.place == 0 or _distinct_share(self.ids) >= 0.9
+
+    @property
+    def named_as_ids(self) -> bool:
+        """By the header's empty corner, or by a name such as "gene_id" that the data columns do not share."""
+        name, last_name = self.column.name, self.later[-1].name
+        if name == "":
+            return self.place == 0 and bool(last_name)
+        return name is not None and is_id_name(name) and not is_id_name(last_name or "")
+
+    @property
+    def padded_with_zeros(self) -> bool:
+        padded = re.compile(r"0\d+").fullmatch
+        return any(map(padded, self.column.cells)) and not padded(self.later[-1].cells[0])
+
+    @property
+    def rising(self) -> bool:
+        return _rises(self.ids) and not any(map(_rises, self.others[-3:]))
+
+    @property
+    def counting(self) -> bool:
+        return self.rising and self.ids[-1] - self.ids[0] == len(self.ids) - 1
+
+    @property
+    def among_fractions(self) -> bool:
+        return _whole_share(np.concatenate(self.others)) < 0.5
+
+    @property
+    def prominence(self) -> float:
+        """Its typical size over that of the later columns."""
+        usual = np.median([np.quantile(np.abs(other), 0.75) for other in self.others])
+        return float(np.median(np.abs(self.ids)) / max(1.0, usual))
+
+    @property
+    def suspect(self) -> bool:
+        """Its numbers are distinct, and unlike the later ones."""
+        if self.in_series or len(self.ids) < 5 or _distinct_share(self.ids) < 0.9:
+            return False
+        return self.among_fractions or self.prominence > 3 or (self.rising and len(self.ids) >= 8)
+
+
+def _is_id_column(column: _Candidate, as_is: bool) -> bool:
+    """The first rule that applies decides."""
+    count = len(column.ids)
+    if column.quoted_as_ids or column.named_as_ids:
         return True
-    if len(ids) < 3 or not others or not _is_whole(ids):
+    if count < 3 or not column.others or not _is_whole(column.ids):
         return False
-    if any(re.fullmatch(r"0\d+", cell) for cell in column.cells) and not re.fullmatch(r"0\d+", later[-1].cells[0]):
+    if column.padded_with_zeros:
         return True
-    rising = bool((np.diff(ids) > 0).all()) and not any((np.diff(other) > 0).all() for other in others[-3:])
-    among_fractions = _whole_share(np.concatenate(others)) < 0.5
-    counting = rising and ids[-1] - ids[0] == len(ids) - 1
-    if counting and (among_fractions or len(ids) >= 5) and not in_series:
+    numbers_the_rows = column.counting and (column.among_fractions or count >= 5) and not column.in_series
+    if numbers_the_rows:
         return True
-    if name and not rising and (as_is or place):  # once the rows have labels, large numbers are more often a measure
+    # Once the rows have labels, large numbers under a name are more often a measure.
+    if column.column.name and not column.rising and (as_is or column.place > 0):
         return False
-    distinct = _distinct_share(ids) >= 0.9
-    prominence = np.median(np.abs(ids)) / max(1.0, np.median([np.quantile(np.abs(other), 0.75) for other in others]))
-    suspect = distinct and len(ids) >= 5 and (among_fractions or prominence > 3 or (rising and len(ids) >= 8))
-    if suspect and not in_series and (among_fractions or prominence > 20 or (rising and prominence > 3)):
+    towers = column.prominence > 20
+    if column.suspect and (column.among_fractions or towers or (column.rising and column.prominence > 3)):
         return True
-    if (suspect and not in_series) or (prominence > 20 and _distinct_share(ids) > 0.2) or (counting and len(ids) >= 8):
-        raise UnclearColumnError(place, column.cells)
+    if column.suspect or (towers and _distinct_share(column.ids) > 0.2) or (column.counting and count >= 8):
+        raise UnclearColumnError(column.place, column.column.cells)
     return False
+
+
+class _FirstRow:
+    """A first row of numbers that may be ``names``, and some later rows. Each property is one sign."""
+
+    def __init__(self, cells: Sequence[str], names: Array, body: list[Array]) -> None:
+        self.names, self.body, self.steps, self.later = names, body, np.diff(names), np.concatenate(body)
+        self.bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
+        self.rising = _rises(names) and np.mean([_rises(row) for row in body]) < 0.75
+        self.among_fractions = self.bare and _whole_share(self.later) < 0.5
+        self.even = len(names) >= 4 and np.allclose(self.steps, self.steps[0])
+
+    @property
+    def designed(self) -> bool:
+        return _is_designed(self.names) and sum(map(_is_designed, self.body)) < len(self.body) / 4
+
+    @property
+    def rounder(self) -> bool:
+        """It has one decimal at most, and the later rows have more."""
+        names, later = self.names, self.later
+        return bool(len(names) >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2)
+
+    @property
+    def rises_beyond_chance(self) -> bool:
+        count = len(self.names)
+        ruled = self.even and (count >= 6 or self.names[0] == 0)
+        return bool(self.rising and (self.among_fractions or self.rounder or count >= 9 or ruled))
+
+    @property
+    def numbers_the_columns(self) -> bool:
+        return self.among_fractions and bool((self.steps == 1).all())
+
+    @property
+    def rises_from_zero(self) -> bool:
+        names = self.names
+        return bool(self.rising and names[0] == 0 and (len(names) >= 5 or (len(names) == 3 and names[-1] == 2)))
+
+    @property
+    def towers(self) -> bool:
+        """Distinct whole numbers, far above all the later ones."""
+        distinct = self.bare and len(self.names) >= 4 and _distinct_share(self.names) == 1
+        return bool(distinct and self.names.min() > 20 * max(1, np.max(self.later)))
 
 
 def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], numbers: Numbers) -> bool:
@@ -103,25 +194,19 @@ def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], number
     names, _ = cell_values(cells, numbers)
     if len(names) < max(2, len(cells)) or not any(map(len, body)):
         return False
-    if _is_designed(names) and sum(map(_is_designed, body)) < len(body) / 4:
+    row = _FirstRow(cells, names, body)
+    if row.designed or row.rises_beyond_chance or row.numbers_the_columns:
         return True
-    steps, later = np.diff(names), np.concatenate(body)
-    rising = bool((steps > 0).all()) and np.mean([(np.diff(row) > 0).all() for row in body]) < 0.75
-    bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
-    among_fractions = bare and _whole_share(later) < 0.5
-    even = len(names) >= 4 and np.allclose(steps, steps[0])
-    rounder = len(names) >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2
-    if rising and (among_fractions or rounder or len(names) >= 9 or (even and (len(names) >= 6 or names[0] == 0))):
-        return True
-    if among_fractions and bool((steps == 1).all()):
-        return True
-    from_zero = rising and names[0] == 0 and (len(names) >= 5 or (len(names) == 3 and names[-1] == 2))
-    aloof = bare and len(names) >= 4 and _distinct_share(names) == 1 and names.min() > 20 * max(1, np.max(later))
-    if (among_fractions and len(names) >= 4 and steps.any()) or from_zero or (rising and even) or aloof:
+    whole_among_fractions = row.among_fractions and len(names) >= 4 and row.steps.any()
+    if whole_among_fractions or row.rises_from_zero or (row.rising and row.even) or row.towers:
         raise InputError(
             f"line {line} ({', '.join(cells[:3])}, …) could be names or data. Add --header or --no-header."
         )
     return False
+
+
+def _rises(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all())
 
 
 def _is_designed(row: Array) -> bool:

@@ -46,7 +46,7 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     about = [
         (
             r.fields(1)[0].removeprefix(known.GEO_SAMPLE) or f"line {r.line}",
-            ([""] * (r.width == width - 1) + r.fields() + [""] * width)[:width],
+            (([""] if r.width == width - 1 else []) + r.fields() + [""] * width)[:width],
         )
         for r in frame.about
     ]
@@ -58,9 +58,9 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     )
     described = {record.line for record in frame.about}
     skipped = sum(record.line < (header or body[0]).line and record.line not in described for record in frame.above)
-    how = ["decimal comma"] * (grid.numbers.decimal == ",") + [f"{counted(skipped, 'line')} above it skipped"] * bool(
-        skipped
-    )
+    how = ["decimal comma"] if grid.numbers.decimal == "," else []
+    if skipped:
+        how.append(f"{counted(skipped, 'line')} above it skipped")
     return reading.within(*how, f"header on line {header.line}" if header else "no header")
 
 
@@ -79,7 +79,8 @@ def _without_unwanted_text(
     for pattern in options.drop_rows:
         places = [k + 1 for k in places_of(pattern, names)]
         unwanted |= (own := {k for k in places if texts(records[k]) > usual})
-        patterns += [pattern] * (not own or len(own) < len(places))
+        if not own or len(own) < len(places):
+            patterns.append(pattern)
     kept = [record for k, record in enumerate(records) if k not in unwanted]
     return kept, [records[k] for k in sorted(unwanted)], replace(options, drop_rows=tuple(patterns))
 
