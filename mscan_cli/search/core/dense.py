@@ -8,10 +8,11 @@ from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.passes import dense_column_power_sums, dense_power_sums, gram_times
 from mscan_cli.search.core.sums import Lines
-from mscan_cli.search.core.transpose import transpose_into
 from mscan_cli.support.arrays import Array, Indices, chunks
 from mscan_cli.support.memory import available_bytes
 from mscan_cli.support.threads import in_threads
+
+_BAND = 256  # rows that are transposed together, so that they stay in the cache
 
 
 class _Store:
@@ -36,7 +37,12 @@ class _Store:
         if values.size > SMALL_CELLS and 1.2 * values.nbytes > available_bytes():
             return values.T  # slower to climb, but it fits
         flipped = np.empty(values.shape[::-1], values.dtype)
-        in_threads(lambda part: transpose_into(values, part.start, part.stop, flipped), _parts(flipped))
+
+        def fill(columns: slice) -> None:
+            for rows in chunks(len(values), 1, _BAND):
+                flipped[columns, rows] = values[rows, columns].T
+
+        in_threads(fill, _parts(flipped))
         return flipped
 
 
