@@ -10,8 +10,8 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import check_estimator
 
 from mscan_cli import MultiscaleScan
+from tests.auto.test_backgrounds import KINDS, drawn
 from tests.helpers import planted
-from tests.test_backgrounds import KINDS, drawn
 
 
 def test_the_estimator_follows_the_bicluster_convention():

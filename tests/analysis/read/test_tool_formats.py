@@ -15,8 +15,8 @@ from scipy import sparse
 
 from mscan_cli import InputError
 from mscan_cli.support.arrays import as_dense, is_sparse
+from tests.analysis.read.test_formats import saved
 from tests.helpers import read
-from tests.test_formats import saved
 
 X = np.random.default_rng(0).poisson(2, (14, 6)).astype(float)
 GENES, CELLS = [f"g{i}" for i in range(14)], [f"c{j}" for j in range(6)]

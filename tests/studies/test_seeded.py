@@ -17,7 +17,7 @@ from mscan_cli.search.paper.quirks import hartigan_wong, surviving_sizes
 from mscan_cli.studies.config import METHOD_KEYS, parse_config
 from mscan_cli.studies.study import Trial, trials
 from tests.helpers import ROOT, mscan, read_csv, write_config
-from tests.test_crashes import cluster
+from tests.studies.test_crashes import cluster
 
 STORED = ROOT / "tests" / "stored" / "1"
 

@@ -13,7 +13,7 @@ from mscan_cli.studies.config import METHOD_KEYS, parse_config
 from mscan_cli.studies.study import trials
 from mscan_cli.studies.sweep import run_trial
 from tests.helpers import SMALL_SWEEP, mscan, planted, read_csv, write_config
-from tests.test_crashes import cluster
+from tests.studies.test_crashes import cluster
 
 MINE = """import numpy as np
 
