@@ -5,7 +5,7 @@ MSCAN := $(BIN)/python -m mscan_cli
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth random_place
 
-.PHONY: demo test lint paper figures bench
+.PHONY: demo test test-slow lint paper figures bench
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -14,7 +14,10 @@ demo: $(VENV)/.installed
 	$(MSCAN) localize demo/counts.csv --annotate demo/samples.csv --out demo/found
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

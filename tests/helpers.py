@@ -1,14 +1,19 @@
 import csv
+import io
 import os
+import signal
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import yaml
 
 from mscan_cli.analysis.read.layout.options import ReadOptions
 from mscan_cli.analysis.read.reader import read_matrix
+from mscan_cli.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "mscan_cli"]
@@ -32,13 +37,29 @@ SMALL_SURFACE = {
 }
 
 
-def mscan(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", env=ENV, timeout=300, **options
-    )
+def mscan(*arguments, status=0, cwd=".", **options):
+    """Run the program in this process; or in one of its own, if there are ``options`` for that."""
+    arguments = list(map(str, arguments))
+    if options:
+        options = {"env": ENV, "cwd": cwd, "timeout": 300} | options
+        done = subprocess.run([*COMMAND, *arguments], capture_output=True, encoding="utf-8", **options)
+    else:
+        done = _in_process(arguments, cwd)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def _in_process(arguments, cwd):
+    out, err, status, on_term = io.StringIO(), io.StringIO(), 0, signal.getsignal(signal.SIGTERM)
+    with chdir(cwd), redirect_stdout(out), redirect_stderr(err), mock.patch("sys.argv", ["mscan", *arguments]):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+        finally:
+            signal.signal(signal.SIGTERM, on_term)
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
 
 
 def write_config(folder, base=SMALL_SWEEP, **changes):

@@ -5,6 +5,7 @@ import doctest
 import re
 import shlex
 import shutil
+from graphlib import TopologicalSorter
 
 import pytest
 import yaml
@@ -18,7 +19,15 @@ from mscan_cli.studies.simulated import read_truth
 from tests.helpers import ROOT, mscan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["cli", "report", "present", "figures", "experiments", "files", "analysis", "auto", "search", "model"]
+# Each folder imports only from those after it.
+LAYERS = ["cli", "studies", "analysis", "auto", "search", "model", "support"]
+INNER_LAYERS = {
+    "studies": ["claims", "figures"],
+    "analysis": ["present", "read"],
+    "analysis/read": ["formats", "layout"],
+    "auto": ["groups", "blocks", "significance", "background"],
+    "search": ["paper", "core"],
+}
 STORED = ROOT / "tests" / "stored" / "1"
 
 
@@ -27,6 +36,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_quick_examples_run(tmp_path, page):
     names = {}
     for kind, code in examples(page):
@@ -73,14 +83,31 @@ def test_every_form_of_import_is_seen(line):
     assert any(name.startswith("mscan_cli.cli") for name in imported_by(ast.parse(line).body[0]))
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_down(layer):
-    forbidden = [f"mscan_cli.{above}" for above in LAYERS[: LAYERS.index(layer)]]
-    forbidden += ["pandas", "typer", "rich", "pathlib"] * (layer in ("auto", "search", "model"))
-    for path in (ROOT / "mscan_cli" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            for imported in imported_by(node):
-                assert not imported.startswith(tuple(forbidden)), f"{path.name} imports {imported}"
+def imports_of(path):
+    return [name for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) for name in imported_by(node)]
+
+
+@pytest.mark.parametrize("parent", ["", *INNER_LAYERS])
+def test_imports_point_down(parent):
+    folders = [ROOT / "mscan_cli" / parent / name for name in INNER_LAYERS.get(parent, LAYERS)]
+    for k, folder in enumerate(folders):
+        forbidden = [".".join(above.relative_to(ROOT).parts) + "." for above in folders[:k]]
+        if not parent and folder.name in LAYERS[3:]:
+            forbidden += ["pandas", "typer", "rich"]
+        if not parent and folder.name in LAYERS[3:-1]:
+            forbidden.append("pathlib")
+        assert folder.is_dir()
+        for path in folder.rglob("*.py"):
+            assert not [name for name in imports_of(path) if name.startswith(tuple(forbidden))], path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.glob("mscan_cli/**/*.py")}
+    graph = {
+        module: {own for name in imports_of(path) for own in (name, name.rpartition(".")[0]) if own in paths}
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(paths)
 
 
 def test_files_of_format_1_still_open(tmp_path):

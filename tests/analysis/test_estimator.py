@@ -33,6 +33,7 @@ def test_the_estimator_ends_a_pipeline():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_scikit_learns_own_checks_pass():
     outcomes = check_estimator(MultiscaleScan(), on_fail=None, on_skip=None)
     assert len(outcomes) > 30

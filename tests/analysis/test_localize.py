@@ -76,6 +76,7 @@ def test_sparse_and_dense_twins_give_the_same_block(how, method, monkeypatch):
     assert (twin.score, twin.mean) == pytest.approx((dense.score, dense.mean), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_sparse_matrix_too_large_to_be_dense_stays_sparse():
     rng, side = np.random.default_rng(0), 12_000
     cells = np.hstack([rng.integers(side, size=(2, 150_000)), np.indices((30, 30)).reshape(2, -1)])

@@ -45,6 +45,7 @@ def test_auto_finds_a_block_too_weak_for_the_scan_whatever_the_offset(offset):
     assert mismatches(localize(X, method="adaptive", normalize="none").blocks[0], rows, columns) > 250
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated_under_the_model():
     stated, member = [], []
     for seed in range(40):

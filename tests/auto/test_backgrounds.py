@@ -80,6 +80,7 @@ def all_cells(X):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("shape", "size"), [((420, 130), (35, 22)), ((150, 330), (25, 40))])
+@pytest.mark.slow
 def test_a_block_is_found_in_each_background_and_none_without_one(kind, shape, size):
     X, rows, columns, empty = drawn(kind, shape, size)
     result = localize(X)
@@ -90,6 +91,7 @@ def test_a_block_is_found_in_each_background_and_none_without_one(kind, shape, s
 
 
 @pytest.mark.parametrize("kind", ["thin counts", "graph", "intensities"])
+@pytest.mark.slow
 def test_storage_and_orientation_do_not_matter(kind, monkeypatch):
     X = drawn(kind, seed=1)[0]
     block, turned = localize(X).blocks[0], localize(X.T).blocks[0]
@@ -149,6 +151,7 @@ def test_expected_is_in_the_inputs_units_after_a_log(how):
     assert localize(X, log=True, normalize=how).blocks[0].expected == pytest.approx(np.exp(3.02), rel=0.05)
 
 
+@pytest.mark.slow
 def test_one_far_cell_is_reported_in_normal_noise_but_not_in_heavy_tails():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((200, 150))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from mscan_cli import localize
-from mscan_cli.analysis import phrases
+from mscan_cli.analysis import phrases, screen
 from mscan_cli.auto.significance.distinct import log_p_of_group
 from mscan_cli.auto.significance.few_columns import log_e_value
 from tests.helpers import mismatches, mscan
@@ -110,7 +110,10 @@ SQUARES = {
 
 
 @pytest.mark.parametrize("kind", SQUARES)
-def test_a_symmetric_matrix_gives_one_set_once_and_noise_alone_none(kind):
+def test_a_symmetric_matrix_gives_one_set_once_and_noise_alone_none(kind, monkeypatch):
+    if kind == "sparse graph":  # or so small a matrix would be made dense
+        monkeypatch.setattr(screen, "SMALL_CELLS", 1000)
+        monkeypatch.setattr(screen, "DenseCells", None)
     rng, inside = np.random.default_rng(5), np.arange(180) % 9 == 0
     result = localize(SQUARES[kind](rng, inside), blocks=2)
     (block,), members = result.blocks, np.flatnonzero(inside)

@@ -121,6 +121,7 @@ def test_a_square_matrix_is_symmetric_only_if_it_is(offset):
     ],
     ids=["tiny", "unequal rows", "stray ones"],
 )
+@pytest.mark.slow
 def test_small_or_odd_noise_is_called_noise(draw):
     rng = np.random.default_rng(5)
     assert sum(localize(draw(rng)).blocks[0].significant for _ in range(40)) <= 3

@@ -1,5 +1,6 @@
 import itertools
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -32,11 +33,18 @@ NOISES = {
 }
 
 
+@pytest.mark.slow
+def test_false_finds_are_rarer_than_alpha():
+    """A rate of 5% would fail this nine times in ten, and one of 10% always. The bound's own rate is far lower."""
+    rng, false = np.random.default_rng(11), Counter()
+    for name, noise in NOISES.items():
+        firsts = [localize(noise(rng, (120, 80))).blocks[0] for _ in range(20)]
+        false[name] = sum(block.significant and block.mean < 100 for block in firsts)  # a cell of 200 SD is a finding
+    assert false.total() <= 7 and max(false.values()) <= 2, false
+
+
 @pytest.mark.parametrize("name", NOISES)
-def test_noise_is_called_noise_and_a_clear_block_is_found(name):
-    rng = np.random.default_rng(11)
-    firsts = [localize(NOISES[name](rng, (240, 160))).blocks[0] for _ in range(10)]
-    assert sum(block.significant and block.mean < 100 for block in firsts) <= 1  # a lone cell of 200 SD is a finding
+def test_a_clear_block_is_found_in_any_noise(name):
     for seed in range(3):
         X, rows, columns = planted((240, 160), (28, 24), 2.5, seed, NOISES[name])
         block = localize(X).blocks[0]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mscan_cli import localize
+from mscan_cli.auto.background import cells as cells_module
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core import climb, dense, shifted
@@ -16,6 +17,7 @@ from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.selection import Merit, mark_best_prefix
 from mscan_cli.search.core.sums import SLOTS, Known, sums_over
+from mscan_cli.support.threads import in_threads
 from tests import literal
 from tests.helpers import planted
 
@@ -92,11 +94,23 @@ def test_a_large_matrix_plus_terms_is_no_copy_and_reads_like_their_sum(monkeypat
         assert ours == pytest.approx(plain, abs=1e-3)
 
 
-def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch):
-    for module in (climb, dense, shifted):
-        monkeypatch.setattr(module, "SMALL_CELLS", 5000)  # so that this matrix is cut into parts
-    X, answers = planted((300, 200), (30, 20), 1.0)[0], []
+@pytest.mark.parametrize("with_levels", [False, True])
+def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch, with_levels):
+    for module in (climb, dense, shifted, cells_module):
+        monkeypatch.setattr(module, "SMALL_CELLS", 5000 if module is not cells_module else 80_000)
+    monkeypatch.setattr(cells_module, "_STRIP_CELLS", 2000)
+    parts = []
+
+    def counted(work, own):
+        parts.append(list(own))
+        return in_threads(work, parts[-1])
+
+    monkeypatch.setattr(cells_module, "in_threads", counted)
+    X, answers = planted((150, 100), (30, 20), 1.0)[0], []
+    if with_levels:
+        X += np.linspace(0, 5, 150)[:, None]
     for count in (1, 3):
         monkeypatch.setattr(sys.modules[localize.__module__], "all_cores", lambda count=count: count)
         answers.append(localize(X, permutations=19).to_dict())
     assert answers[0] == answers[1]
+    assert min(map(len, parts)) > 1, "the background's sums were never split"

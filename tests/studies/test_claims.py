@@ -110,6 +110,7 @@ def test_estimates_match_closed_forms():
     assert str(from_resamples(recovery_signals(cell, "gss", 0.5))) == "not within the range"
 
 
+@pytest.mark.slow
 def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
     shutil.copytree(RESULTS, tmp_path / "results")
     pages = [tmp_path / "results" / name for name in ("README.md", "details.md")]

@@ -13,7 +13,7 @@ import pytest
 
 from tests.helpers import COMMAND, ENV, SMALL_SURFACE, SMALL_SWEEP, mscan, write_config
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
 LONG = {
     "sweep": (SMALL_SWEEP | {"reps": 20}, "trials.csv"),
     "time": (SMALL_SWEEP | {"reps": 20}, "timings.csv"),

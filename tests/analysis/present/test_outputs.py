@@ -124,6 +124,7 @@ def test_help_is_grouped_and_values_complete():
     assert names_in("search.methods", "NAMES")("g") == ["gss", "gmg"]
 
 
+@pytest.mark.slow
 def test_the_page_works_in_a_browser(tmp_path):
     browser_path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not browser_path:

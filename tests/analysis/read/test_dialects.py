@@ -1,6 +1,7 @@
 """Random tables in random dialects, each read back with no options."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -61,6 +62,7 @@ def write_table(rng):
     return pick("\n", "\r\n", "\r").join(lines).encode(encoding), values, row_labels, names
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.integers(0, 10**9))
 def test_a_table_reads_back_from_any_dialect(tmp_path, seed):
