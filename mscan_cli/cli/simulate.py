@@ -12,6 +12,7 @@ from mscan_cli.support.errors import InputError
 _DEFAULT_MULTIPLE = 2.5
 _MEANINGS = {
     "lower_bound": "below it, no method recovers the block exactly",
+    "limit": "the best possible method is exact half of the time",
     "theta_crit": "the unit of the paper's experiments",
     "theta_0": "sharp for exact recovery when the size is known",
     "theta_1": "proved to suffice for the multiscale scan",
@@ -35,6 +36,8 @@ def simulate(
 ) -> None:
     """Write a matrix with a planted block, and its truth."""
     from mscan_cli.cli.plugins import read_plugins
+    from mscan_cli.model.families import FAMILIES
+    from mscan_cli.model.limits import limit
     from mscan_cli.model.thresholds import all_thresholds
     from mscan_cli.studies.config import load_config, parse_config
     from mscan_cli.studies.simulated import truth_path, write_simulation
@@ -49,8 +52,9 @@ def simulate(
     if config is not None:
         base = load_config(config, None, plugins)
         settings = {"shape": base.designs[0][:2], "block": base.designs[0][2:], "families": base.families[0]}
+        multiples = base.multiples or (_DEFAULT_MULTIPLE,)
         settings |= {
-            "theta": base.multiples[0 if base.stream == "r" else len(base.multiples) // 2],  # R's first matrix
+            "theta": multiples[0 if base.stream == "r" else len(multiples) // 2],  # R's first matrix
             "stream": base.stream,
             "theta_unit": base.theta_unit,
             "seed": base.seed,
@@ -64,10 +68,15 @@ def simulate(
     facts: dict[str, Any] = trial.describe(chosen) | {"theta_unit": chosen.theta_unit, "seed": chosen.seed}
     write_simulation(out, *trial.draw(chosen), facts)
     say(f"Planted {trial.design}, {trial.family} entries, θ = {facts['theta']:.4g}.")
+    thresholds = all_thresholds(trial.design)
+    if least := limit(trial.design, trial.family):
+        thresholds["limit"] = least
     say_table(
         [
             {"threshold": name, "value": value, "θ / value": facts["theta"] / value, "meaning": _MEANINGS[name]}
-            for name, value in all_thresholds(trial.design).items()
+            for name, value in thresholds.items()
         ]
     )
+    if least is None and trial.family in FAMILIES:
+        say("At this size no signal lets any method be exact half of the time.")
     note(f"Wrote {out} and {truth_path(out)}.")

@@ -11,11 +11,16 @@ from mscan_cli.support.arrays import Array, chunks
 class Family(ABC):
     """A law for each signal θ. The noise is θ = 0."""
 
-    largest_theta = 1e6
+    largest_theta = 1e6  # that can be drawn
+    saturation = math.inf  # past this θ, the entries no longer change
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         """``count`` independent entries, as float32."""
+
+    def draw_coupled(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        """As ``draw``. From the same random numbers, each entry should rise with θ."""
+        return self.draw(rng, theta, count)
 
 
 class ExponentialFamily(Family):
@@ -24,6 +29,17 @@ class ExponentialFamily(Family):
     @abstractmethod
     def log_mgf(self, theta: float) -> float:
         """log φ(θ)."""
+
+    @abstractmethod
+    def mean(self, theta: float) -> float:
+        """Of an entry, which is in standard deviations of the noise."""
+
+    @abstractmethod
+    def chance_below(self, theta: float, count: int, tails: Array) -> Array:
+        """That a sum of ``count`` entries at θ is below the point which such a sum of noise exceeds with each chance.
+
+        Ties are broken by lot.
+        """
 
 
 class Normal(ExponentialFamily):
@@ -45,6 +61,14 @@ class Normal(ExponentialFamily):
 
     def log_mgf(self, theta: float) -> float:
         return theta * theta / 2
+
+    def mean(self, theta: float) -> float:
+        return theta
+
+    def chance_below(self, theta: float, count: int, tails: Array) -> Array:
+        from scipy.special import ndtr, ndtri
+
+        return np.asarray(ndtr(-ndtri(tails) - theta * math.sqrt(count)))
 
 
 class Poisson(ExponentialFamily):
@@ -71,9 +95,27 @@ class Poisson(ExponentialFamily):
     def log_mgf(self, theta: float) -> float:
         return math.expm1(theta) - theta
 
+    def draw_coupled(self, rng: np.random.Generator, theta: float, count: int) -> Array:
+        from scipy.special import pdtr
+
+        counts = _likely_counts(math.exp(theta))
+        places = pdtr(counts[:-1], math.exp(theta)).searchsorted(rng.random(count))
+        return np.asarray(counts[places] - 1, np.float32)
+
+    def mean(self, theta: float) -> float:
+        return math.expm1(theta)
+
+    def chance_below(self, theta: float, count: int, tails: Array) -> Array:
+        from scipy.special import pdtr, pdtrc
+
+        sums = _likely_counts(count)
+        return _on_a_lattice(tails, pdtrc(sums, count), pdtr(sums, count * math.exp(theta)))
+
 
 class Rademacher(ExponentialFamily):
     """+1 with probability e^θ / (e^θ + e^−θ), else −1."""
+
+    saturation = 12.0  # a −1 then has a chance of 4e-11
 
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         if theta:
@@ -84,6 +126,29 @@ class Rademacher(ExponentialFamily):
 
     def log_mgf(self, theta: float) -> float:
         return float(np.logaddexp(theta, -theta)) - math.log(2)
+
+    def mean(self, theta: float) -> float:
+        return math.tanh(theta)
+
+    def chance_below(self, theta: float, count: int, tails: Array) -> Array:
+        from scipy.special import betainc
+
+        pluses = _likely_counts(count / 2)
+        pluses = pluses[pluses < count]  # all of them are +1 in the one case that is left
+        above = betainc(pluses + 1, count - pluses, 0.5)
+        upto = betainc(count - pluses, pluses + 1, 1 / (1 + math.exp(min(2 * theta, 700))))
+        return _on_a_lattice(tails, np.append(above, 0), np.append(upto, 1))
+
+
+def _likely_counts(mean: float) -> Array:
+    """The whole numbers within twelve standard deviations of a Poisson mean, and some more if that is small."""
+    reach = 12 * math.sqrt(mean) + 30
+    return np.arange(max(0, math.floor(mean - reach)), math.ceil(mean + reach), dtype=float)
+
+
+def _on_a_lattice(tails: Array, noise_above: Array, signal_upto: Array) -> Array:
+    """From P(noise > k) and P(signal ≤ k) at rising k. Breaking ties by lot joins those points by straight lines."""
+    return np.asarray(np.interp(tails, np.append(noise_above[::-1], 1), np.append(signal_upto[::-1], 0)))
 
 
 def _random_words(rng: np.random.Generator, count: int, dtype: str) -> Array:

@@ -7,7 +7,10 @@ from itertools import product
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.limits import chance_at_best
 from mscan_cli.studies.figures.correction import corrected_labels, correction_figures
 from mscan_cli.studies.figures.words import family_name, method_name, signal_label
 from mscan_cli.studies.folder import Run
@@ -65,6 +68,7 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
     down = math.ceil(len(places) / across)
     figure = Figure((max(7.5, 1 + 3.9 * across), 1.3 + 3.2 * down))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    limits: list[Line2D] = []
     for axes, (design, family) in zip(panels, places, strict=False):
         for k, (method, look) in enumerate(looks(list(run.config["methods"])).items()):
             rows = run.select(run.summary, design=design, family=family, method=method)
@@ -72,6 +76,8 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
             # Curves often coincide, so each marker is hollow and smaller than the one before.
             axes.plot(x, y, label=method, markersize=max(3, 7 - 1.5 * k), markerfacecolor="none", linewidth=1.1, **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        if recovery and family in FAMILIES and run.config.get("stream") != "r":  # there the corner wins the ties
+            limits = _draw_limit(axes, run, design, family)
         _mark_thresholds(axes, run, design)
         axes.set(title=f"{family_name(family)}, {run.designs[design]}", xlabel=_signal_label(run))
         axes.grid(alpha=0.25)
@@ -84,6 +90,8 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
     # Given outright, since Matplotlib would pass over a label that starts with an underscore.
     labels = list(map(method_name, run.config["methods"]))
     handles = panels[0].get_lines()[: len(labels)]
+    if limits:
+        handles, labels = [*handles, *limits], [*labels, "The limit"]
     figure.legend(
         handles,
         labels,
@@ -91,6 +99,14 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
         ncols=min(len(labels), 4 if across > 2 else 2 + (max(map(len, labels)) < 25)),
     )
     return figure
+
+
+def _draw_limit(axes: Axes, run: Run, design: str, family: str) -> list[Line2D]:
+    """The most that any method could recover."""
+    unit = run.record["designs"][design][run.config["theta_unit"]]
+    multiples = np.linspace(min(run.config["theta"]), max(run.config["theta"]), 100)
+    chances = [chance_at_best(run.designs[design], family, multiple * unit) for multiple in multiples]
+    return axes.plot(multiples, chances, color="0.2", linestyle="--", linewidth=1.1, zorder=1)
 
 
 def _point(row: Row, recovery: bool) -> tuple[float, float, float, float]:
