@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MSCAN := $(BIN)/python -m mscan_cli
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants growth random_place
+OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants
 
 .PHONY: demo test test-slow lint paper figures bench
 .NOTPARALLEL:
@@ -27,13 +27,14 @@ lint: $(VENV)/.installed-dev
 # The paper's own four figures.
 paper: $(VENV)/.installed
 	set -e; for name in published_balanced published_imbalanced text_start; do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
-	$(MSCAN) unimodality configs/unimodality.yaml $(FLAGS)
+	set -e; for name in unimodality plain_restarts; do $(MSCAN) unimodality configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) time configs/timing.yaml $(FLAGS)
 	$(MSCAN) report
 
 figures: paper
 	set -e; for name in $(OUR_SWEEPS); do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) unimodality configs/onset.yaml $(FLAGS)
+	$(MSCAN) threshold configs/phase.yaml $(FLAGS)
 	$(MSCAN) report
 
 bench: $(VENV)/.installed-dev

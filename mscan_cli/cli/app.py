@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from mscan_cli import __version__
-from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies
+from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies, threshold
 from mscan_cli.cli.console import in_plain_letters, listening, note
 from mscan_cli.cli.help import GroupedCommand
 from mscan_cli.support.errors import InputError, RunError
@@ -27,6 +27,7 @@ for command in (
     example.example,
     simulate.simulate,
     studies.sweep,
+    threshold.threshold,
     studies.time,
     studies.unimodality,
     plot.plot,

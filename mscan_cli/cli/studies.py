@@ -1,4 +1,4 @@
-"""``mscan sweep``, ``time`` and ``unimodality``, which differ only in their study."""
+"""``mscan sweep``, ``time`` and ``unimodality``, and what every study's command shares."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +9,9 @@ from mscan_cli.cli.console import note, progress, say, say_columns, say_table
 from mscan_cli.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from mscan_cli.studies.config import Config
     from mscan_cli.studies.folder import Run
+    from mscan_cli.studies.runner import Resources
 
 Source = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or a name from `mscan configs`.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results.  [default: results/<name>]")]
@@ -36,7 +38,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare the methods' errors over a range of signals."""
-    _run("sweep", config, out, jobs, scheduler, no_figures, overwrite, plugin, reps=reps, seed=seed)
+    loaded = load("sweep", config, plugin, reps=reps, seed=seed)
+    _say_errors(run_config("sweep", loaded, out, jobs, scheduler, no_figures, overwrite))
 
 
 def time(
@@ -52,7 +55,8 @@ def time(
     """Time each method, alone and on one thread."""
     if jobs not in (None, 1):
         note("Timed runs go one at a time, so that they do not disturb each other; --jobs has no effect.")
-    _run("time", config, out, jobs, None, no_figures, overwrite, plugin, reps=reps, seed=seed)
+    loaded = load("time", config, plugin, reps=reps, seed=seed)
+    say_table(run_config("time", loaded, out, jobs, None, no_figures, overwrite).summary)
 
 
 def unimodality(
@@ -67,34 +71,29 @@ def unimodality(
     scheduler: Scheduler = None,
 ) -> None:
     """Map the best score at every block size, and count its peaks."""
-    _run("unimodality", config, out, jobs, scheduler, no_figures, overwrite, plugin, reps=reps, seed=seed)
+    loaded = load("unimodality", config, plugin, reps=reps, seed=seed)
+    say_table(run_config("unimodality", loaded, out, jobs, scheduler, no_figures, overwrite).summary)
 
 
-def _run(
+def run_config(
     name: str,
-    source: str,
+    config: "Config",
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
     no_figures: bool,
     overwrite: bool,
-    plugins: list[Path] | None,
-    **overrides: int | None,
-) -> None:
-    from mscan_cli.cli.plugins import read_plugins
-    from mscan_cli.studies.config import load_config
+) -> "Run":
+    """Run the study of that name, write its folder, and say where."""
     from mscan_cli.studies.folder import STUDIES, locked
-    from mscan_cli.studies.runner import Resources, run_study
+    from mscan_cli.studies.runner import run_study
 
-    if jobs == 0:
-        raise InputError("--jobs 0 would do no work. Give a number of workers, or -1 for one per core.")
-    config = load_config(source, STUDIES[name].keys, read_plugins(plugins), **overrides)
+    resources = resources_of(jobs, scheduler)
     folder = out or Path("results", config.name)
     carry_on = "Finished work is saved; the same command carries on."
     with locked(folder):
         try:
             with progress(config.name) as report:
-                resources = Resources(jobs or -1, scheduler)
                 run = run_study(
                     STUDIES[name], config, folder, resources, overwrite=overwrite, figures=not no_figures, report=report
                 )
@@ -113,16 +112,28 @@ def _run(
             from mscan_cli.studies.figures.studies import draw_run
 
             draw_run(run)
-    _show(run)
     note(f"Wrote {', '.join(STUDIES[name].files)}, run.json{'' if no_figures else ' and the figures'} to {folder}.")
+    return run
 
 
-def _show(run: "Run") -> None:
+def load(name: str, source: str, plugins: list[Path] | None, **overrides: object) -> "Config":
+    from mscan_cli.cli.plugins import read_plugins
+    from mscan_cli.studies.config import load_config
+    from mscan_cli.studies.folder import STUDIES
+
+    return load_config(source, STUDIES[name].keys, read_plugins(plugins), **overrides)
+
+
+def resources_of(jobs: int | None, scheduler: str | None) -> "Resources":
+    from mscan_cli.studies.runner import Resources
+
+    if jobs == 0:
+        raise InputError("--jobs 0 would do no work. Give a number of workers, or -1 for one per core.")
+    return Resources(jobs or -1, scheduler)
+
+
+def _say_errors(run: "Run") -> None:
     from mscan_cli.studies.study import grouped
-
-    if run.record["study"] != "sweep":
-        say_table(run.summary)
-        return
 
     say(f"Mean mismatches over {run.config['reps']} matrices:")
     settings = grouped(run.summary, ("design", "family", "theta_multiple"))

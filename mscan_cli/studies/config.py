@@ -13,7 +13,7 @@ from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import THETA_UNITS
 from mscan_cli.search.methods import OPTION_CHECKS
 from mscan_cli.search.plugins import Plugin, is_dotted
-from mscan_cli.studies.entries import Entry, parse_entries
+from mscan_cli.studies.entries import LOCALIZE, Entry, parse_entries
 from mscan_cli.studies.plugin_family import PluginFamily
 from mscan_cli.studies.seeded import STREAMS, check_servable
 from mscan_cli.studies.shipped import locate
@@ -26,6 +26,8 @@ MOST_TRIALS = 10_000_000
 MOST_THETAS = 10_000
 _COMMON_KEYS = ("name", "shape", "block", "designs", "families", "theta", "theta_unit", "reps", "seed", "stream")
 METHOD_KEYS = ("methods",)
+THRESHOLD_KEYS = ("methods", "goals", "precision")
+GOALS = ("exact", "most", "significant")
 SURFACE_KEYS = ("max_size", "search", "restarts", "penalty", "delta", "keep_surfaces")
 RESTARTS = {"neighbours": 2, "restarts": 100}  # the default for each search of a surface
 
@@ -55,6 +57,8 @@ class Config:
     surface: Surface | None = None
     stream: str = STREAMS[0]
     plugins: tuple[Plugin, ...] = field(default=(), compare=False)
+    goals: tuple[str, ...] = ()  # a threshold study has these, and no multiples
+    precision: float = 0.015  # the share of a critical signal to which it is bisected
 
     def family(self, name: str) -> Family:
         return PluginFamily(name, self.plugins) if is_dotted(name) else FAMILIES[name]
@@ -86,12 +90,12 @@ class Config:
         if self.surface:
             own = asdict(self.surface)
             designs = [{**design, "max_size": bound} for design, bound in zip(designs, own.pop("bounds"), strict=True)]
+        signals = {"theta": self.multiples, "theta_unit": self.theta_unit}
         return {
             "name": self.name,
             **(designs[0] if len(designs) == 1 else {"designs": designs}),
             "families": self.families,
-            "theta": self.multiples,
-            "theta_unit": self.theta_unit,
+            **({"goals": self.goals, "precision": self.precision} if self.goals else signals),
             "reps": self.reps,
             "seed": self.seed,
             **own,
@@ -113,6 +117,10 @@ def load_config(
 
 
 def _check_command(settings: Mapping[Any, Any], own_keys: Collection[str] | None, source: str) -> None:
+    if own_keys in (METHOD_KEYS, SURFACE_KEYS) and "goals" in settings:
+        raise InputError(f"this config has goals, and seeks the signal for each. Run: mscan threshold {source}")
+    if own_keys == THRESHOLD_KEYS and (fixed := [key for key in ("theta", "theta_unit", "stream") if key in settings]):
+        raise InputError(f"{fixed[0]}: a threshold study chooses its own signals. Remove it, or run a sweep.")
     if own_keys == METHOD_KEYS and "methods" not in settings and settings.keys() & set(SURFACE_KEYS):
         raise InputError(f"this config maps a surface, and has no methods. Run: mscan unimodality {source}")
     if own_keys == SURFACE_KEYS and "methods" in settings:
@@ -125,7 +133,7 @@ def parse_config(
     settings: Mapping[Any, Any], own_keys: Collection[str] | None, plugins: Sequence[Plugin] = ()
 ) -> Config:
     if own_keys is None:
-        own_keys = METHOD_KEYS if "methods" in settings else SURFACE_KEYS
+        own_keys = _keys_for(settings)
     _check_keys(settings, (*_COMMON_KEYS, *own_keys))
 
     def setting(key: str, check: Callable[[object], Any], default: object) -> Any:
@@ -134,7 +142,8 @@ def parse_config(
     places = _places(settings, ("shape", "block", "max_size") if "max_size" in own_keys else ("shape", "block"))
     designs = tuple(values.named(where, _design, place) if where else _design(place) for where, place in places)
     _require_distinct(designs, "designs: ")
-    if "theta" not in settings:
+    seeks_signals = "goals" in own_keys
+    if "theta" not in settings and not seeks_signals:
         raise InputError("theta: missing. Give multiples of theta_crit, as in [1.0, 2.0].")
     methods, surface = {}, None
     if "methods" in own_keys:
@@ -153,7 +162,7 @@ def parse_config(
         setting("name", _name, "simulated"),
         designs,
         setting("families", lambda given: _families(given, plugins), ["normal"]),
-        setting("theta", _multiples, None),
+        () if seeks_signals else setting("theta", _multiples, None),
         setting("theta_unit", values.one_of(THETA_UNITS), "theta_crit"),
         setting("reps", values.whole_number, 30 if methods else 1),
         setting("seed", values.count, Config.seed),
@@ -161,9 +170,34 @@ def parse_config(
         surface,
         setting("stream", values.one_of(STREAMS), STREAMS[0]),
         tuple(plugins),
+        setting("goals", lambda given: _goals(given, methods), ["exact"]) if seeks_signals else (),
+        setting("precision", _precision, Config.precision),
     )
     _check_extent(config)
     return config
+
+
+def _keys_for(settings: Mapping[Any, Any]) -> Collection[str]:
+    """Those of the study that these settings are for."""
+    if "methods" not in settings:
+        return SURFACE_KEYS
+    return METHOD_KEYS if "theta" in settings else THRESHOLD_KEYS
+
+
+def _goals(value: object, methods: Mapping[str, Entry]) -> tuple[str, ...]:
+    goals = _require_distinct(tuple(map(values.one_of(GOALS), value if isinstance(value, list) else [value])))
+    has_verdict = [entry.method == LOCALIZE for entry in methods.values()]
+    if "significant" in goals and not any(has_verdict):
+        raise InputError("only the method 'localize' gives a verdict. Add it, or remove 'significant'.")
+    if goals == ("significant",) and not all(has_verdict):
+        raise InputError("only the method 'localize' gives a verdict. Add 'exact' or 'most' for the others.")
+    return goals
+
+
+def _precision(value: object) -> float:
+    if (share := values.probability(value)) < 1e-6:
+        raise InputError("the tables keep six digits. Give at least 1e-6.")
+    return share
 
 
 def _check_keys(settings: Mapping[Any, Any], known: Collection[str], where: str = "") -> None:
@@ -239,12 +273,12 @@ def _require_distinct(items: tuple[Any, ...], where: str = "") -> tuple[Any, ...
 
 
 def _check_extent(config: Config) -> None:
-    if len(config.designs) * len(config.families) * len(config.multiples) * config.reps > MOST_TRIALS:
+    if len(config.designs) * len(config.families) * max(1, len(config.multiples)) * config.reps > MOST_TRIALS:
         raise InputError(f"reps: the study would draw more than {MOST_TRIALS:,} matrices. Use fewer.")
     if config.surface and config.surface.search == "neighbours":
         cells = max(m * n * (d.M + d.N) for d, (m, n) in zip(config.designs, config.surface.bounds, strict=True))
         require_memory(2 * cells, "max_size: keeping a block for every size", "Lower it, or give 'search: restarts'.")
-    strongest = max(config.theta(design, max(config.multiples)) for design in config.designs)
+    strongest = max(config.theta(design, max(config.multiples, default=0)) for design in config.designs)
     for family in config.families:
         if strongest > (limit := config.family(family).largest_theta):
             raise InputError(f"theta: θ = {strongest:.3g} is past {limit:g}, the most for {family}. Lower it.")

@@ -22,6 +22,7 @@ from mscan_cli.support.errors import InputError
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
 # `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
 ORACLES = ("oracle", "oracle_las", "oracle_spectral")
+LOCALIZE = "localize"  # the whole command with no options, told nothing about the noise
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Entry:
         return {"method": self.method, **self.options}
 
     def run(self, matrix: Matrix, rng: np.random.Generator, truth: Truth, plugins: Sequence[Plugin] = ()) -> Found:
+        if self.method == LOCALIZE:
+            return localized(matrix, rng)[0]
         if self.method == "oracle":
             return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
         if self.method == "oracle_las":
@@ -46,6 +49,14 @@ class Entry:
             )
             return Found(rows, columns)
         return method_named(self.method, plugins).run(matrix, rng, self.options)
+
+
+def localized(matrix: Matrix, rng: np.random.Generator) -> tuple[Found, bool]:
+    """The first block that an analyst would get, and whether it is significant."""
+    from mscan_cli.analysis.localize import localize
+
+    block = localize(matrix.take(np.arange(matrix.shape[0])), seed=int(rng.integers(1 << 32))).blocks[0]
+    return Found(block.rows, block.columns), block.significant
 
 
 def method_named(name: str, plugins: Sequence[Plugin] = ()) -> Method:
@@ -83,14 +94,14 @@ def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], giv
         raise InputError(f"expected options, as in {{restarts: 50}}, or {{}}; got {brief(given)}.")
     options = dict(given or {})
     method = options.pop("method", label)
-    method = method if is_dotted(method) else values.one_of([*NAMES, *ORACLES])(method)
+    method = method if is_dotted(method) else values.one_of([*NAMES, *ORACLES, LOCALIZE])(method)
     if method in ORACLES and "oracle" not in label:
         raise InputError("this method sees the truth, so its label must contain 'oracle'.")
     if label != method and label in (*NAMES, *ORACLES):
         raise InputError(f"this label would pass {method!r} off as another method. Choose another.")
-    if method == "oracle":
+    if method in ("oracle", LOCALIZE):
         if options:
-            raise InputError("the oracle takes no options. Remove them.")
+            raise InputError(f"{'the oracle' if method == 'oracle' else repr(method)} takes no options. Remove them.")
         return Entry(method, {})
     if method == "las" and "size" not in options:
         raise InputError("'las' needs the option 'size'. To tell it the true size, list 'oracle_las' instead.")

@@ -7,7 +7,7 @@ import platform
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -22,16 +22,20 @@ from mscan_cli.model.thresholds import all_thresholds
 from mscan_cli.studies.ledger import LEDGER, RECORD, claim, names_of, owned
 from mscan_cli.studies.study import Row, Study, design_name
 from mscan_cli.studies.sweep import SWEEP
+from mscan_cli.studies.threshold import DIFFERENCES, THRESHOLD
 from mscan_cli.studies.timing import TIME
 from mscan_cli.studies.unimodality import UNIMODALITY
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import make_folder, write_csv, write_json
 
 FORMAT_VERSION = 1
-STUDIES = {study.name: study for study in (SWEEP, TIME, UNIMODALITY)}
+STUDIES = {study.name: study for study in (SWEEP, THRESHOLD, TIME, UNIMODALITY)}
 _DRAFT = re.compile(r"\.(.+)\.\d+\.partial")  # of a run that was killed
-_SURFACE_COLUMNS = ("family", "theta_multiple", "theta", "rep", "m", "n", "f", "local_maximum")  # if none is kept
-_TEXT_COLUMNS = ("design", "family", "method")
+_COLUMNS_IF_EMPTY = {
+    "surface.csv": ("family", "theta_multiple", "theta", "rep", "m", "n", "f", "local_maximum"),
+    "differences.csv": DIFFERENCES,
+}
+_TEXT_COLUMNS = ("design", "family", "method", "goal", "versus")
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Run:
     record: dict[str, Any]
     rows: list[Row]
     summary: list[Row]
+    differences: list[Row] = field(default_factory=list)  # between methods, in a threshold study
 
     @property
     def config(self) -> dict[str, Any]:
@@ -117,8 +122,8 @@ def save_run(run: Run, study: Study, unchanged: bool) -> None:
         is_draft = draft and (draft[1] in (LEDGER, "checkpoint.jsonl") or names_of(study.name).fullmatch(draft[1]))
         if is_draft or (path.name in ours and path.name not in study.files and not unchanged):
             path.unlink()
-    for name, table in zip(study.files, (run.rows, run.summary), strict=True):
-        write_csv(run.folder / name, table, list(table[0]) if table else _SURFACE_COLUMNS)
+    for name, table in zip(study.files, (run.rows, run.summary, run.differences), strict=False):
+        write_csv(run.folder / name, table, list(table[0]) if table else _COLUMNS_IF_EMPTY[name])
     write_json(run.folder / RECORD, run.record)
 
 
@@ -129,14 +134,14 @@ def load_run(folder: Path) -> Run:
         record = json.loads((folder / RECORD).read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder} was written by a newer mscan. Upgrade to read it.")
-        rows, summary = (_read_table(folder / name) for name in STUDIES[record["study"]].files)
+        rows, summary, *more = (_read_table(folder / name) for name in STUDIES[record["study"]].files)
         if len(rows) != record["rows"] or not summary:
             raise ValueError(f"{len(rows)} rows where the run wrote {record['rows']}")
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, FileNotFoundError, csv.Error) as error:
         raise InputError(f"The results in {folder} are damaged ({error}). Run the study again.") from None
-    return Run(folder, record, rows, summary)
+    return Run(folder, record, rows, summary, *more)
 
 
 def _read_table(path: Path) -> list[Row]:

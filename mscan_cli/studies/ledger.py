@@ -12,9 +12,10 @@ from mscan_cli.support.output import write_text
 
 LEDGER, RECORD = ".mscan-files", "run.json"
 _SETTING = rf"(\d+x\d+_in_\d+x\d+_)?({'|'.join(FAMILIES)}|{DOTTED_NAME})"
-_TABLES = {"sweep": "trials", "time": "timings", "unimodality": "surface"}
+_TABLES = {"sweep": "trials", "threshold": "signals|differences", "time": "timings", "unimodality": "surface"}
 _FIGURES = {
     "sweep": rf"errors_{_SETTING}|recovery|mean_errors|correction|figure_[12]",
+    "threshold": "power|phase",
     "time": "timing|figure_3",
     "unimodality": rf"surface_{_SETTING}(_theta[\d.e+-]+)?|onset|figure_4",
 }

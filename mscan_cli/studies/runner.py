@@ -17,8 +17,8 @@ from mscan_cli.studies.config import Config
 from mscan_cli.studies.folder import Run, describe_run, earlier_record, save_run
 from mscan_cli.studies.ledger import RECORD, refuse_to_replace
 from mscan_cli.studies.stored import as_stored
-from mscan_cli.studies.study import Study, warm_up
-from mscan_cli.studies.workers import run_locally
+from mscan_cli.studies.study import Row, Study, warm_up
+from mscan_cli.studies.workers import Finished, Work, run_locally
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
 from mscan_cli.support.text import counted
@@ -63,13 +63,7 @@ def run_study(
     config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
     identity |= {"plugins": config.checksums()} if config.checksums() else {}
-    jobs = 1 if study.one_at_a_time else resources.workers
-    if not resources.scheduler:
-        cells = max(design.M * design.N for design in config.designs)
-        require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
-
-    if not resources.scheduler:
-        warm_up(config)
+    jobs = _prepare(study, config, resources)
     started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
     resumed = len(finished)
     notes = [*config.warnings(), *_notes(checkpoint, config, resumed)]
@@ -78,11 +72,8 @@ def run_study(
     waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
     work = partial(study.work, config)
     report(resumed, len(tasks))
-    scheduler = resources.scheduler
     try:
-        with closing(
-            run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)
-        ) as done:
+        with _running(work, waiting, resources, jobs) as done:
             for number, rows in done:
                 checkpoint.add(number, rows)
                 finished[number] = rows
@@ -91,18 +82,48 @@ def run_study(
         if not finished:  # an empty checkpoint would only stand in the way of a corrected config
             checkpoint.path.unlink(missing_ok=True)
 
-    rows, summary = study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
+    rows, *summaries = study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
     facts = {
         "rows": len(rows),
         "seconds": round(time.monotonic() - started, 1),
-        "jobs": "dask" if scheduler else jobs,
+        "jobs": "dask" if resources.scheduler else jobs,
         "tasks_resumed": resumed,
         "notes": notes,
     }
-    run = Run(folder, describe_run(identity, config.designs, facts), rows, summary)
+    run = Run(folder, describe_run(identity, config.designs, facts), rows, *summaries)
     save_run(run, study, unchanged=earlier == config)
     checkpoint.path.unlink()  # so that running again computes again
     return run
+
+
+def run_in_memory(
+    study: Study, config: Config, resources: Resources, report: Callable[[int, int], None]
+) -> tuple[list[Row], ...]:
+    """The study's tables, with nothing written."""
+    jobs, tasks, finished = _prepare(study, config, resources), study.tasks(config), {}
+    for warning in config.warnings():
+        logging.getLogger("mscan_cli").info(warning)
+    report(0, len(tasks))
+    with _running(partial(study.work, config), dict(enumerate(tasks)), resources, jobs) as done:
+        for number, rows in done:
+            finished[number] = rows
+            report(len(finished), len(tasks))
+    return study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
+
+
+def _prepare(study: Study, config: Config, resources: Resources) -> int:
+    """Check the memory and compile, unless a cluster does the work. Returns the number of jobs."""
+    jobs = 1 if study.one_at_a_time else resources.workers
+    if not resources.scheduler:
+        cells = max(design.M * design.N for design in config.designs)
+        require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
+        warm_up(config)
+    return jobs
+
+
+def _running(work: Work, tasks: dict[int, Any], resources: Resources, jobs: int) -> closing[Finished]:
+    scheduler = resources.scheduler
+    return closing(run_on_cluster(work, tasks, scheduler) if scheduler else run_locally(work, tasks, jobs))
 
 
 def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrite: bool) -> Config | None:

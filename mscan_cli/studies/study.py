@@ -17,7 +17,7 @@ from mscan_cli.search.core.score import Found
 from mscan_cli.search.paper.quirks import hartigan_wong
 from mscan_cli.search.plugins import PluginError
 from mscan_cli.studies.config import Config
-from mscan_cli.studies.entries import Entry, method_named
+from mscan_cli.studies.entries import LOCALIZE, Entry, method_named
 from mscan_cli.studies.seeded import uniforms_for
 from mscan_cli.support.arrays import Array
 
@@ -42,8 +42,22 @@ class Trial(NamedTuple):
         theta = config.theta(self.design, self.multiple)
         if uniforms := self._uniforms(config, "matrix"):
             return plant_in_corner(self.design, self.family, theta, uniforms)
-        with self._named_in_faults():
+        with self._named_in_faults(config):
             return plant(self.design, config.family(self.family), theta, self.stream(config, "matrix"))
+
+    def matrices(self, config: Config) -> tuple[Callable[[float], Array], Truth]:
+        """The matrix as a function of θ. The noise, the place and the block's random numbers stay the same."""
+        family, (_, _, m, n) = config.family(self.family), self.design
+        noise, truth = self.draw(config)
+
+        def at(theta: float) -> Array:
+            X = noise.copy()
+            with self._named_in_faults(config):
+                entries = family.draw_coupled(self.stream(config, "block"), theta, m * n)
+            X[np.ix_(truth.rows, truth.columns)] = entries.reshape(m, n)
+            return X
+
+        return at, truth
 
     def method_stream(self, config: Config, entry: Entry) -> np.random.Generator:
         """It goes by the method and not its label, so variants of a method share their starts."""
@@ -51,7 +65,7 @@ class Trial(NamedTuple):
         return Sampler(uniforms, rng) if uniforms else rng
 
     def run(self, config: Config, entry: Entry, matrix: Matrix, rng: np.random.Generator, truth: Truth) -> Found:
-        with self._named_in_faults():
+        with self._named_in_faults(config):
             return entry.run(matrix, rng, truth, config.plugins)
 
     def _uniforms(self, config: Config, purpose: str) -> Uniforms | None:
@@ -61,20 +75,21 @@ class Trial(NamedTuple):
         return uniforms_for(purpose, config.seed, self.design, self.family, number)
 
     @contextmanager
-    def _named_in_faults(self) -> Iterator[None]:
+    def _named_in_faults(self, config: Config) -> Iterator[None]:
         try:
             yield
         except PluginError as error:
-            trial = f"{self.design}, {self.family}, theta {self.multiple:g}, rep {self.rep}"
+            signal = f", theta {self.multiple:g}" if config.multiples else ""
+            trial = f"{self.design}, {self.family}{signal}, rep {self.rep}"
             raise PluginError(f"In the trial of {trial}: {error}") from None
 
     def describe(self, config: Config) -> Row:
         """The leading columns of a table. The design is named only where there are several."""
+        signal = {"theta_multiple": self.multiple, "theta": round(config.theta(self.design, self.multiple), 9)}
         return {
             **({"design": design_name(self.design)} if len(config.designs) > 1 else {}),
             "family": self.family,
-            "theta_multiple": self.multiple,
-            "theta": round(config.theta(self.design, self.multiple), 9),
+            **(signal if config.multiples else {}),
             "rep": self.rep,
         }
 
@@ -89,16 +104,19 @@ def design_name(design: Design) -> str:
 
 
 def trials(config: Config) -> list[Trial]:
-    return [
-        Trial(*identity) for identity in product(config.designs, config.families, config.multiples, range(config.reps))
-    ]
+    """A study that chooses its own signals starts each trial from noise alone."""
+    identities = product(config.designs, config.families, config.multiples or (0.0,), range(config.reps))
+    return [Trial(*identity) for identity in identities]
 
 
 def warm_up(config: Config) -> None:
     """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
     rng = np.random.default_rng(config.seed)
     X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
-    for name in {entry.method for entry in config.methods.values()} & {"auto"} | {"gss", "gmg", "spectral"}:
+    names = ["gss", "gmg", "spectral"]
+    if any(entry.method in ("auto", LOCALIZE) for entry in config.methods.values()):
+        names.append("auto")
+    for name in names:
         method = method_named(name)
         method.run(as_matrix(config, X), rng, method.resolve({}, X.shape))
     if any(entry.options.get("split") == "hartigan_wong" for entry in config.methods.values()):
@@ -109,22 +127,29 @@ def warm_up(config: Config) -> None:
 
 @dataclass(frozen=True)
 class Study:
-    """``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order."""
+    """``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order.
+
+    The first file has the rows, and the second their summary.
+    """
 
     name: str
     keys: Collection[str]
     tasks: Callable[[Config], Sequence[Any]]
     work: Callable[[Config, Any], list[Row]]
-    tables: Callable[[Config, list[Row]], tuple[list[Row], list[Row]]]
-    files: tuple[str, str]
+    tables: Callable[[Config, list[Row]], tuple[list[Row], ...]]
+    files: tuple[str, ...]
     one_at_a_time: bool = False
 
 
 def in_method_order(config: Config, rows: list[Row]) -> list[Row]:
     """Each trial's rows in the config's order, which a checkpoint may not share."""
-    labels = list(config.methods)
-    trials = (rows[start : start + len(labels)] for start in range(0, len(rows), len(labels)))
-    return [row for trial in trials for row in sorted(trial, key=lambda row: labels.index(row["method"]))]
+    labels, goals = list(config.methods), [None, *config.goals]
+
+    def place(row: Row) -> tuple[int, int]:
+        return labels.index(row["method"]), goals.index(row.get("goal"))
+
+    by_trial = grouped(rows, ("design", "family", "theta_multiple", "rep"))
+    return [row for _, own in by_trial for row in sorted(own, key=place)]
 
 
 def grouped(rows: list[Row], keys: Sequence[str]) -> list[tuple[Row, list[Row]]]:

@@ -14,7 +14,7 @@ from mscan_cli.support.output import replacing
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Each has its own marker as well.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#56B4E9", "#999999")
 _MARKERS = "os^Dv*PX"
-_USUAL_ORDER = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle")
+_USUAL_ORDER = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle", "localize")
 _SETTINGS = {
     "font.size": 10,
     "axes.titlesize": 11,

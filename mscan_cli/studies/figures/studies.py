@@ -6,12 +6,18 @@ from pathlib import Path
 from mscan_cli.studies.figures.paper import paper_figures
 from mscan_cli.studies.figures.surface import surface_figures
 from mscan_cli.studies.figures.sweep import sweep_figures
+from mscan_cli.studies.figures.threshold import threshold_figures
 from mscan_cli.studies.figures.timing import timing_figures
 from mscan_cli.studies.folder import Run
 from mscan_cli.studies.ledger import claim, refuse_to_replace
 from mscan_cli.support.plot_style import house_style, save
 
-_DRAWERS = {"sweep": sweep_figures, "time": timing_figures, "unimodality": surface_figures}
+_DRAWERS = {
+    "sweep": sweep_figures,
+    "threshold": threshold_figures,
+    "time": timing_figures,
+    "unimodality": surface_figures,
+}
 
 
 def draw_run(run: Run) -> list[Path]:

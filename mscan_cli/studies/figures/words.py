@@ -10,6 +10,7 @@ PAPER_NAMES = {
 }
 _METHODS = PAPER_NAMES | {
     "auto": "mscan’s default",
+    "localize": "mscan localize, told nothing",
     "las": "LAS",
     "exact": "Exact scan",
     "oracle": "Oracle",
@@ -23,6 +24,7 @@ _QUALIFIERS = {
     "approx": "approximate penalty",
     "sum": "best sum",
 }
+GOAL_NAMES = {"significant": "significant", "most": "mostly right", "exact": "exact"}
 UNIT_SYMBOLS = {"theta_crit": r"$\theta_{\mathrm{crit}}$", "theta_0": r"$\theta_0$"}
 
 

@@ -1,0 +1,88 @@
+"""What a threshold study found, for reading."""
+
+from collections.abc import Callable
+
+from mscan_cli.cli.console import say, say_columns
+from mscan_cli.model.families import FAMILIES
+from mscan_cli.studies.config import Config
+from mscan_cli.studies.folder import Run
+from mscan_cli.studies.study import Row
+
+_NOT_REACHED = "not reached"
+_GOALS = {
+    "significant": "it is significant",
+    "most": "it is mostly right",
+    "exact": "it is exactly right",
+}
+
+
+def say_signals(run: Run) -> None:
+    setting = [key for key in ("design", "family", "goal") if key in run.summary[0]]
+    say(f"The signal θ at which a goal is met in half, and in nine of ten, of {run.config['reps']} matrices:")
+    say_columns(
+        [*setting, "method", "50%", "95% interval", "90%", "limit for 50%"],
+        [
+            [
+                *(row[key] for key in (*setting, "method")),
+                _number(row["theta_50"]),
+                _interval(row["theta_50_low"], row["theta_50_high"]) if row["theta_50"] is not None else "",
+                _number(row["theta_90"]),
+                _number(row["limit_50"]) if row["goal"] == "exact" and row["family"] in FAMILIES else "",
+            ]
+            for row in run.summary
+        ],
+    )
+    if run.differences and len(run.designs) == 1:
+        say()
+        say("The first method's 50% signal less the second's, on the same matrices:")
+        say_columns(
+            [*setting, "method", "versus", "difference", "95% interval"],
+            [
+                [
+                    *(row[key] for key in (*setting, "method", "versus")),
+                    _number(row["difference"]),
+                    _interval(row["difference_low"], row["difference_high"]) if row["difference"] is not None else "",
+                ]
+                for row in run.differences
+            ],
+        )
+
+
+def say_answer(question: Config, summary: list[Row]) -> None:
+    """For one design and family, in standard deviations of the noise where the family is known."""
+    (design,), (name,) = question.designs, question.families
+    in_units: Callable[[float], float] = FAMILIES[name].mean if name in FAMILIES else float
+    unit = "in SDs of the noise" if name in FAMILIES else "as θ"
+
+    def cell(row: Row, key: str) -> float | None:
+        return None if row[key] is None else in_units(row[key])
+
+    say(f"A block of {design}, in {name} noise. The signal that `mscan localize` needs, {unit}:")
+    rows = [
+        [
+            _GOALS[row["goal"]],
+            _number(cell(row, "theta_50")),
+            _interval(cell(row, "theta_50_low"), cell(row, "theta_50_high")) if row["theta_50"] is not None else "",
+            _number(cell(row, "theta_90")),
+        ]
+        for row in summary
+    ]
+    if name in FAMILIES:
+        exact = next(row for row in summary if row["goal"] == "exact")
+        rows.append(["the limit", _number(cell(exact, "limit_50")), "", _number(cell(exact, "limit_90"))])
+    say_columns(["so that", "half of the time", "95% interval", "nine times in ten"], rows)
+    allowed = (design.m + design.n) // 10
+    say(f"Mostly right allows {allowed} wrong {'line' if allowed == 1 else 'lines'}.")
+    if name in FAMILIES:
+        say("Below the limit no method is exactly right that often, even if it is told the size.")
+    say(f"From {question.reps} simulated matrices. Give more --reps to narrow the intervals.")
+
+
+def _number(signal: float | None) -> str:
+    return _NOT_REACHED if signal is None else f"{signal:#.3g}".removesuffix(".")
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return "open-ended"
+    return f"{_number(low)} to {_number(high)}"

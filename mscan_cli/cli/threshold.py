@@ -1,0 +1,58 @@
+"""``mscan threshold``."""
+
+from typing import Annotated
+
+import typer
+
+from mscan_cli.cli import studies
+from mscan_cli.cli.console import progress
+from mscan_cli.support.errors import InputError
+
+# One question should take about half a minute, and its answer needs only two digits.
+_QUICK = {"goals": ["significant", "most", "exact"], "methods": ["localize"], "reps": 10, "precision": 0.06}
+Pair = tuple[int, int] | None
+
+
+def threshold(
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG]", help="A YAML file, or a name from `mscan configs`.")
+    ] = None,
+    shape: Annotated[Pair, typer.Option(metavar="M N", help="The matrix's size, in place of a config.")] = None,
+    block: Annotated[Pair, typer.Option(metavar="m n", help="The block's size, likewise.")] = None,
+    family: Annotated[
+        str | None, typer.Option(metavar="F", help="normal (the default), poisson, rademacher, or a plug-in's.")
+    ] = None,
+    out: studies.Out = None,
+    jobs: studies.Jobs = None,
+    reps: studies.Reps = None,
+    seed: studies.Seed = None,
+    no_figures: studies.NoFigures = False,
+    overwrite: studies.Overwrite = False,
+    plugin: studies.Plugins = None,
+    scheduler: studies.Scheduler = None,
+) -> None:
+    """Find how strong a block must be. With --shape and --block, nothing is written unless you give --out."""
+    from mscan_cli.cli.plugins import read_plugins
+    from mscan_cli.cli.signals import say_answer, say_signals
+    from mscan_cli.studies.config import THRESHOLD_KEYS, parse_config
+    from mscan_cli.studies.runner import run_in_memory
+    from mscan_cli.studies.threshold import THRESHOLD
+
+    if config is not None and (shape or block):
+        raise InputError("Give a config, or --shape and --block, but not both.")
+    if config is not None:
+        loaded = studies.load("threshold", config, plugin, reps=reps, seed=seed, families=family)
+        say_signals(studies.run_config("threshold", loaded, out, jobs, scheduler, no_figures, overwrite))
+        return
+    if not (shape and block):
+        raise InputError("Give a config, or both --shape M N and --block m n.")
+
+    flags = {"name": "threshold", "shape": shape, "block": block, "families": family, "reps": reps, "seed": seed}
+    given = {key: value for key, value in flags.items() if value is not None}
+    question = parse_config(_QUICK | given, THRESHOLD_KEYS, read_plugins(plugin))
+    if out:
+        summary = studies.run_config("threshold", question, out, jobs, scheduler, no_figures, overwrite).summary
+    else:
+        with progress("threshold") as report:
+            summary = run_in_memory(THRESHOLD, question, studies.resources_of(jobs, scheduler), report)[1]
+    say_answer(question, summary)

@@ -1,0 +1,142 @@
+"""A threshold study's power curves or, with several designs, its phase diagram."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.limits import chance_at_best, limit, scan_limit, spectral_threshold
+from mscan_cli.model.planted import Design
+from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
+from mscan_cli.studies.figures.words import GOAL_NAMES, family_name, method_name
+from mscan_cli.studies.folder import Run
+from mscan_cli.studies.threshold import signals_of
+from mscan_cli.support.arrays import Array
+from mscan_cli.support.plot_style import looks
+
+_LIMIT: dict[str, Any] = {"color": "black", "linewidth": 2.0, "label": "The limit"}
+_NEAR = 2.0  # times the limit. The close-up ends there, so that the good methods can be told apart.
+
+
+def threshold_figures(run: Run) -> Iterator[tuple[str, Figure]]:
+    yield ("power", _power(run)) if len(run.designs) == 1 else ("phase", _phase(run))
+
+
+def _power(run: Run) -> Figure:
+    goals, families, (design,) = run.config["goals"], run.config["families"], run.designs.values()
+    figure = Figure((max(7.5, 1 + 3.9 * len(families)), 1.3 + 3 * len(goals)))
+    panels = figure.subplots(len(goals), len(families), sharey=True, squeeze=False)
+    for axes, (goal, family) in zip(panels.ravel(), product(goals, families), strict=True):
+        rows = run.select(run.rows, goal=goal, family=family)
+        reached = [signal for signal in signals_of(rows) if 0 < signal < math.inf] or [1.0]
+        least = limit(design, family, 0.02) if goal == "exact" else None
+        thetas = np.geomspace(0.9 * min(*reached, least or math.inf), 1.1 * max(reached), 400)
+        for method, look in looks(list(run.config["methods"])).items():
+            if len(signals := signals_of(run.select(rows, method=method))):
+                shares = (signals <= thetas[:, None]).mean(axis=1)
+                axes.plot(thetas, shares, label=method_name(method), markevery=0.12, fillstyle="none", **look)
+        if goal == "exact" and family in FAMILIES:
+            axes.plot(thetas, [chance_at_best(design, family, theta) for theta in thetas], zorder=1, **_LIMIT)
+        axes.set(title=f"{family_name(family)}: {GOAL_NAMES[goal]}", xlabel=r"Signal $\theta$", ylim=(-0.03, 1.03))
+        if thetas[-1] > 4 * thetas[0]:
+            _in_logs(axes, "x")
+        axes.grid(alpha=0.25)
+    for axes in panels[:, 0]:
+        axes.set_ylabel("Share of the matrices")
+    figure.suptitle(f"Power for {design} ({run.config['reps']} matrices)")
+    _legend(figure, 5 if len(families) > 2 else 3)
+    return figure
+
+
+def _phase(run: Run) -> Figure:
+    """A row for each goal and, for exact recovery, one more that shows the methods close to the limit."""
+    goals, families = run.config["goals"], run.config["families"]
+    close_up = "exact" in goals and any(family in FAMILIES for family in families)
+    down = len(goals) + 1 if close_up else len(goals)
+    figure = Figure((max(8.5, 1 + 4.1 * len(families)), 1.6 + 3.5 * down))
+    panels = figure.subplots(down, len(families), sharex=True, sharey="row", squeeze=False)
+    designs = dict(sorted(run.designs.items(), key=lambda pair: (pair[1].m * pair[1].n, pair[1])))
+    places = np.arange(len(designs))
+    for axes, (goal, family) in zip(panels.ravel(), product(goals, families), strict=False):
+        if goal == "exact" and family in FAMILIES:
+            _draw_theory(axes, list(designs.values()), family)
+        _draw_methods(axes, run, list(designs), family, goal, np.ones(len(designs)))
+        axes.set_title(f"{family_name(family)}: {GOAL_NAMES[goal]}")
+        _in_logs(axes, "y")
+    for axes in panels[: len(goals), 0]:
+        axes.set_ylabel(r"Signal $\theta$ for half of the matrices")
+    if close_up:
+        for axes, family in zip(panels[-1], families, strict=True):
+            _draw_close_up(axes, run, designs, family)
+        panels[-1, 0].set_ylabel("The same, over the limit")
+    shapes = {design[:2] for design in designs.values()}
+    names = [f"{design.m} × {design.n}" if len(shapes) == 1 else str(design) for design in designs.values()]
+    for axes in panels[-1]:
+        axes.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
+    within = " in {} × {}".format(*shapes.pop()) if len(shapes) == 1 else ""
+    figure.suptitle(
+        f"The signal needed for a block{within} ({run.config['reps']} matrices a point, with 95% intervals)\n"
+        "A method has no point where no signal was enough"
+    )
+    _legend(figure, 4 if len(families) > 2 else 3)
+    return figure
+
+
+def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: str, units: Array) -> None:
+    for method, look in looks(list(run.config["methods"])).items():
+        rows = [row for own in designs for row in run.select(run.summary, design=own, family=family, method=method)]
+        if rows := run.select(rows, goal=goal):
+            columns = ("theta_50", "theta_50_low", "theta_50_high")
+            middle, low, high = (np.array([row[key] or np.nan for row in rows]) / units for key in columns)
+            axes.plot(middle, label=method_name(method), markersize=4.5, linewidth=1.1, fillstyle="none", **look)
+            axes.vlines(np.arange(len(rows)), low, high, color=look["color"], alpha=0.35, linewidth=2.5)
+    axes.grid(alpha=0.2)
+
+
+def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
+    """The paper's thresholds are named where they end, and so are kept out of the legend."""
+    axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
+    for name, threshold in ((r"$\theta_1$", theta_1), ("Theorem 3", lower_bound)):
+        signals = _along(designs, threshold)
+        axes.plot(signals, color="0.5", linewidth=0.9, zorder=1)
+        middle = len(designs) // 2
+        axes.annotate(name, (middle, signals[middle]), (3, 3), textcoords="offset points", color="0.35", size=9)
+    for name, threshold, dashes in ((r"$\theta_0$", theta_0, "--"), ("Spectral threshold", spectral_threshold, "-.")):
+        axes.plot(_along(designs, threshold), color="0.5", linewidth=0.9, linestyle=dashes, zorder=1, label=name)
+
+
+def _draw_close_up(axes: Axes, run: Run, designs: dict[str, Design], family: str) -> None:
+    limits = _along(list(designs.values()), partial(limit, family=family))
+    axes.plot(limits / limits, zorder=1, **_LIMIT)
+    if family == "normal":
+        ratios = _along(list(designs.values()), scan_limit) / limits
+        axes.plot(ratios, color="black", linestyle=":", linewidth=1.5, label="The exact scan, by calculation")
+        axes.plot(_along(list(designs.values()), theta_0) / limits, color="0.5", linewidth=0.9, linestyle="--")
+    _draw_methods(axes, run, list(designs), family, "exact", limits)
+    axes.set_ylim(0.95, _NEAR)
+
+
+def _along(designs: list[Design], signal: Callable[[Design], float | None]) -> Array:
+    return np.array([signal(design) or np.nan for design in designs])
+
+
+def _in_logs(axes: Axes, side: str) -> None:
+    axes.set(**{f"{side}scale": "log"})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _legend(figure: Figure, across: int) -> None:
+    """Each label once. Matplotlib calls a line that has none "_child" and a number."""
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    named = {label: line for label, line in lines.items() if not label.startswith("_child")}
+    figure.legend(named.values(), named, loc="outside lower center", ncols=min(across, len(named)))
