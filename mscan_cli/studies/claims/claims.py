@@ -15,8 +15,9 @@ WEAK = (1.0, 1.5)
 _TWOFOLD = 0.7  # in Err: twice as many mismatches
 _SURFACE_HINDSIGHT = (
     "at first every matrix had to have one maximum, and now their mean has to be below 1.5. "
-    "The search was also changed, to start each size from its neighbours."
+    "Our own search was also added then."
 )
+_SEARCHES = {"neighbours": "our search", "restarts": "the paper's search"}
 _SCANS = ("adaptive", "gss")
 
 
@@ -26,20 +27,18 @@ def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gs
         _same_signal("Both scans reach exact recovery at about the same signal", settings, adaptive, gss),
         Claim(
             "Golden section is better than adaptive LAS at weak signal",
-            "Mean Err up to 1.5 θ_crit, adaptive less gss,",
+            "How much lower its mean Err is, up to 1.5 θ_crit",
             {str(cell): err_gap(cell, adaptive, gss, WEAK) for cell in settings},
             above=0,
-            sentence="Up to 1.5 θ_crit its mean Err is lower by {}.",
         ),
         *(
             Claim(
                 f"{name} beats spectral",
-                f"Mean Err over all signals, spectral less {method},",
+                "How much lower its mean Err is",
                 {str(cell): err_gap(cell, _spectral(cell), label) for cell in settings},
                 above=0,
-                sentence="Spectral's mean Err less its own is {}.",
             )
-            for name, method, label in (("Adaptive LAS", "adaptive", adaptive), ("Golden section", "gss", gss))
+            for name, label in (("Adaptive LAS", adaptive), ("Golden section", gss))
         ),
     ]
 
@@ -47,11 +46,10 @@ def scan_claims(settings: list[Cell], adaptive: str = "adaptive", gss: str = "gs
 def _same_signal(statement: str, settings: list[Cell], adaptive: str, gss: str) -> Claim:
     return Claim(
         statement,
-        "θ for 50% recovery, adaptive less gss, in θ_crit,",
+        "How much more adaptive LAS needs for 50%, in θ_crit",
         {str(cell): recovery_gap(cell, adaptive, gss) for cell in settings},
         above=-0.25,
         below=0.25,
-        sentence="For half of the blocks to be exact, their signals differ by {} θ_crit.",
     )
 
 
@@ -63,25 +61,23 @@ def accuracy_claims(run: Run | None, *, imbalanced: bool) -> list[Claim]:
     settings = cells(run, methods=(*_SCANS, "gmg"))
     like_spectral = Claim(
         "Adaptive LAS is like spectral at weak signal",
-        "Mean Err up to 1.5 θ_crit, spectral less adaptive,",
+        "How much lower its mean Err is, up to 1.5 θ_crit",
         {str(cell): err_gap(cell, _spectral(cell), "adaptive", WEAK) for cell in settings},
         above=-_TWOFOLD,
         below=_TWOFOLD,
-        sentence="Up to 1.5 θ_crit their mean Errs differ by {}.",
         hindsight="the range was widened from ±0.5.",
     )
     gap_method = Claim(
         "The marginal gap method is far worse",
-        "Mean Err over all signals, gmg less the next worst method,",
+        "How much higher its mean Err is than the next worst",
         {str(cell): min(err_gap(cell, "gmg", rival) for rival in (*_SCANS, _spectral(cell))) for cell in settings},
         above=1,
-        sentence="Its mean Err is {} above the next worst.",
     )
     return [*scan_claims(settings), *([like_spectral] if imbalanced else []), gap_method]
 
 
 def text_start_claim(run: Run | None) -> Claim:
-    statement = "The first of these again, from the text's start of 25 × 25"
+    statement = "Both reach it at about the same signal, from the text's start"
     claim = _same_signal(statement, cells(run, methods=_SCANS), *_SCANS)
     return replace(claim, hindsight="this study was added once the claim had failed from the code's start.")
 
@@ -102,7 +98,7 @@ def corner_claims(random_place: Run | None, *published: Run | None) -> list[Clai
             str(corner): mean_of(other.table(method, "err") - corner.table(method, "err")) for corner, other in chosen
         }
 
-    measure = "Mean Err over all signals, at a random place less in the corner,"
+    measure = "How much lower its mean Err is in the corner"
     return [
         claim
         for name, method in (("adaptive LAS", "adaptive"), ("golden section", "gss"))
@@ -112,7 +108,6 @@ def corner_claims(random_place: Run | None, *published: Run | None) -> list[Clai
                 measure,
                 gains(method, discrete=True),
                 above=0,
-                sentence="There its mean Err is lower by {}.",
             ),
             Claim(
                 "It makes no difference in normal noise, where no sums tie",
@@ -120,7 +115,6 @@ def corner_claims(random_place: Run | None, *published: Run | None) -> list[Clai
                 gains(method, discrete=False),
                 above=-0.2,
                 below=0.2,
-                sentence="The mean Errs differ by {}.",
             ),
         )
     ]
@@ -130,13 +124,12 @@ def correction_claims(**runs: Run | None) -> list[Claim]:
     return [
         Claim(
             f"Dividing by √(mn) makes adaptive LAS better in the {name} design",
-            "Mean Err over all signals, as printed less corrected,",
+            "How much lower its mean Err is",
             {
                 str(cell): err_gap(cell, "adaptive", "adaptive_corrected")
                 for cell in cells(run, methods=("adaptive_corrected",))
             },
             above=0,
-            sentence="On the same matrices, mean Err falls by {}.",
             hindsight="the claim was made because the curves had differed.",
         )
         for name, run in runs.items()
@@ -155,34 +148,23 @@ def timing_claims(timing: Run | None) -> list[Claim]:
             "Its elapsed time over the slower scan's",
             least_ratio(("spectral_full",), _SCANS),
             above=3,
-            sentence="It takes {} times as long as the slower scan.",
         ),
         Claim(
             "The marginal gap method is the fastest",
-            "The next fastest method's elapsed time over gmg's",
+            "The next fastest method's elapsed time over its own",
             least_ratio((*_SCANS, "spectral_full"), ("gmg",)),
             above=1,
-            sentence="The next takes {} times as long.",
-        ),
-        *(
-            Claim(
-                f"{name} is not far behind it",
-                "Its elapsed time over gmg's",
-                least_ratio((method,), ("gmg",)),
-                below=10,
-                sentence="It takes {} times as long as the gap method.",
-                hindsight="the limit of 10 was first set for the faster scan alone, and now each scan must meet it.",
-            )
-            for name, method in (("Adaptive LAS", "adaptive"), ("Golden section", "gss"))
         ),
     ]
 
 
-def surface_claims(unimodality: Run | None) -> list[Claim]:
+def surface_claims(*runs: Run | None) -> list[Claim]:
     def over_matrices(measure: Callable[[Cell, Row], int]) -> dict[str, Estimate]:
         return {
-            str(cell): mean_of(np.array([[measure(cell, row) for row in cell.summary]], float))
-            for cell in cells(unimodality)
+            f"{cell}, {_SEARCHES[cell.run.config.get('search', 'restarts')]}": mean_of(
+                np.array([[measure(cell, row) for row in cell.summary]], float)
+            )
+            for cell in cells(*runs)
         }
 
     return [
@@ -191,7 +173,6 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             "The mean number of local maxima",
             over_matrices(lambda _, row: row["local_maxima"]),
             below=1.5,
-            sentence="A matrix has {} local maxima on average.",
             hindsight=_SURFACE_HINDSIGHT,
         ),
         Claim(
@@ -199,7 +180,6 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             "The mean number of local maxima more than 5 sizes from every edge",
             over_matrices(_inner_maxima),
             below=1.5,
-            sentence="There it has {} on average.",
             hindsight="this claim was added once the first had failed with plain restarts, and so was its margin of 5.",
         ),
         Claim(
@@ -207,7 +187,6 @@ def surface_claims(unimodality: Run | None) -> list[Claim]:
             "The mean of the larger of the peak's two errors in size",
             over_matrices(lambda _, row: peak_error(row)),
             below=3,
-            sentence="The peak is {} lines off on average.",
             hindsight="at first every matrix had to be inside the range, and now only their mean.",
         ),
     ]
@@ -224,10 +203,9 @@ def onset_claims(onset: Run | None) -> list[Claim]:
     return [
         Claim(
             "The surface is unimodal by the paper's signal, 2 θ_crit",
-            "The signal from which most matrices have one local maximum, in θ_crit,",
+            "The signal from which most matrices have one local maximum, in θ_crit",
             {str(cell): cell.onset(lambda row: row["local_maxima"] == 1) for cell in cells(onset)},
             below=2,
-            sentence="Most matrices have a single peak from {} θ_crit on.",
             hindsight="the question was asked once the surface at that signal was known.",
         )
     ]
@@ -237,13 +215,12 @@ def growth_claims(growth: Run | None) -> list[Claim]:
     return [
         Claim(
             f"Not knowing the size costs {name} essentially nothing",
-            f"θ for 50% recovery, {method} less oracle_las, in θ₀,",
+            "How much more it needs for 50% than LAS told the size, in θ₀",
             {
                 str(cell): recovery_gap(cell, method, "oracle_las")
                 for cell in cells(growth, methods=(method, "oracle_las"))
             },
             below=0.1,
-            sentence="It needs {} θ₀ more signal than LAS told the size.",
         )
         for name, method in (("adaptive LAS", "adaptive"), ("`auto`", "auto"))
     ]
@@ -254,12 +231,11 @@ def auto_claims(*runs: Run | None) -> list[Claim]:
     return [
         Claim(
             "`auto` beats each of the paper's methods, even corrected",
-            "Mean Err over all signals, the best of those four less auto,",
+            "How much lower its mean Err is than the best of those four",
             {
                 str(cell): min(err_gap(cell, rival, "auto") for rival in rivals)
                 for cell in cells(*runs, methods=(*rivals, "auto"))
             },
             above=0,
-            sentence="Its mean Err is {} below the best of them.",
         )
     ]

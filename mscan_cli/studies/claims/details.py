@@ -1,11 +1,11 @@
 """The second page of the reproduction report: the rules, every setting, and all the figures."""
 
-from collections.abc import Iterable, Sequence
-
 from mscan_cli.studies.claims import claims
 from mscan_cli.studies.claims.estimates import RESAMPLES, Cell, cells, from_resamples, mean_of, recovery_signals
+from mscan_cli.studies.claims.markdown import number, table
 from mscan_cli.studies.claims.verdicts import RULE, Claim
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.study import Row
 
 DETAILS_TITLE = "# Reproduction report: rules and tables"
 _HINDSIGHT = (
@@ -39,20 +39,38 @@ def details(runs: dict[str, Run], sections: list[tuple[str, list[Claim]]]) -> st
         "## The same claims, of the corrected algorithms",
         *(part for claim in corrected for part in _details(claim)),
     ]
+    corner = claims.corner_claims(*map(runs.get, ("random_place", "published_balanced", "published_imbalanced")))
+    if further := [part for claim in (*corner, *claims.growth_claims(runs.get("growth"))) for part in _details(claim)]:
+        parts += ["## Further studies", *further]
     parts += ["## The penalty, and the choice among restarts", *_variants(runs.get("variants")), "## The studies"]
     for name, run in runs.items():
-        extras = {"sweep": _growth if name == "growth" else lambda run: _recovery(cells(run)), "time": _times}
-        summary = extras.get(run.record["study"], lambda _: [_SURFACE_CAUTION])
-        parts += [
-            f"### {name}",
-            *_figures(run),
-            *([] if name.startswith(("auto", "variants", "random")) else summary(run)),
-        ]
+        parts += [f"### {name}", *_figures(run), *_tables(name, run)]
     return "\n\n".join(parts) + "\n"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
+def _tables(name: str, run: Run) -> list[str]:
+    if run.record["study"] == "threshold":
+        return _signals(run)
+    if run.record["study"] == "time":
+        return _times(run)
+    if run.record["study"] == "unimodality":
+        return [_SURFACE_CAUTION] if run.config.get("search") == "neighbours" else []
+    if name == "growth":
+        return _growth(run)
+    return [] if name in ("variants", "random_place") else _recovery(cells(run))
+
+
+def _signals(run: Run) -> list[str]:
+    def cell_of(row: Row) -> str:
+        if row["theta_50"] is None:
+            return "not reached"
+        return f"{number(row['theta_50'])} ({number(row['theta_50_low'])} to {number(row['theta_50_high'], '∞')})"
+
+    methods, rows = list(run.config["methods"]), []
+    for cell in cells(run):
+        if own := run.select(cell.summary, goal="exact"):
+            rows.append([cell, number(own[0]["limit_50"]), *map(cell_of, own)])
+    return ["The signal θ at which half of the blocks are exact.", table(["Setting", "The limit", *methods], rows)]
 
 
 def _details(claim: Claim) -> list[str]:
@@ -60,7 +78,10 @@ def _details(claim: Claim) -> list[str]:
         return []
     rows = [[setting, estimate, claim.judge(estimate)] for setting, estimate in claim.findings.items()]
     hindsight = f" *Set after the data were seen:* {claim.hindsight}" if claim.hindsight else ""
-    return [f"**{claim.statement}.** {claim.rule}.{hindsight}", table(["Setting", "Measured", "Verdict"], rows)]
+    return [
+        f"**{claim.statement}.** {claim.measure}: it should be {claim.range}.{hindsight}",
+        table(["Setting", "Measured", "Verdict"], rows),
+    ]
 
 
 def _figures(run: Run) -> list[str]:

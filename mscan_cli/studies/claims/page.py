@@ -1,54 +1,88 @@
-"""The reproduction report: one page of verdicts, and a second with the rules and tables behind them."""
+"""The reproduction report: one page of findings and verdicts, and a second with every interval and figure."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from mscan_cli.studies.claims import claims
-from mscan_cli.studies.claims.details import DETAILS_TITLE, details, table
-from mscan_cli.studies.claims.verdicts import Claim
-from mscan_cli.studies.folder import load_run
+from mscan_cli.studies.claims import claims, distance
+from mscan_cli.studies.claims.details import DETAILS_TITLE, details
+from mscan_cli.studies.claims.estimates import cells
+from mscan_cli.studies.claims.markdown import number, table
+from mscan_cli.studies.claims.opening import findings
+from mscan_cli.studies.claims.verdicts import FAILS, HOLDS, NOT_RUN, UNCLEAR, Claim
+from mscan_cli.studies.folder import Run, load_run
 from mscan_cli.studies.ledger import RECORD
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import write_text
 
 STUDIES = (
-    *("published_balanced", "published_imbalanced", "timing", "unimodality", "onset", "growth"),
-    *("text_start", "balanced", "imbalanced", "variants", "random_place", "auto_balanced", "auto_imbalanced"),
+    *("published_balanced", "published_imbalanced", "timing", "unimodality", "plain_restarts", "onset", "phase"),
+    *("text_start", "balanced", "imbalanced", "variants", "auto_balanced", "auto_imbalanced", "growth", "random_place"),
 )
 _TITLE = "# Reproduction report"
 _OPENING = (
-    "Liu and Arias-Castro, *A Multiscale Scan Statistic for Adaptive Submatrix Localization* (KDD 2019), run again. "
-    "Each claim is judged on the algorithms as the authors' code ran them. Err is log(1 + mismatched rows and "
-    "columns), and a number is the mean over the designs and noise families. [The second page](details.md) "
-    "has the rules, every setting and all the figures. `mscan report` writes both from the tables beside them."
+    "We ran Liu and Arias-Castro's *A Multiscale Scan Statistic for Adaptive Submatrix Localization* (KDD 2019) again, "
+    "and took up its open questions."
 )
-_EQUALITY = (
-    "Figures 1 and 2 use R's random numbers under the paper's seed, 100. On the trials compared, their counts "
-    "equal those of the authors' scripts. We claim no more, since we lack the numbers behind the printed figures. "
+_TERMS = """\
+An m × n block of signal θ lies in an M × N matrix of noise.
+
+| Term | Meaning |
+| --- | --- |
+| Err | log(1 + the rows and columns that are wrong) |
+| θ_crit | the paper's unit of signal: the root of the greatest of log M / n, log N / m and log(MN) / (m + n) |
+| θ₀ | Theorem 1's asymptotic threshold for exact recovery, when the size is known |
+| θ₁ | the signal that Theorem 2 proves to be enough for the scan |
+| the limit | the least θ at which any method can be exact half of the time, [calculated](../docs/methods.md#how-much-signal-is-needed) for the size at hand |
+
+The paper states its claims in words, so the measures and ranges below are ours. A claim **holds** if the measure's 95% \
+interval lies inside the range, **fails** if it lies outside, and is otherwise **unclear**. A † marks a rule that was \
+set or changed after we had seen the data, which weakens its verdict. [The second page](details.md) has every interval, \
+and says what each † stands for. `mscan report` writes both pages from the tables beside them."""  # noqa: E501
+_AS_PUBLISHED = (
+    "`published_balanced` makes every choice of the authors' code and draws R's random numbers, where `balanced` "
+    "follows the paper's text with its slips corrected. We lack the numbers behind the printed figures, so we claim "
+    "equality with the scripts and no more."
+)
+_BOXES = (
+    "As in the paper, outliers are not drawn, and the spectral method is told which cluster is nearer the truth. "
     "The axis shows the true θ, which the paper labels 0.1 lower."
 )
-_TIMES = "These are the times of this implementation, whose gap method takes about a millisecond. The paper timed R."
-_CORNER = (
-    "The authors plant the block in the top left corner, and ties between sums go to the lower index. Whole numbers "
-    "tie often, so in the Poisson and Rademacher panels of Figures 1 and 2 that favours the truth."
+_START = (
+    "The authors' code starts adaptive LAS at 5 × 5, and their text at 25 × 25. From the smaller start it ends at a "
+    "huge false block up to a stronger signal. The last line is from the config `text_start`."
+)
+_TIMES = (
+    "These are the times of our code, and the paper timed R, so only the order of the methods is judged. Adaptive LAS "
+    "takes the steps of the authors' code. Golden section is ours, with its corrections."
+)
+_SEARCHES = (
+    "The surface is the best score at each size, which a search can only approach. The paper restarts LAS 100 times "
+    "at each size (config `plain_restarts`). That stops short at some sizes, and each such dip makes false peaks. Our "
+    "search also starts each size from its neighbours' blocks (config `unimodality`), and the figure is drawn with it."
 )
 _CORRECTION = (
     "Steps 2 and 4 of Algorithm 2 divide the sum of j lines by √j, where the statistic divides by √(mn). That leaves "
-    "the penalty almost without weight, so the climb drifts to a huge false block. mscan corrects it by default."
+    "the penalty almost without weight, so the climb drifts to a huge false block. mscan corrects it by default, and "
+    "[the slip in Algorithm 3](../docs/differences.md#corrections) too."
 )
-_START = (
-    "The authors' code starts adaptive LAS at 5 × 5, and their text at 25 × 25. From the smaller start it ends at the "
-    "huge false block up to a stronger signal, which decides where these verdicts fail."
+_PHASE = (
+    "For each matrix the noise was held fixed, and θ was bisected until the method was just exact. The tables give the "
+    "median of those signals over the limit. The paper's methods run with their corrections and the exact penalty. "
+    "They and `auto` are told that the noise is standard, and `localize` is told nothing. A block that is missing from "
+    "a table has no limit: no signal makes any method exact half of the time."
 )
-
-
-class _Section(NamedTuple):
-    title: str
-    study: str
-    figure: str  # a file's name, if there is one
-    claims: list[Claim]
-    heading: str = "The paper says"
-    lead: str = ""
+_DESIGNS = (
+    "In the paper's own two designs (configs `auto_balanced` and `auto_imbalanced`, with the approximate penalty), the "
+    "thresholds and the methods' 50% signals are these multiples of the limit. `oracle` is the estimator that the "
+    "limit describes, so its column tests the calculation."
+)
+_MINIMAX = (
+    "The paper conjectures that its scan is essentially minimax. To be exact, the scan must at least rank the truth "
+    "above each block with one line more or less. We calculated the signal for that in normal noise, with "
+    f"m = n = M^{distance.GROWTH}. It stays above θ₀ as the matrix grows, while the limit stays below. The dotted line "
+    "in the phase diagram is the same calculation, beside the simulations. This is evidence, and not a proof."
+)
+_WORDS = {HOLDS: "holds", FAILS: "**fails**", UNCLEAR: "*unclear*"}
 
 
 def write_report(folder: Path) -> list[Claim]:
@@ -59,44 +93,74 @@ def write_report(folder: Path) -> list[Claim]:
     for page, title in ((folder / "README.md", _TITLE), (folder / "details.md", DETAILS_TITLE)):
         if page.exists() and not page.read_bytes().startswith(title.encode()):
             raise InputError(f"{page} is not a report of ours, and would be lost. Move it first.")
-    balanced, imbalanced, timing, unimodality, onset, growth, *_, random_place, auto_balanced, auto_imbalanced = map(
-        runs.get, STUDIES
-    )
-    correction = claims.correction_claims(balanced=balanced, imbalanced=imbalanced)
-    corner = claims.corner_claims(random_place, balanced, imbalanced)
-    questions = [
-        *claims.onset_claims(onset),
-        *claims.growth_claims(growth),
-        *claims.auto_claims(auto_balanced, auto_imbalanced),
-    ]
+    judged = _judged(runs)
+    write_text(folder / "details.md", details(runs, list(judged.items())))
+    write_text(folder / "README.md", "\n\n".join(filter(None, _first_page(folder, runs, judged))) + "\n")
+    return [claim for own in judged.values() for claim in own]
+
+
+def _judged(runs: dict[str, Run]) -> dict[str, list[Claim]]:
+    """The claims, under the titles of their sections."""
+    run = runs.get
+    balanced, imbalanced = run("published_balanced"), run("published_imbalanced")
+    return {
+        "Figure 1: the balanced design": claims.accuracy_claims(balanced, imbalanced=False),
+        "Figure 2: the imbalanced design": [
+            *claims.accuracy_claims(imbalanced, imbalanced=True),
+            claims.text_start_claim(run("text_start")),
+        ],
+        "Figure 3: time": claims.timing_claims(run("timing")),
+        "Figure 4: unimodality": claims.surface_claims(run("unimodality"), run("plain_restarts")),
+        "When the surface has one peak": claims.onset_claims(run("onset")),
+        "The slip in Algorithm 2": claims.correction_claims(balanced=balanced, imbalanced=imbalanced),
+        "Our default method": claims.auto_claims(run("auto_balanced"), run("auto_imbalanced")),
+    }
+
+
+def _first_page(folder: Path, runs: dict[str, Run], judged: dict[str, list[Claim]]) -> Iterator[str]:
+    def figure(study: str, name: str, remark: str = "") -> str:
+        if not (folder / study / f"{name}.png").is_file():
+            return ""
+        return f"![{name}]({study}/{name}.png)\n\nFrom the config `{study}`. {remark}".rstrip()
+
+    yield from (_TITLE, _OPENING, "\n".join(f"- {sentence}" for sentence in findings(runs)), "## Terms", _TERMS)
     sections = [
-        _Section(
-            "Figure 1: the balanced design",
-            STUDIES[0],
-            "figure_1",
-            claims.accuracy_claims(balanced, imbalanced=False),
-            lead=_EQUALITY
-            if balanced and balanced.config.get("stream") == "r" and balanced.config["seed"] == 100
-            else "",
-        ),
-        _Section(
-            "Figure 2: the imbalanced design",
-            STUDIES[1],
-            "figure_2",
-            [*claims.accuracy_claims(imbalanced, imbalanced=True), claims.text_start_claim(runs.get("text_start"))],
-            lead=_START,
-        ),
-        _Section("Figure 3: time", "timing", "figure_3", claims.timing_claims(timing), lead=_TIMES),
-        _Section("Figure 4: unimodality", "unimodality", "figure_4", claims.surface_claims(unimodality)),
-        _Section("One line to correct", STUDIES[1], "correction", correction, "We say", _CORRECTION),
-        _Section("The block in the corner", "random_place", "", corner, "We say", _CORNER),
-        _Section("What the paper leaves open", "onset", "onset", questions, "The question is whether"),
+        (_AS_PUBLISHED, figure("published_balanced", "figure_1", _BOXES)),
+        (_START, figure("published_imbalanced", "figure_2", _BOXES)),
+        (_TIMES, figure("timing", "figure_3")),
+        (_SEARCHES, figure("unimodality", "figure_4")),
+        ("This too is by our search.", figure("onset", "onset")),
+        (_CORRECTION, figure("published_imbalanced", "correction")),
+        ("All five methods run on the same matrices, from 0.5 θ_crit on.", figure("auto_balanced", "recovery")),
     ]
-    parts = [_TITLE, _OPENING]
-    for title, study, figure, own, heading, lead in sections:
-        rows = [[claim.statement, claim.finding, f"**{claim.verdict}**"] for claim in own]
-        pictures = [f"![{title}]({study}/{figure}.png)"] if (folder / study / f"{figure}.png").is_file() else []
-        parts += [f"## {title}", *([lead] if lead else []), table([heading, "We find", "Verdict"], rows), *pictures]
-    write_text(folder / "details.md", details(runs, [(section.title, section.claims) for section in sections]))
-    write_text(folder / "README.md", "\n\n".join(parts) + "\n")
-    return [claim for section in sections for claim in section.claims]
+    for (title, own), (lead, picture) in zip(judged.items(), sections, strict=True):
+        yield from (f"## {title}", lead, _verdicts(own), picture)
+
+    yield "## How near the limit each method comes"
+    if "phase" in runs:
+        yield from (_PHASE, figure("phase", "phase"), *distance.phase_tables(runs["phase"]))
+    shown = ("oracle", "auto", "adaptive", "gss", "spectral")
+    if settings := cells(runs.get("auto_balanced"), runs.get("auto_imbalanced"), methods=shown):
+        yield from (_DESIGNS, distance.designs_table(settings))
+    yield from ("## Is the scan minimax?", _MINIMAX, distance.minimax_table())
+
+
+def _verdicts(own: list[Claim]) -> str:
+    """A column for each setting, so that nothing is averaged and none is dropped."""
+    cells_of = [
+        {
+            name or "We find": f"{number(estimate.value, 'beyond the sweep')}, {_WORDS[claim.judge(estimate)]}"
+            for name, estimate in zip(claim.short_names(), claim.findings.values(), strict=True)
+        }
+        for claim in own
+    ]
+    settings = list(dict.fromkeys(name for found in cells_of for name in found)) or ["We find"]
+    rows = [
+        [
+            f"{claim.statement} †" if claim.hindsight else claim.statement,
+            f"{claim.measure}: {claim.range}",
+            *(found.get(name, NOT_RUN) for name in settings),
+        ]
+        for claim, found in zip(own, cells_of, strict=True)
+    ]
+    return table(["Claim", "Measure and range", *settings], rows)

@@ -8,21 +8,20 @@ from mscan_cli.studies.claims.estimates import Estimate
 HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
 RULE = (
     "Each claim says that a measure lies in a range. In one setting it *holds* if the whole interval is inside that "
-    "range, *does not hold* if the whole interval is outside it, and is *unclear* otherwise. Where settings disagree, "
-    "the verdict names them. Intervals are 95% unless stated, and are not adjusted for their number."
+    "range, *does not hold* if the whole interval is outside it, and is *unclear* otherwise. "
+    "Intervals are 95%, and are not adjusted for their number."
 )
 
 
 @dataclass(frozen=True)
 class Claim:
-    """The range excludes its ends. ``sentence`` says what was found, with {} for the mean over the settings."""
+    """``findings`` has the ``measure`` in each setting. The range excludes its ends."""
 
     statement: str
     measure: str
     findings: dict[str, Estimate]
     above: float = -math.inf
     below: float = math.inf
-    sentence: str = "{}"
     hindsight: str = ""  # how the rule changed after the data were seen
 
     def judge(self, estimate: Estimate) -> str:
@@ -34,33 +33,23 @@ class Claim:
     @property
     def verdict(self) -> str:
         settings: dict[str, list[str]] = {}
-        for name, estimate in zip(self._short_names(), self.findings.values(), strict=True):
+        for name, estimate in zip(self.short_names(), self.findings.values(), strict=True):
             settings.setdefault(self.judge(estimate), []).append(name)
         if len(settings) < 2:
             return next(iter(settings), NOT_RUN)
         return "; ".join(f"{own} for {_in_a_row(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings)
 
-    def _short_names(self) -> list[str]:
+    def short_names(self) -> list[str]:
         """The settings, without the parts that all of them share."""
         parts = [name.split(", ") for name in self.findings]
-        return [" ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
+        return [", ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
 
     @property
-    def finding(self) -> str:
-        values = [estimate.value for estimate in self.findings.values() if not math.isnan(estimate.value)]
-        if not values:
-            return "It is not within the range of signals." if self.findings else ""
-        beyond = f" In {len(self.findings) - len(values)} of {len(self.findings)} settings it is beyond the sweep."
-        beyond *= len(values) < len(self.findings)
-        mean = sum(values) / len(values)
-        return self.sentence.format(f"{mean:z.{0 if abs(mean) >= 10 else 2}f}".replace("-", "−")) + beyond
-
-    @property
-    def rule(self) -> str:
-        limits = ([f"above {self.above:g}"] if self.above > -math.inf else []) + (
-            [f"below {self.below:g}"] if self.below < math.inf else []
-        )
-        return f"{self.measure} is {' and '.join(limits)}".replace(" -", " −")
+    def range(self) -> str:
+        low, high = (f"{end:g}".replace("-", "−") for end in (self.above, self.below))
+        if self.below == math.inf:
+            return f"above {low}"
+        return f"below {high}" if self.above == -math.inf else f"between {low} and {high}"
 
 
 def _in_a_row(names: list[str]) -> str:

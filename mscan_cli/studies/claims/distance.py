@@ -1,0 +1,83 @@
+"""How far each method and each theorem lies from the limit: the paper's open questions."""
+
+import math
+from collections.abc import Iterator
+
+from mscan_cli.model.limits import limit, scan_limit
+from mscan_cli.model.planted import Design
+from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
+from mscan_cli.studies.claims.estimates import Cell, recovery_signals
+from mscan_cli.studies.claims.markdown import number, table
+from mscan_cli.studies.figures.words import family_name
+from mscan_cli.studies.folder import Run
+
+GROWTH = 0.7  # the block's side is the matrix's to this power
+POWERS = (3, 6, 9, 12)  # of ten, for the matrix's side
+_SHOWN = ("oracle", "auto", "adaptive", "gss", "spectral")
+
+
+def swept_over_limit(cell: Cell, method: str) -> float:
+    """A sweep's 50% signal over the limit. It is infinite if that signal lies beyond the sweep."""
+    unit = cell.run.record["designs"][cell.design][cell.run.config["theta_unit"]]
+    return float(recovery_signals(cell, method, 0.5)[0] * unit / _limit(cell))
+
+
+def theorems_over_limit(cell: Cell) -> tuple[float, float, float]:
+    """Theorem 3's bound, θ₀ and θ₁."""
+    design = cell.run.designs[cell.design]
+    return lower_bound(design) / _limit(cell), theta_0(design) / _limit(cell), theta_1(design) / _limit(cell)
+
+
+def over_limit(phase: Run, family: str, method: str) -> dict[Design, float]:
+    """For each design in which a limit exists. It is infinite where the method never gets there."""
+    return {
+        design: (row["theta_50"] or math.inf) / row["limit_50"]
+        for name, design in phase.designs.items()
+        for row in phase.select(phase.summary, design=name, family=family, method=method, goal="exact")
+        if row["limit_50"]
+    }
+
+
+def phase_tables(phase: Run) -> Iterator[str]:
+    for family in phase.config["families"]:
+        ratios = {method: over_limit(phase, family, method) for method in phase.config["methods"]}
+        if designs := list(next(iter(ratios.values()))):
+            header = [family_name(family), *(f"{design.m} × {design.n}" for design in designs)]
+            limits = ["the limit, as θ", *(number(limit(design, family)) for design in designs)]
+            rows = [
+                [f"`{method}`", *(number(ratio, "never") for ratio in own.values())] for method, own in ratios.items()
+            ]
+            yield table(header, [limits, *rows])
+
+
+def designs_table(settings: list[Cell]) -> str:
+    rows = [
+        [
+            cell,
+            number(_limit(cell) / cell.run.record["designs"][cell.design]["theta_crit"]),
+            *map(number, theorems_over_limit(cell)),
+            *(number(swept_over_limit(cell, method), "beyond the sweep") for method in _SHOWN),
+        ]
+        for cell in settings
+    ]
+    return table(["Setting", "The limit, in θ_crit", "Theorem 3", "θ₀", "θ₁", *(f"`{own}`" for own in _SHOWN)], rows)
+
+
+def growing(power: int) -> Design:
+    side, block = 10**power, round(10 ** (GROWTH * power))
+    return Design(side, side, block, block)
+
+
+def minimax_table() -> str:
+    designs = [growing(power) for power in POWERS]
+    return table(
+        ["M = N", *(f"10^{power}" for power in POWERS)],
+        [
+            ["the limit, over θ₀", *(number((limit(own, "normal") or math.nan) / theta_0(own)) for own in designs)],
+            ["the exact scan, over θ₀", *(number(scan_limit(own) / theta_0(own)) for own in designs)],
+        ],
+    )
+
+
+def _limit(cell: Cell) -> float:
+    return limit(cell.run.designs[cell.design], cell.family) or math.nan
