@@ -104,6 +104,7 @@ def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
         leaves_noise=blocks.fit.factors.is_noise,
         diffuse=groups.diffuse,
         too_small=groups.too_small,
+        cut_short=blocks.cut_short,
     )
 
 

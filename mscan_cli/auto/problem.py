@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mscan_cli.auto.background.repeats import Symmetry
+from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.request import Request
 from mscan_cli.search.core.matrix import Matrix
@@ -26,11 +27,13 @@ class Problem(NamedTuple):
     level_shares: tuple[float, float] = (0.0, 0.0)
     start: Sequence[Layer] = ()
     turned: bool = False
+    efforts: Efforts | None = None  # shared among the passes of one analysis
 
     @property
     def T(self) -> Problem:
         start = [layer.T for layer in self.start]
-        return Problem(self.matrix.T, self.request, self.symmetry, self.level_shares[::-1], start, not self.turned)
+        shares = self.level_shares[::-1]
+        return self._replace(matrix=self.matrix.T, level_shares=shares, start=start, turned=not self.turned)
 
     @property
     def score(self) -> Score:

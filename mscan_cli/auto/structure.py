@@ -24,6 +24,7 @@ class Structure(NamedTuple):
     leaves_noise: bool  # the blocks leave no factors
     diffuse: bool  # they leave factors that hold no groups, and so might belong in the background
     too_small: int  # how many groups the least size ruled out
+    cut_short: bool = False  # the search ended at its limit of work
 
     def turned_back(self, matrix: Matrix) -> Structure:
         """For ``matrix``, whose transpose was searched."""

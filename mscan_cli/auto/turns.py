@@ -3,6 +3,7 @@
 Only one working matrix is alive at a time, which is what the ``del`` statements are for.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -15,6 +16,7 @@ from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.factors import WithFactors
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.models import Choice, choose, level_shares, lines_differ, plain
+from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.layer import Group, Layer, fitted_blocks
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
@@ -45,6 +47,7 @@ class Turns:
 
     def __init__(self, cells: Cells, request: Request, find: Finder, find_blocks: Finder) -> None:
         self._cells, self._request, self._find, self._find_blocks = cells, request, find, find_blocks
+        self._efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)
 
     def fit(self) -> Fitted:
         announce("Fitting the background")
@@ -106,6 +109,8 @@ class Turns:
             return as_it_is._replace(baseline=background.refit(_outside(self._cells, structure.blocks)))
         if _unchanged(hidden, blocks):
             return as_it_is
+        if self._efforts.above.is_spent:
+            return as_it_is._replace(baseline=background.refit(outside))
 
         new = _chosen_again(choice, outside, self._request)
         if isinstance(background, Continuous) and background.name == new.background.name == "global":
@@ -121,13 +126,18 @@ class Turns:
         trace(f"background: {background.describe()}")
         announce("Searching")
         cells, request = self._cells, self._request
-        problem = Problem(background.matrix(cells), request, cells.symmetry, level_shares(cells), start)
+        problem = Problem(
+            background.matrix(cells), request, cells.symmetry, level_shares(cells), start, efforts=self._efforts
+        )
         return self._find(problem, request.stream("search"))
 
     def _blocks_in(self, background: Continuous, cells: Cells, request: Request) -> Structure:
         trace(f"background: on trial, {background.describe()}")
         announce("Searching")
-        return self._find_blocks(Problem(background.matrix(cells), request, cells.symmetry), request.stream("search"))
+        efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)
+        efforts.above.left /= 2  # blocks in plain noise settle quickly, and on other data this trial is time lost
+        problem = Problem(background.matrix(cells), request, cells.symmetry, efforts=efforts)
+        return self._find_blocks(problem, request.stream("search"))
 
 
 def _outside(cells: Cells, layers: Sequence[Layer]) -> Cells:

@@ -11,7 +11,7 @@ from typing import TextIO
 
 from mscan_cli.support.text import printable
 
-_SECONDS_BETWEEN_LINES = 15
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_STAGES = 15, 3
 _PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...", "θ": "theta", "₀": "_0", "₁": "_1", "±": "+-"}
 
 
@@ -74,7 +74,7 @@ def stages(first: str) -> Iterator[None]:
 
     def log(stage: str) -> None:
         nonlocal shown
-        if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
+        if time.monotonic() - shown > _SECONDS_BETWEEN_STAGES:
             shown = time.monotonic()
             note(f"{stage}…")
 

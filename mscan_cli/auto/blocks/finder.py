@@ -1,7 +1,10 @@
 """Find blocks: first those that stand above the noise, and then any that lie beneath the factors."""
 
+import math
+
 import numpy as np
 
+from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.blocks.moves import Search
 from mscan_cli.auto.blocks.passing import backfit
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
@@ -20,7 +23,8 @@ class Blocks:
         request, symmetry = problem.request, problem.symmetry
         correlation_unit = symmetry.spread if symmetry else 0.0
         self.plaid = Plaid(problem.matrix, problem.score, spectrum, problem.signed_axis, correlation_unit)
-        self._search = Search(self.plaid, request.signs, problem.turned)
+        self._efforts = problem.efforts or Efforts.allowed(math.prod(problem.matrix.shape), request.blocks)
+        self._search = Search(self.plaid, request.signs, self._efforts, problem.turned)
         self._wanted = request.blocks
         # A few blocks more than were asked for keep the last from swallowing the next.
         self._most = request.blocks + 1 + min(request.blocks // 2, _MOST_SPARE)
@@ -36,6 +40,11 @@ class Blocks:
             self.leading = len(self.fit.layers)
         else:  # the groups are the findings, and what lies beneath gets the room that they leave
             self.fit = self._search.grow_beneath(self.fit, self._wanted - groups)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the limit of work ended a search that had room for more blocks."""
+        return self._search.cut_short
 
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays."""
@@ -56,7 +65,7 @@ class Blocks:
         if problem.start:
             # They may be the factors themselves, and then a factor would cover for a wrong member. Or they lie beneath.
             earlier = self.plaid.calibrated(problem.start)
-            fits.append(backfit(self.plaid, earlier))
+            fits.append(backfit(self.plaid, earlier, self._efforts.above))
             if not self.empty.factors.is_noise:
-                fits.append(backfit(self.plaid, earlier, with_factors=True))
+                fits.append(backfit(self.plaid, earlier, self._efforts.beneath, with_factors=True))
         return max(fits, key=lambda fit: fit.objective)

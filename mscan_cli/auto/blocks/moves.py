@@ -7,12 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.blocks.effort import Effort, Efforts
 from mscan_cli.auto.blocks.passing import backfit, refit_side
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.blocks.scan import flat_starts, scan, scan_beneath
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Array, Indices, spread_sample
+from mscan_cli.support.text import announce, counted
 
 Trials: TypeAlias = Iterator[tuple[str, Fit]]  # each with the name of its move
 
@@ -30,8 +32,10 @@ class Search:
     ``turned`` says that the rows are the user's columns, which only the trace needs to know.
     """
 
-    def __init__(self, plaid: Plaid, signs: Sequence[int], turned: bool = False) -> None:
+    def __init__(self, plaid: Plaid, signs: Sequence[int], efforts: Efforts, turned: bool = False) -> None:
         self.plaid, self.signs, self._turned = plaid, signs, turned
+        self._above, self._beneath = efforts
+        self.cut_short = False
         self._summits: list[tuple[float, Layer]] = []
 
     def grow(self, fit: Fit, most: int) -> Fit:
@@ -43,11 +47,11 @@ class Search:
             tangled = min(len(fit.layers) + fit.factors.strong, self.plaid.spectrum.strong)
             most = max(most, tangled + 1)
             patience = 2 if fit.factors.strong else 1
-        return self._greedily(fit, most, patience, self._larger, self._pruned)
+        return self._greedily(fit, most, patience, self._larger, self._pruned, self._above)
 
     def grow_beneath(self, fit: Fit, most: int) -> Fit:
         """Add blocks that are fitted together with the factors. Those already there are left alone."""
-        return self._greedily(fit, most, 1, self._larger_beneath, lambda fit: fit)
+        return self._greedily(fit, most, 1, self._larger_beneath, lambda fit: fit, self._beneath)
 
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays. One sweep gives it probabilities."""
@@ -67,12 +71,22 @@ class Search:
         trace(f"{move}: {facts}{remark}")
 
     def _greedily(
-        self, fit: Fit, most: int, patience: int, larger: Callable[[Fit], Trials], tidy: Callable[[Fit], Fit]
+        self,
+        fit: Fit,
+        most: int,
+        patience: int,
+        larger: Callable[[Fit], Trials],
+        tidy: Callable[[Fit], Fit],
+        effort: Effort,
     ) -> Fit:
         """Take the best of the ``larger`` fits, again and again. Give up ``patience`` blocks past the best so far."""
         best = fit
         for _ in range(2 * most):  # a merge or a drop may undo an addition
             if len(fit.layers) >= min(most, len(best.layers) + patience):
+                break
+            if effort.is_spent and (fit.layers or self._summits):
+                self.trace("at the limit of work", best)
+                self.cut_short = True
                 break
             trials = [(move, trial) for move, trial in larger(fit) if len(trial.layers) > len(fit.layers)]
             if not trials:
@@ -81,6 +95,7 @@ class Search:
             if fit.objective > best.objective:
                 self.trace(move, fit)
                 best = fit = tidy(fit)
+                announce(f"Searching: {counted(len(fit.layers), 'block')} so far")
             else:
                 self.trace(move, fit, ", not kept")
                 if min(layer.log_evidence for layer in fit.layers) < 0:
@@ -93,7 +108,7 @@ class Search:
             yield from _until_one_pays(fit, self._additions(fit, sign))
         if fit.layers:
             for layers in _splits(self.plaid, fit.layers):
-                yield "split", backfit(self.plaid, self.plaid.calibrated(layers))
+                yield "split", backfit(self.plaid, self.plaid.calibrated(layers), self._above)
 
     def _larger_beneath(self, fit: Fit) -> Trials:
         for sign in self.signs:
@@ -101,29 +116,34 @@ class Search:
 
     def _additions(self, fit: Fit, sign: int) -> Trials:
         plaid, summits = self.plaid, scan(self.plaid, fit, sign)
+        self._above.scan(plaid.matrix)
         score, summit = summits[0]
         if not fit.layers:
             self._summits.append(summits[0])
         if score > _HOPELESS:
-            yield "scan", backfit(plaid, plaid.calibrated([*fit.layers, summit]))
+            yield "scan", backfit(plaid, plaid.calibrated([*fit.layers, summit]), self._above)
         if score < 0 and not fit.layers:
             for layer in flat_starts(plaid, sign):
-                yield "flat start", backfit(plaid, [layer])
+                yield "flat start", backfit(plaid, [layer], self._above)
 
     def _additions_beneath(self, fit: Fit, sign: int) -> Trials:
         plaid, summits = self.plaid, scan_beneath(self.plaid, fit, sign)
+        self._beneath.scan(plaid.matrix)
         if not fit.layers:
             self._summits.append(summits[0])
         for score, summit in summits[:_SUMMITS_BENEATH]:
             if score > _HOPELESS:
                 # Least squares knows nothing of the factors, so it must not rescale the blocks fitted beneath them.
                 layers = [*fit.layers, plaid.calibrated([*fit.layers, summit])[-1]]
-                yield "scan beneath the factors", backfit(plaid, layers, with_factors=True, held=len(fit.layers))
+                yield (
+                    "scan beneath the factors",
+                    backfit(plaid, layers, self._beneath, with_factors=True, held=len(fit.layers)),
+                )
 
     def _pruned(self, fit: Fit) -> Fit:
         """Drop or merge blocks for as long as the objective rises."""
         while len(fit.layers) > 1:
-            trials = [(move, backfit(self.plaid, layers)) for move, layers in self._smaller(fit)]
+            trials = [(move, backfit(self.plaid, layers, self._above)) for move, layers in self._smaller(fit)]
             move, best = max(trials, key=lambda trial: trial[1].objective, default=("", fit))
             if best.objective <= fit.objective:
                 break

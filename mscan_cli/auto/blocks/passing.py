@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from mscan_cli.auto.blocks.effort import Effort
 from mscan_cli.auto.blocks.members import infer
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
@@ -20,6 +21,7 @@ from mscan_cli.support.arrays import Array
 AnyLayer = TypeVar("AnyLayer", bound=Layer)
 
 _MOST_SWEEPS = 50  # message passing need not converge in pure noise
+_FEWEST_SWEEPS = 4  # that a fit gets even once the effort is spent
 _SETTLED = 5e-3  # how far a side may still move in a sweep, over its length
 _SETTLED_BENEATH = 3e-2  # a block and a factor trade signal for many sweeps after the members are known
 _NEARLY_ALL = 0.9
@@ -38,16 +40,17 @@ class _Regression(NamedTuple):
     skew: float  # of the noise
 
 
-def backfit(plaid: Plaid, layers: Sequence[Layer], with_factors: bool = False, held: int = 0) -> Fit:
+def backfit(plaid: Plaid, layers: Sequence[Layer], effort: Effort, with_factors: bool = False, held: int = 0) -> Fit:
     """Refit each block against what the others leave, rows then columns, until nothing moves.
 
     Factors take up any misfit, and so keep the blocks where they are: only those beneath them need ``with_factors``.
     The first ``held`` blocks are left alone.
     """
     layers, tolerance = list(layers), _SETTLED_BENEATH if with_factors else _SETTLED
-    for _ in range(_MOST_SWEEPS):
-        if not layers:
+    for sweep in range(_MOST_SWEEPS):
+        if not layers or (effort.is_spent and sweep >= _FEWEST_SWEEPS):
             break
+        effort.sweep(plaid.matrix, len(layers))
         before = layers
         for axis in (0, 1):
             layers = refit_side(plaid, layers, axis, with_factors, held)

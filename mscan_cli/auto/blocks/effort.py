@@ -1,0 +1,58 @@
+"""A limit on the work of a search. It counts operations and not seconds, so that answers stay reproducible.
+
+Clear blocks settle in a few sweeps and never come near it. What it cuts short is fitting blocks to smooth factors,
+which goes on improving a little for as long as it is allowed.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mscan_cli.search.core.matrix import Matrix
+
+# The unit is the work of inferring one line's membership. Profiles gave the others in those terms.
+_PER_CALL, _PER_CELL = 3000, 1 / 200  # to refit one side of one block
+_REFITS_PER_SCAN = 25
+_LEAST, _FOR_EACH_CELL = 5e6, 1.0  # that a search for one block may spend
+_BLOCKS_PER_SHARE = 5  # each so many further blocks add as much again
+
+
+@dataclass
+class Effort:
+    """What is ``left`` to spend."""
+
+    left: float = math.inf
+
+    @classmethod
+    def allowed(cls, cells: int, blocks: int) -> Effort:
+        """Each new block means refitting the others, so many blocks need the square of their number."""
+        shares = max(1 + (blocks - 1) / _BLOCKS_PER_SHARE, (blocks / 10) ** 2)
+        return cls((_LEAST + _FOR_EACH_CELL * cells) * shares)
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left <= 0
+
+    def sweep(self, matrix: Matrix, blocks: int) -> None:
+        holes = 0 if matrix.observed.holes is None else matrix.observed.holes.nnz
+        self.left -= 2 * blocks * (_refit(matrix) + _PER_CELL * 4 * blocks * holes)  # holes need all pairs of blocks
+
+    def scan(self, matrix: Matrix) -> None:
+        self.left -= _REFITS_PER_SCAN * _refit(matrix)
+
+
+class Efforts(NamedTuple):
+    """For the blocks above the noise, and for those beneath the factors, so that neither can starve the other."""
+
+    above: Effort
+    beneath: Effort
+
+    @classmethod
+    def allowed(cls, cells: int, blocks: int) -> Efforts:
+        return cls(Effort.allowed(cells, blocks), Effort.allowed(cells, blocks))
+
+
+def _refit(matrix: Matrix) -> float:
+    return _PER_CALL + sum(matrix.shape) + _PER_CELL * math.prod(matrix.shape)
