@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from mscan_cli.auto.blocks.finder import Blocks
 from mscan_cli.auto.blocks.plaid import Plaid
-from mscan_cli.auto.layer import Group, Layer
+from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.significance.view import View
+from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.support.arrays import indicator
 
 _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 
@@ -24,7 +26,18 @@ def rank(problem: Problem, blocks: Blocks, groups: list[Group]) -> list[Layer]:
 def _as_reported(layer: Layer, problem: Problem) -> Layer:
     """Centring a side leaves it open which of its lines are the members. The smaller set is reported."""
     centred = [own and axis != problem.signed_axis for axis, own in enumerate(problem.matrix.sums_to_zero)]
+    for axis, side in enumerate(layer.sides):
+        if centred[axis] and side.inside.mean() > 0.5:
+            layer = layer.with_side(axis, _anchored(side))
     return layer.smallest_mirror(centred, problem.request.signs, problem.score)
+
+
+def _anchored(side: Members) -> Members:
+    """Keep as members only the upper of the two clusters of strengths.
+
+    On a centred side only the outsiders fix the zero. If they are few, it drifts, and weak lines pass for members.
+    """
+    return side.agreeing_with(indicator(two_means(side.means)[0], len(side.means)))
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
