@@ -24,9 +24,7 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
     found, verdict, (M, N) = layer.found, layer.verdict, source.values.shape
     rows, columns = kept.rows[found.rows], kept.columns[found.columns]
     mean, expected = _mean(source, rows, columns), _expected(background, source, kept, *found)
-    # A ratio means something only if the values start from zero, as counts and intensities do, and are not logs.
-    from_zero = kept.least >= 0 and (background.multiplies or kept.least == 0)
-    is_ratio = from_zero and 0 < expected < math.inf and (log or not _may_be_logs(source, kept))
+    is_ratio = are_ratios(background, source, kept, log) and 0 < expected < math.inf
     signs, is_auto = (layer.sign * layer.rows.signs[found.rows]).astype(int), settings.method.name == "auto"
     return Block(
         rows=rows,
@@ -50,6 +48,12 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
         columns_distinct=verdict.distinct[1],
         tested_on=verdict.tested_on,
     )
+
+
+def are_ratios(background: Background, source: Source, kept: Kept, log: bool) -> bool:
+    """A ratio means something only if the values start from zero, as counts and intensities do, and are not logs."""
+    from_zero = kept.least >= 0 and (background.multiplies or kept.least == 0)
+    return from_zero and (log or not _may_be_logs(source, kept))
 
 
 def _may_be_logs(source: Source, kept: Kept) -> bool:

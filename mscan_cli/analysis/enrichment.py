@@ -28,7 +28,7 @@ def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[
             field._replace(values=field.values[searched]),
         )
         tests += list(_rank_test(seen, inside) if field.numeric else ())
-        tests += list(_categories(_as_classes(seen), inside))
+        tests += list(_categories(as_classes(seen), inside))
     for name, axis, sets in annotations.sets:
         searched, members = (kept.rows, kept.columns)[axis], (block.rows, block.columns)[axis]
         length = max([searched[-1], *(own[-1] for own in sets.values())]) + 1
@@ -64,7 +64,7 @@ def _adjust(tests: list[dict[str, Any]]) -> None:
         adjusted = test["adjusted_p_value"] = min(1.0, max(adjusted, test["p_value"] * rivals))
 
 
-def _as_classes(field: Field) -> Field:
+def as_classes(field: Field) -> Field:
     """A few distinct whole numbers may be batches or doses. Other numbers have no classes."""
     if not field.numeric:
         return field

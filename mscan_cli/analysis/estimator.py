@@ -30,6 +30,10 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
     (5, 4)
     """
 
+    # For an estimator that was pickled before it had these.
+    samples: str | None = None
+    groups: int | str | None = None
+
     def __init__(
         self,
         *,
@@ -42,6 +46,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         permutations: int = 0,
         stability: int = 0,
         seed: int = 100,
+        samples: str | None = None,
+        groups: int | str | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self.method = method
@@ -53,6 +59,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         self.permutations = permutations
         self.stability = stability
         self.seed = seed
+        self.samples = samples
+        self.groups = groups
         self.options = options
 
     def fit(self, X: Any, y: object = None) -> Self:

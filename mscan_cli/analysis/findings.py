@@ -24,6 +24,9 @@ class Block:
 
     ``tested_on`` says what the p-value is of: the whole "block", its strongest rows or columns ("core"), or its
     "samples" as a group, with every variable in which they differ. ``score`` is always the whole block's.
+
+    ``effects`` compare the member variables in the block's samples with the same variables in the other samples: one
+    entry for those that are raised, and one for those that are lowered.
     """
 
     rows: Indices
@@ -50,15 +53,19 @@ class Block:
     rows_distinct: bool = False
     columns_distinct: bool = False
     tested_on: str = "block"
+    effects: list[dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
     """The blocks in the order found. The first is always there, significant or not; later ones only if significant.
 
-    ``normalize`` is the normalization that was used, and ``notes`` say why, and what was set aside.
+    ``normalize`` is the normalization that was used, ``background_reason`` says why, and ``notes`` what was set aside.
     ``background`` and ``null`` put the model and the p-values' null in words. ``more_blocks`` says that a further block
     is plainly there. ``correlated`` says that the lines plainly move together, so that most blocks are significant.
+
+    ``samples`` is "rows" or "columns", and ``adjusted`` names the fields in the background. If groups were asked for,
+    every one is a block, and ``labels`` has each sample's index in ``blocks``, or −1 if it was set aside.
     """
 
     shape: tuple[int, int]
@@ -74,3 +81,8 @@ class Findings:
     null: str = ""
     more_blocks: bool = False
     correlated: bool = False
+    null_in_words: str = ""
+    background_reason: str | None = None
+    samples: str | None = None
+    adjusted: tuple[str, ...] = ()
+    labels: Indices | None = None

@@ -22,18 +22,21 @@ def headline(block: Block, number: int) -> str:
 
 def lines(block: Block, result: Findings) -> list[str]:
     """The facts under a headline. Among correlated lines, whether the members stand apart matters more than p."""
-    found = [f"{size_of_effect(block)}; {evidence(block, result)}"]
+    found = [*sizes_of_effect(block, result), evidence(block, result)]
     if block.significant:
-        found.insert(0 if result.correlated else 1, distinctness(block))
+        found.insert(-1 if result.correlated else len(found), distinctness(block, result))
     found += [f"{noun}s{members(block, noun)}" for noun in ("row", "column")]
     if block.stability is not None:
         found.append(f"comes back in {block.stability:.0%} of the subsamples")
     matches = _matches(block, result)
-    found += [
-        f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}" for test in matches[:_MOST_MATCHES]
-    ]
-    if block.enrichment is not None and not matches:
-        found.append("matches no annotation")
+    for test in matches[:_MOST_MATCHES]:
+        found.append(f"matches {match(test)}, adjusted p {_small(test['adjusted_p_value'])}")
+    if block.enrichment and not matches:
+        best = block.enrichment[0]
+        found.append(
+            f"nearest annotation, {match(best)}, p {_small(best['p_value'])} "
+            f"(adjusted p {_small(best['adjusted_p_value'])}, not significant)"
+        )
     return found
 
 
@@ -51,40 +54,52 @@ def gist(block: Block, result: Findings) -> str:
     """What a block is, in a line: its best match, or else its members on the shorter side."""
     if matches := _matches(block, result):
         return match(matches[0])
-    noun = "row" if result.shape[0] < result.shape[1] else "column"
+    noun = "row" if result.samples == "rows" else "column"
     return f"{noun}s{members(block, noun)}"
 
 
-def size_of_effect(block: Block) -> str:
-    if math.isnan(block.expected):
-        return f"mean {block.mean:.4g}"
-    if block.fold_change is None:
-        change = f"{block.mean - block.expected:+.3g}"
-    else:
-        change = f"{block.fold_change:.3g} times as much"
-    return f"mean {block.mean:.4g} where {block.expected:.4g} is expected ({change})"
+def sizes_of_effect(block: Block, result: Findings) -> list[str]:
+    """Its raised variables, and its lowered ones, against the same variables in the other samples."""
+    if not block.effects:
+        return [
+            f"mean {block.mean:.4g}"
+            + ("" if math.isnan(block.expected) else f" where {block.expected:.4g} is expected")
+        ]
+    samples, variable = ("rows", "column") if result.samples == "rows" else ("columns", "row")
+    found = []
+    for effect in block.effects:
+        inside, outside, fold = effect["mean_inside"], effect["mean_outside"], effect["median_fold_change"]
+        line = f"mean {inside:.4g}, against {outside:.4g} in the other {samples}"
+        if len(block.effects) > 1:
+            kind = f"{_DIRECTIONS[effect['direction']]} {variable}"
+            line = f"{counted(effect['variables'], kind)}: {line}"
+        if fold is None:
+            found.append(f"{line} ({inside - outside:+.3g})")
+        else:
+            found.append(f"{line}; the median {variable} is {fold:.3g} times as high")
+    return found
 
 
-def distinctness(block: Block) -> str:
-    """Whether the members of each side stand apart as a group."""
-    sides = [("row", block.rows, block.rows_distinct), ("column", block.columns, block.columns_distinct)]
-    groups = [
-        f"these {len(lines):,} {noun}s are a distinct group" if len(lines) > 1 else f"this {noun} stands apart"
-        for noun, lines, distinct in sides
-        if distinct
-    ]
-    rest = " or ".join(f"{noun}s" for noun, _, distinct in sides if not distinct)
-    return "; ".join(groups + ([f"no clear gap was shown between its {rest} and the rest"] if rest else []))
+def is_distinct(block: Block, result: Findings) -> bool:
+    return block.rows_distinct if result.samples == "rows" else block.columns_distinct
+
+
+def distinctness(block: Block, result: Findings) -> str:
+    """Whether its samples stand apart as a group."""
+    noun, count = ("row", len(block.rows)) if result.samples == "rows" else ("column", len(block.columns))
+    if not is_distinct(block, result):
+        return f"no clear gap was shown between its {noun}s and the rest"
+    return f"these {count:,} {noun}s are a distinct group" if count > 1 else f"this {noun} stands apart"
 
 
 def caveats(result: Findings) -> list[str]:
     """What the verdicts do not say."""
-    found = [f"The null: {result.null}."]
+    found = [f"Significant means stronger than any block to be expected {result.null_in_words}."]
     if result.correlated:
         found.append(
             "The variables are correlated, so nearly any block is significant. Go by which are distinct groups."
         )
-    if any(block.significant and not (block.rows_distinct or block.columns_distinct) for block in result.blocks):
+    if any(block.significant and not is_distinct(block, result) for block in result.blocks):
         found.append(
             "Without a clear gap, a block may be the end of a gradient, or a group too small or faint to tell."
         )

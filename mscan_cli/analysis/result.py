@@ -1,17 +1,17 @@
 """What ``localize`` returns."""
 
 import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from mscan_cli.analysis.findings import Block, Findings
+from mscan_cli.analysis.markers import Markers
 from mscan_cli.analysis.notebook import as_html
-from mscan_cli.analysis.source import STORED_PREFIX, is_anndata
-from mscan_cli.support.arrays import Array, indicator
+from mscan_cli.analysis.storing import store
+from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
 
 FORMAT_VERSION = 1
@@ -21,6 +21,18 @@ MEMBER_COLUMNS = ("block", "axis", "position", "label", "probability", "strength
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Findings):
     """The ``Findings``, as a dict, a table, a notebook cell or columns of an AnnData."""
+
+    _markers: Markers | None = field(default=None, repr=False)
+    _names: tuple[list[str] | None, list[str] | None] = field(default=(None, None), repr=False)  # of all the lines
+
+    def markers(self) -> Any:
+        """A DataFrame with a line for each block and each variable that was searched, as in markers.csv.
+
+        There is no p-value for a variable, since the block's samples were chosen on the same data.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(marker_columns(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""
@@ -36,20 +48,10 @@ class Result(Findings):
     def store_in(self, data: Any) -> None:
         """Add mscan_block_K and mscan_strength_K to an AnnData's ``obs`` and ``var``, for each significant block.
 
-        Those of an earlier result are removed.
+        With groups, the samples also get the categorical mscan_group. Those of an earlier result are removed. Lines are
+        matched by name, so the AnnData may have been sorted since.
         """
-        if not is_anndata(data) or tuple(data.shape) != self.shape:
-            raise InputError(
-                f"store_in needs the AnnData that was analysed, of {self.shape[0]} × {self.shape[1]}. Give that one."
-            )
-        for frame, axis in ((data.obs, "row"), (data.var, "column")):
-            for name in [name for name in frame if re.fullmatch(rf"{STORED_PREFIX}(block|strength)_\d+", str(name))]:
-                del frame[name]
-            for number, block in enumerate((block for block in self.blocks if block.significant), 1):
-                members, strengths = getattr(block, f"{axis}s"), np.full(len(frame), np.nan)
-                strengths[members] = getattr(block, f"{axis}_strengths")
-                frame[f"{STORED_PREFIX}block_{number}"] = indicator(members, len(frame))
-                frame[f"{STORED_PREFIX}strength_{number}"] = strengths
+        store(self, self._names, data)
 
     def _repr_html_(self) -> str:
         return as_html(self)
@@ -57,12 +59,20 @@ class Result(Findings):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Block | Result):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {own.name: _plain(getattr(value, own.name)) for own in fields(value) if not own.name.startswith("_")}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         return _plain(value.round(6).tolist()) if np.isnan(value).any() else value.round(6).tolist()
     if isinstance(value, float) and not math.isfinite(value):  # the mean of a block with no observed cell
         return None
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def marker_columns(result: Result) -> dict[str, Any]:
+    if result._markers is None:
+        raise InputError("This result holds no markers, since an earlier mscan made it. Run localize again.")
+    return result._markers.columns()
 
 
 def memberships(result: Result) -> Iterator[dict[str, Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.auto import pipeline
-from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.adjusted import with_residuals
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.blocks.scan import merit
@@ -25,25 +25,24 @@ def find_and_test(cells: Cells, settings: Settings) -> Outcome:
     """``settings.options`` have been resolved for these cells."""
     if settings.method.name == "auto":
         return pipeline.find_and_test(cells, settings)
-    background: Background
-    baseline: Background
     if settings.normalize in FIXED:
-        background = baseline = Fixed.fit(settings.normalize, cells)
-        reason, correlated = None, False
-    else:
-        background, baseline, reason, structure = pipeline.fit(cells, settings)
+        background, residuals = with_residuals(Fixed.fit(settings.normalize, cells), settings.covariates, cells)
+        baseline, reason, correlated = background, None, False
+    else:  # the background needs only the leading blocks out of its way
+        background, baseline, reason, structure = pipeline.fit(cells, replace(settings, blocks=1))
         correlated = isinstance(structure.layers[0], Group)
         del structure
+        residuals = background.matrix(cells)
 
     def search(matrix: Matrix, rng: np.random.Generator) -> float:
         return _best_block(matrix, settings, rng).log_evidence
 
-    residuals, layers = background.matrix(cells), list[Layer]()
+    layers: list[Layer] = []
     tester = Tester(background, cells, Spectrum.of(residuals, settings.stream("spectrum")), settings, search)
     for number in range(settings.blocks):
-        announce("Searching")
+        announce(f"Searching for block {number + 1}")
         left = cells.hiding([layer.found for layer in layers])
-        now = background.refit(left) if number and isinstance(background, Fixed) else background
+        now = background.refit(left) if number and settings.normalize in FIXED else background
         matrix = now.matrix(left) if number else residuals
         layer = _best_block(matrix, settings, settings.stream("search", number))
         layer = tester.tested(layer, View.of(matrix, layer), number)
@@ -51,7 +50,8 @@ def find_and_test(cells: Cells, settings: Settings) -> Outcome:
             layers.append(layer)
         if not layer.significant:
             break
-    return Outcome(background, baseline, reason, residuals, layers, tester.describe(layers), correlated)
+    null, in_words = tester.describe(layers), tester.null(layers[0]).in_words
+    return Outcome(background, baseline, reason, residuals, layers, null, in_words, correlated)
 
 
 def _best_block(matrix: Matrix, settings: Settings, rng: np.random.Generator) -> Layer:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from reprlib import repr as brief
 from typing import Any
 
 from mscan_cli.auto.background.fixed import FIXED
@@ -15,6 +16,7 @@ from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
 
 NORMALIZATIONS = ("auto", "global", *FIXED, *MODELS, *(f"{name}+factors" for name in MODELS))
+SIDES = ("rows", "columns")
 MOST_BLOCKS = 20  # what "all" stands for
 
 
@@ -22,6 +24,7 @@ MOST_BLOCKS = 20  # what "all" stands for
 class Settings(Request):
     method: Method = AUTO
     stability: int = 0
+    adjust: tuple[str, ...] = ()  # the names of the fields that become the covariates
 
     @classmethod
     def checked(cls, *, options: dict[str, Any], **given: Any) -> Settings:
@@ -35,12 +38,15 @@ class Settings(Request):
             "permutations": values.count,
             "stability": values.count,
             "seed": values.count,
+            "samples": _side,
+            "groups": _group_count,
+            "adjust": _field_names,
         }
         own: dict[str, Any] = {name: values.named(name, checks[name], value) for name, value in given.items()}
         # Asking for one block, or for all, says nothing of how many groups there are.
-        groups = None if given.get("blocks", 1) in (1, "all") else own["blocks"]
+        most_groups = None if given.get("blocks", 1) in (1, "all") else own["blocks"]
         settings = cls(
-            **own, groups=groups, options={key: value for key, value in options.items() if value is not None}
+            **own, most_groups=most_groups, options={key: value for key, value in options.items() if value is not None}
         )
         if settings.permutations and 1 / (settings.permutations + 1) > settings.alpha:
             raise InputError(
@@ -50,6 +56,15 @@ class Settings(Request):
         if settings.direction == "mixed" and settings.method is not AUTO:
             raise InputError(
                 f"direction: method {settings.method.name!r} cannot give rows signs of their own. Use method 'auto'."
+            )
+        if settings.groups and settings.blocks != 1:
+            raise InputError("groups: every group is reported as a block, so give either groups or blocks.")
+        if settings.groups and settings.method is not AUTO:
+            raise InputError(f"groups: method {settings.method.name!r} finds blocks only. Use method 'auto'.")
+        if (settings.groups or settings.adjust) and settings.normalize.endswith("+factors"):
+            raise InputError(
+                "normalize: factors would take up the groups and the adjusted fields. "
+                f"Use {settings.normalize.removesuffix('+factors')!r}."
             )
         return settings
 
@@ -65,3 +80,23 @@ def _block_count(value: object) -> int:
         return values.whole_number(value)
     except InputError as error:
         raise InputError(f"{error} Give a number, or 'all'.") from None
+
+
+def _side(value: object) -> int | None:
+    return None if value is None else SIDES.index(values.one_of(SIDES)(value))
+
+
+def _group_count(value: object) -> int | str | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    try:
+        return values.whole_number(value, least=2)
+    except InputError as error:
+        raise InputError(f"{error} Give a number, or 'auto'.") from None
+
+
+def _field_names(value: object) -> tuple[str, ...]:
+    names = [] if value is None else [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"expected the names of fields, as in ['batch'], got {brief(value)}.")
+    return tuple(dict.fromkeys(names))

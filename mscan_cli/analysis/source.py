@@ -46,12 +46,15 @@ class Source:
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
     fields: tuple[Field, ...] = ()
+    samples: int | None = None  # their axis, if the format says so
 
     @property
     def T(self) -> "Source":
         fields = tuple(field._replace(axis=1 - field.axis) for field in self.fields)
         values = self.values.T.tocsr() if is_sparse(self.values) else self.values.T
-        return Source(values, self.column_labels, self.row_labels, fields)
+        return Source(
+            values, self.column_labels, self.row_labels, fields, None if self.samples is None else 1 - self.samples
+        )
 
 
 def as_source(X: Any) -> Source:
@@ -75,7 +78,7 @@ def from_anndata(data: Any, values: Any) -> Source:
         raise InputError("This AnnData has no X. Set X to one of its layers.")
     fields = (*frame_fields(data.obs, 0), *frame_fields(data.var, 1))
     values = values.to_memory() if hasattr(values, "to_memory") else values
-    return Source(values, axis_labels(data.obs_names), axis_labels(data.var_names), fields)
+    return Source(values, axis_labels(data.obs_names), axis_labels(data.var_names), fields, samples=0)
 
 
 def frame_fields(frame: Any, axis: int) -> Iterator[Field]:

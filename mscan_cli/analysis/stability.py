@@ -58,6 +58,11 @@ def _search_part(
         if key in settings.options
     }
     settings = replace(settings, options=settings.method.resolve(settings.options | sizes, cells.shape))
+    if settings.covariates:
+        settings = replace(settings, covariates=settings.covariates.among(part[settings.covariates.axis]))
+    if isinstance(settings.groups, int):
+        lines = max(cells.shape) if settings.samples is None else cells.shape[settings.samples]
+        settings = replace(settings, groups=min(settings.groups, lines))
     with using_threads(1):
         layers = find_and_test(cells, settings).layers
     # Half of the cells may be too few for the bound, so the likelihood ratio of auto counts too.

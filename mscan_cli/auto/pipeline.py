@@ -16,7 +16,8 @@ import numpy as np
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.blocks.finder import Blocks
-from mscan_cli.auto.groups.finder import Groups, mark, sort
+from mscan_cli.auto.blocks.plaid import Plaid
+from mscan_cli.auto.groups.finder import Groups, mark, sort, sort_all
 from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
@@ -39,9 +40,11 @@ class Outcome(NamedTuple):
     residuals: Matrix
     layers: list[Layer]  # the first is there even if it is not significant
     null: str
+    null_in_words: str
     correlated: bool  # a group is significant, so the variables are not independent
     more: bool = False  # a further block is significant
     too_small: int = 0  # the groups that ``min_size`` ruled out
+    cut_short: bool = False  # the search ended at its limit of work
 
 
 def find_and_test(cells: Cells, request: Request) -> Outcome:
@@ -49,19 +52,38 @@ def find_and_test(cells: Cells, request: Request) -> Outcome:
     background, baseline, reason, structure = fit(cells, request)
 
     def best_evidence(matrix: Matrix, rng: np.random.Generator) -> float:
-        found = find_structure(Problem(matrix, replace(request, blocks=1), cells.symmetry), rng)
+        found = _finder(request)(Problem(matrix, replace(request, blocks=1), cells.symmetry), rng)
         return max(layer.log_evidence for layer in found.layers)
 
     tester = Tester(background, cells, structure.spectrum, request, best_evidence)
-    layers, more = _test(structure, tester, request)
+    announce("Testing")
+    if request.groups:  # each is reported, whatever its verdict
+        layers, more = [tester.tested(*pair, number) for number, pair in enumerate(structure.views())], False
+    else:
+        layers, more = _test(structure, tester, request)
     correlated = any(isinstance(layer, Group) and layer.significant for layer in layers)
-    null = tester.describe(layers)
-    return Outcome(background, baseline, reason, structure.matrix, layers, null, correlated, more, structure.too_small)
+    return Outcome(
+        background=background,
+        baseline=baseline,
+        reason=reason,
+        residuals=structure.matrix,
+        layers=layers,
+        null=tester.describe(layers),
+        null_in_words=tester.null(layers[0]).in_words,
+        correlated=correlated,
+        more=more,
+        too_small=structure.too_small,
+        cut_short=structure.cut_short,
+    )
 
 
 def fit(cells: Cells, request: Request) -> Fitted:
     """The background, and the structure in what it leaves."""
-    return Turns(cells, request, find_structure, find_blocks).fit()
+    return Turns(cells, request, _finder(request), find_blocks).fit()
+
+
+def _finder(request: Request) -> Finder:
+    return find_groups if request.groups else find_structure
 
 
 def _upright(find: Finder) -> Finder:
@@ -93,6 +115,15 @@ def find_blocks(problem: Problem, rng: np.random.Generator) -> Structure:
     return _ranked(problem, Blocks(problem, Spectrum.of(problem.matrix, rng)), Groups([]))
 
 
+@_upright
+def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
+    """Only groups, with every sample in one of them."""
+    matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
+    groups: list[Layer] = [*sort_all(problem, Plaid(matrix, problem.score, spectrum, problem.signed_axis))]
+    no_terms = np.empty((0, matrix.shape[0])), np.empty((0, matrix.shape[1]))
+    return Structure(matrix, spectrum, groups, groups, no_terms, leaves_noise=False, diffuse=False, too_small=0)
+
+
 def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
     ranked = rank(problem, blocks, groups.marked)
     return Structure(
@@ -110,7 +141,6 @@ def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
 
 def _test(structure: Structure, tester: Tester, request: Request) -> tuple[list[Layer], bool]:
     """The significant layers, or else the first; and whether a further one is significant."""
-    announce("Testing")
     tested: list[Layer] = []
     more = False
     for number, (layer, view) in enumerate(structure.views()):

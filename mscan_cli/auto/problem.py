@@ -46,6 +46,11 @@ class Problem(NamedTuple):
         """The side whose members may each be high or low: the user's rows, if the direction is "mixed"."""
         return self.users_axis(0) if self.request.direction == "mixed" else None
 
+    @property
+    def sample_axes(self) -> tuple[int, ...]:
+        """The sides that may be the samples."""
+        return (0, 1) if self.request.samples is None else (self.users_axis(self.request.samples),)
+
     def users_axis(self, axis: int) -> int:
         """The user's number for a side of this matrix, or this matrix's for one of the user's."""
         return 1 - axis if self.turned else axis

@@ -5,15 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from mscan_cli.auto.background.adjusted import Covariates
+
 SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1), "mixed": (1, -1)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """Up to ``blocks`` are reported. The samples fall into at most ``groups``; None leaves it to the data."""
+    """Up to ``blocks`` are reported, and of them ``most_groups`` may be groups; None leaves that to the data.
+
+    ``groups`` asks for every sample to be sorted into that many, or "auto", and for no scan. ``samples`` is their axis,
+    if it is known. ``covariates`` describe the samples that are searched, and go into the background.
+    """
 
     blocks: int = 1
-    groups: int | None = None
+    most_groups: int | None = None
+    groups: int | str | None = None
+    samples: int | None = None
+    covariates: Covariates | None = None
     direction: str = "up"
     normalize: str = "auto"
     alpha: float = 0.05

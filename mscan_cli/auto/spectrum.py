@@ -46,7 +46,7 @@ class Spectrum:
     def blank(cls, matrix: Matrix) -> Spectrum:
         """With no pairs."""
         (M, N), squares = matrix.shape, float(matrix.power_sums(2).sum())
-        sides = max(1, M - matrix.columns_centred), max(1, N - matrix.rows_centred)
+        sides = max(1, M - matrix.lost_freedom[0]), max(1, N - matrix.lost_freedom[1])
         least = LEAST_NOISE_SHARE * Noise.of(matrix).variance + 1e-100
         return cls(
             np.empty((0, M)), np.empty(0), np.empty((0, N)), squares, least, sides, matrix.observed.total / (M * N)

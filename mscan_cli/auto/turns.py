@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.background.adjusted import with_residuals
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.continuous import Continuous
@@ -23,6 +24,7 @@ from mscan_cli.auto.request import Request
 from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
+from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.support.text import announce
 
 Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
@@ -52,12 +54,20 @@ class Turns:
     def fit(self) -> Fitted:
         announce("Fitting the background")
         cells, name = self._cells, self._request.normalize
-        if name in FIXED:
-            background = Fixed.fit(name, cells)
-            return Fitted(background, background, None, self._search(background))
+        if name in FIXED or self._request.groups or self._request.covariates:
+            return self._in_one_pass()
         if name == "auto" and self._could_be_plain() and (fitted := self._from_plain_noise()):
             return fitted
         return self._by_turns(choose(cells, name.removesuffix("+factors")), [])
+
+    def _in_one_pass(self) -> Fitted:
+        """Turns would not help: a fixed rule ignores blocks, groups cover their side, and a block may cover a class."""
+        cells, name = self._cells, self._request.normalize
+        base, reason = Choice(Fixed.fit(name, cells), None) if name in FIXED else choose(cells, name)
+        background, matrix = with_residuals(base, self._request.covariates, cells)
+        structure = self._search_in(matrix, background)
+        baseline = background if name in FIXED else background.refit(_outside(cells, structure.blocks))
+        return Fitted(background, baseline, reason, structure)
 
     def _could_be_plain(self) -> bool:
         """Whether an excerpt's lines are alike, at least outside its blocks. It spares most real data a search."""
@@ -123,12 +133,13 @@ class Turns:
         return new
 
     def _search(self, background: Background, start: Sequence[Layer] = ()) -> Structure:
+        return self._search_in(background.matrix(self._cells), background, start)
+
+    def _search_in(self, matrix: Matrix, background: Background, start: Sequence[Layer] = ()) -> Structure:
         trace(f"background: {background.describe()}")
         announce("Searching")
         cells, request = self._cells, self._request
-        problem = Problem(
-            background.matrix(cells), request, cells.symmetry, level_shares(cells), start, efforts=self._efforts
-        )
+        problem = Problem(matrix, request, cells.symmetry, level_shares(cells), start, efforts=self._efforts)
         return self._find(problem, request.stream("search"))
 
     def _blocks_in(self, background: Continuous, cells: Cells, request: Request) -> Structure:

@@ -1,6 +1,7 @@
 """``mscan localize``."""
 
 import json
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -19,6 +20,7 @@ EXAMPLES = """\b
 Examples:
   mscan localize counts.csv
   mscan localize counts.csv --blocks all --annotate samples.csv --out found
+  mscan localize counts.csv --groups 2 --annotate samples.csv --adjust subject --out found
 """
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _MODEL, _READING, _PAPER = "The background and the test", "Reading the file", "The paper's methods"
@@ -46,7 +48,10 @@ def localize(
     annotate: Annotated[
         list[Path] | None, _flag("FILE", "Test blocks against a sample sheet or GMT file; repeatable.")
     ] = None,
-    out: Annotated[Path | None, _flag("DIR", "Write report.html, result.json and membership.csv here.")] = None,
+    samples: Annotated[str | None, _flag("rows|columns", "Which side holds the samples.")] = None,
+    groups: Annotated[str | None, _flag("K|auto", "Sort every sample into one of K groups, with no scan.")] = None,
+    adjust: Annotated[Many, _flag("FIELD", "Allow for a field of the sample sheet, such as batch; repeatable.")] = None,
+    out: Annotated[Path | None, _flag("DIR", "Write report.html, result.json and the tables here.")] = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the heatmaps (.png, .pdf or .svg).")] = None,
     stability: Annotated[int, _flag("B", "See how often each block comes back in B subsamples.")] = 0,
     as_json: Annotated[bool, _switch("--json", "Print JSON in place of the summary.")] = False,
@@ -140,11 +145,13 @@ def localize(
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot} must end in one of {', '.join(_PLOT_SUFFIXES)}.")
-    count: Any = int(blocks) if blocks.strip().lstrip("+-").isdecimal() and len(blocks) < 20 else blocks
     plugins = read_plugins(plugin)
     settings = Settings.checked(
         method=PluginMethod(method, plugins, may_find_nothing=False) if is_dotted(method) else method,
-        blocks=count,
+        blocks=_count_or_word(blocks),
+        samples=samples,
+        groups=groups and _count_or_word(groups),
+        adjust=adjust,
         direction=direction,
         normalize=normalize,
         alpha=alpha,
@@ -180,15 +187,23 @@ def localize(
     _write(analysis, document, "Standard input" if file == "-" else Path(file).name, reading, out, plot)
 
 
+def _count_or_word(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", text) else text
+
+
 def _write(
     analysis: "Analysis", document: dict[str, Any], title: str, reading: list[str], out: Path | None, plot: Path | None
 ) -> None:
     if out:
         from mscan_cli.analysis.present.page import write_page
-        from mscan_cli.analysis.present.tables import write_result
+        from mscan_cli.analysis.present.tables import write_markers, write_result
 
         write_result(out, document, analysis.result)
-        note(f"Wrote result.json and membership.csv to {out}.")
+        if write_markers(markers := out / "markers.csv", analysis.result):
+            note(f"Wrote result.json, membership.csv and markers.csv to {out}.")
+        else:
+            note(f"Wrote result.json and membership.csv to {out}.")
+            note(f"{markers} is not a table of ours, so it was left alone. Choose another --out to get one.")
         if write_page(page := out / "report.html", analysis, title, reading, shlex.join(["mscan", *sys.argv[1:]])):
             note(f"Open {page} for the whole report.")
         else:

@@ -10,7 +10,7 @@ def say_result(result: Result, truth: dict[str, float] | None, varies: bool) -> 
     if not varies:
         say("No significant block: nothing varies in this matrix.")
         return
-    if not result.blocks[0].significant:
+    if not result.blocks[0].significant and result.labels is None:
         say(f"No significant block at alpha = {result.alpha:g}. This best candidate may be only noise.")
     for number, block in enumerate(result.blocks, 1):
         say(phrases.headline(block, number))

@@ -18,16 +18,19 @@ from mscan_cli.support.arrays import Array
 from mscan_cli.support.plot_style import house_style, save
 from mscan_cli.support.text import counted, printable
 
-_COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
+COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
 _MARGIN_BAR, _MARGIN = 0.035, 0.45  # one block's bar in the overview, and all of them, over the matrix's side
 _GAP = 0.6  # in cells, between the members and the others
-_Keys = dict[tuple[str, int], dict[str, str]]
 
 
 def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, title: str, unit: str) -> None:
     """``panels`` go by their captions. ``unit`` labels the colour scale."""
     shown = list(panels.values())
-    reach, keys, places = palette.reach(shown), palette.keys(shown), len(shown) + (view is not None)
+    reach, keys, places = (
+        palette.reach([own.residuals for own in shown]),
+        palette.keys(bar for own in shown for bar in own.bars),
+        len(shown) + (view is not None),
+    )
     scale = Normalize(-reach, reach)
     across = min(2, places)
     down = math.ceil(places / across)
@@ -46,18 +49,18 @@ def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, t
             axes.remove()
         gaps = "\n(grey is missing)" if any(np.isnan(own.values).any() for own in shown) else ""
         bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
-        figure.colorbar(ScalarMappable(scale, _COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
-        _draw_keys(figure, keys)
+        figure.colorbar(ScalarMappable(scale, COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
+        draw_keys(figure, keys)
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         save(figure, path)
 
 
-def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: _Keys) -> None:
+def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: palette.Keys) -> None:
     ys, xs = _starts(own.rows), _starts(own.columns)
     for down, along in product(_parts(own.rows), _parts(own.columns)):
         edges = (np.append(starts, starts[-1] + 1) for starts in (xs[along], ys[down]))
         axes.pcolormesh(
-            *edges, np.ma.masked_invalid(own.residuals[down, along]), cmap=_COLOURS, norm=scale, rasterized=True
+            *edges, np.ma.masked_invalid(own.residuals[down, along]), cmap=COLOURS, norm=scale, rasterized=True
         )
     axes.add_patch(
         Rectangle(
@@ -121,11 +124,14 @@ def _parts(strip: Strip) -> list[slice]:
     ]
 
 
-def _draw_keys(figure: Figure, keys: _Keys) -> None:
+def draw_keys(figure: Figure, keys: palette.Keys) -> None:
     entries: list[tuple[Any, str]] = []
     for (name, _), key in keys.items():
         entries += [(Patch(visible=False), printable(name, 18))]
-        entries += [(Patch(color=colour), printable(value, 18)) for value, colour in key.items()]
+        entries += [
+            (Patch(facecolor=colour, edgecolor="0.7", linewidth=0.4), printable(value, 18))
+            for value, colour in key.items()
+        ]
     if entries:
         handles, labels = zip(*entries, strict=True)
         legend = figure.legend(
@@ -140,7 +146,7 @@ def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
         view.columns.edges,
         view.rows.edges,
         np.ma.masked_invalid(view.means),
-        cmap=_COLOURS,
+        cmap=COLOURS,
         norm=scale,
         rasterized=True,
     )
@@ -148,7 +154,7 @@ def _draw_overview(axes: Axes, view: Overview, scale: Normalize) -> None:
     count = len(view.rows.members)
     step = min(_MARGIN_BAR, _MARGIN / count)
     for k in range(count):
-        offset, colour = -(k + 1) * step, palette.OUTLINES[k % len(palette.OUTLINES)]
+        offset, colour = -(k + 1) * step, palette.OUTLINES[k % 2]
         for top, bottom in view.rows.runs(k):
             axes.add_patch(Rectangle((offset, top), 0.75 * step, bottom - top, facecolor=colour))
         for left, right in view.columns.runs(k):

@@ -1,5 +1,7 @@
 """The page of one analysis: a single HTML file that works offline."""
 
+import base64
+import io
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from mscan_cli.analysis import phrases
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present import palette, pictures
+from mscan_cli.analysis.present.groups import group_map, shows_groups
 from mscan_cli.analysis.present.panels import Overview, Panel, Strip
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.output import write_text
@@ -28,15 +31,16 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
                 return False
     result, blocks = analysis.result, analysis.result.blocks[:_MOST_BLOCKS]
     panels = [pictures.panel(analysis, block) for block in blocks]
-    keys, most = palette.keys(panels), _MOST_MEMBERS // (2 * len(blocks))
+    keys, most = palette.keys(bar for own in panels for bar in own.bars), _MOST_MEMBERS // (2 * len(blocks))
+    groups = _groups_picture(analysis) if shows_groups(analysis) else None
     drawings = {
         "colours": palette.DIVERGING,
         "missing": palette.MISSING,
         "outlines": palette.OUTLINES,
-        "reach": palette.reach(panels),
+        "reach": palette.reach([own.residuals for own in panels]),
         "panels": [_panel(own, keys) for own in panels],
         "members": [{noun: _members(block, noun, most) for noun in ("row", "column")} for block in blocks],
-        "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 else None,
+        "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 and not groups else None,
     }
     environment = Environment(
         loader=PackageLoader("mscan_cli.analysis.present"), autoescape=True, undefined=StrictUndefined
@@ -52,17 +56,27 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         notes=[*reading, *result.notes],
         command=command,
         phrases=phrases,
-        legends=[
-            [(bar.name, keys[bar.name, bar.axis]) for bar in (*own.columns.bars, *own.rows.bars)] for own in panels
-        ],
+        legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in own.bars] for own in panels],
         spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
         most_members=most,
         most_tests=_MOST_TESTS,
         drawings=drawings,
+        groups=groups,
     )
     write_text(path, page)
     return True
+
+
+def _groups_picture(analysis: Analysis) -> str:
+    """The heatmap of the groups, as a PNG in base 64."""
+    from mscan_cli.analysis.present.groups_heatmap import draw_groups
+    from mscan_cli.support.plot_style import house_style
+
+    picture = io.BytesIO()
+    with house_style():
+        draw_groups(group_map(analysis), "").savefig(picture, format="png")
+    return base64.b64encode(picture.getvalue()).decode()
 
 
 def _short(values: Array) -> Any:

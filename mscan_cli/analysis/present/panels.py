@@ -25,6 +25,10 @@ class Panel(NamedTuple):
     rows: Strip
     columns: Strip
 
+    @property
+    def bars(self) -> list[Field]:
+        return [*self.columns.bars, *self.rows.bars]
+
 
 class Side(NamedTuple):
     """Bands of lines in the overview: their edges in the picture, and the blocks that each is in."""

@@ -10,7 +10,7 @@ from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present.panels import Overview, Panel, Side, Strip
 from mscan_cli.analysis.source import Field
-from mscan_cli.auto.background.fixed import Fixed
+from mscan_cli.auto.background.fixed import FIXED
 from mscan_cli.support.arrays import Array, Indices, as_dense, spread_sample
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
@@ -61,7 +61,7 @@ def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, 
     i, j = analysis.kept.rows.searchsorted(rows), analysis.kept.columns.searchsorted(columns)
     values = as_dense(analysis.source.values[rows][:, columns]).astype(float)
     background = analysis.outcome.baseline
-    if isinstance(background, Fixed):
+    if background.name in FIXED:
         residuals = np.vstack(list(analysis.outcome.residuals.strips(i, j)))
     else:  # the searched matrix was centred with the blocks in it, and weighted, which would tint the rest
         known = np.where(np.isnan(values), analysis.kept.least, values)
@@ -94,14 +94,14 @@ def _bars(analysis: Analysis, block: Block, axis: int, labels: list[str] | None)
     if labels and 1 < len(set(labels)) <= len(labels) / 2:
         fields.append(Field("label", axis, np.array(labels, object)))
     return [
-        field if field.numeric else _commonest(field, (block.rows, block.columns)[axis])
-        for field in fields[:_MOST_BARS]
+        field if field.numeric else commonest(field, (block.rows, block.columns)[axis]) for field in fields[:_MOST_BARS]
     ]
 
 
-def _commonest(field: Field, members: Indices) -> Field:
+def commonest(field: Field, members: Indices, most: int = _MOST_CLASSES) -> Field:
+    """The field with its rarer classes, by their count among the members, as one."""
     own, everywhere = (Counter(v for v in values if v is not None) for values in (field.values[members], field.values))
-    kept = {*sorted(everywhere, key=lambda value: (-own[value], -everywhere[value]))[:_MOST_CLASSES], None}
+    kept = {*sorted(everywhere, key=lambda value: (-own[value], -everywhere[value]))[:most], None}
     return field._replace(values=np.array([value if value in kept else "other" for value in field.values], object))
 
 

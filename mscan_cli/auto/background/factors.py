@@ -38,7 +38,7 @@ class WithFactors(Background):
         for _ in range(_REFITS):
             right = _loadings(matrix.T, left, matrix.columns_centred)
             left = _loadings(matrix, right, matrix.rows_centred)
-        levels = Levels.fit(cells, lambda x, i, j: base.residuals(x, i, j) - _product((left, right), i, j))
+        levels = Levels.fit(cells, lambda x, i, j: base.residuals(x, i, j) - product_at((left, right), i, j))
         return cls(base, (left, right), levels)
 
     def refit(self, cells: Cells) -> WithFactors:
@@ -57,14 +57,14 @@ class WithFactors(Background):
         return self.levels.standardize(self._left(x, i, j), i, j)
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
-        return self.base.expected(i, j, _product(self.loadings, i, j) + shift)
+        return self.base.expected(i, j, product_at(self.loadings, i, j) + shift)
 
     def describe(self) -> str:
         after = f", and then {self.levels.describe()}" if any(self.levels.own_levels + self.levels.own_spreads) else ""
         return f"{self.base.describe()}, plus {counted(len(self.loadings[0]), 'diffuse factor')}{after}"
 
     def _left(self, x: Array, i: Indices, j: Indices) -> Array:
-        return np.asarray(self.base.residuals(x, i, j) - _product(self.loadings, i, j))
+        return np.asarray(self.base.residuals(x, i, j) - product_at(self.loadings, i, j))
 
 
 def regress(matrix: Matrix, right: Array) -> Array:
@@ -80,7 +80,8 @@ def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
     return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]
 
 
-def _product(loadings: tuple[Array, Array], i: Indices, j: Indices) -> Array:
+def product_at(loadings: tuple[Array, Array], i: Indices, j: Indices) -> Array:
+    """Σ left[k, i] right[k, j], on a grid or at a list of cells."""
     left, right = loadings
     if i.ndim == 2:
         return np.asarray(left[:, i[:, 0]].T @ right[:, j[0]])

@@ -84,7 +84,7 @@ def refit_side(
         skew = 0.0 if signed else _skew_of_estimate(regression, k, sign)
         posterior = infer(estimate, variance, skew, before, signed)
 
-        regression.own[k] = sign * plaid.centred(posterior.means, axis)  # the next block sees this one as it is now
+        regression.own[k] = sign * plaid.matrix.like_the_matrix(posterior.means, axis)  # as the next block sees it
         refitted.append(_balanced(layer.with_side(axis, posterior)))
     return refitted
 

@@ -56,8 +56,10 @@ class Plaid:
     def terms(self, layers: Sequence[Layer]) -> tuple[Array, Array]:
         """K blocks and then the level, as Σ left[k] ⊗ right[k], with shapes (K + 1, M) and (K + 1, N)."""
         M, N = self.matrix.shape
-        left = np.array([layer.sign * self.centred(layer.rows.means, 0) for layer in layers]).reshape(-1, M)
-        right = np.array([self.centred(layer.columns.means, 1) for layer in layers]).reshape(-1, N)
+        left = np.array([layer.sign * self.matrix.like_the_matrix(layer.rows.means, 0) for layer in layers]).reshape(
+            -1, M
+        )
+        right = np.array([self.matrix.like_the_matrix(layer.columns.means, 1) for layer in layers]).reshape(-1, N)
         level = self.noise.mean - (left * self.matrix.observed.times(right)).sum() / max(1, self.matrix.observed.total)
         return np.vstack([left, np.full(M, level)]), np.vstack([right, np.ones(N)])
 
@@ -87,9 +89,6 @@ class Plaid:
         heights = np.linalg.lstsq(grams / sizes / sizes[:, None], crosses / sizes, rcond=1e-6)[0] / sizes
         pairs = zip(layers, np.clip(heights, *_HEIGHTS), strict=False)
         return [layer.with_side(0, layer.rows.times(float(height))) for layer, height in pairs]
-
-    def centred(self, means: Array, axis: int) -> Array:
-        return np.asarray(means - means.mean()) if self.matrix.sums_to_zero[axis] else means
 
     def grams(self, across: Array, axis: int) -> Array:
         """Inner products of the other side's terms over each line's observed cells; for one line if none is missing."""

@@ -15,8 +15,11 @@ from mscan_cli.support.arrays import Array, Mask
 def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> Group:
     """The ``samples``, which are lines of side ``axis``, with their high variables or else their low ones."""
     score = plaid.score if axis else plaid.score.T  # with the variables as its rows
-    contrast = samples.inside - samples.inside.mean()
-    z = plaid.sides[axis].combine(contrast) / np.sqrt(contrast @ contrast * plaid.noise.variance * plaid.spectrum.share)
+    contrast = plaid.matrix.like_the_matrix(samples.inside - samples.inside.mean(), axis)
+    variance, basis = plaid.noise.variance, plaid.matrix.removed[axis]
+    if basis is not None:  # the noise lost those dimensions too
+        variance *= len(contrast) / max(1, len(contrast) - len(basis))
+    z = plaid.sides[axis].combine(contrast) / np.sqrt(contrast @ contrast * variance * plaid.spectrum.share + 1e-300)
     count = len(samples.lines)
     if plaid.signed_axis == 1 - axis:
         return _fitted(plaid, samples, axis, Members.of(_highest(np.abs(z), score, count), np.sign(z)), 1)

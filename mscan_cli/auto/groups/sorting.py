@@ -19,6 +19,7 @@ from mscan_cli.search.paper.spectral import two_means
 from mscan_cli.support.arrays import Array, Indices, spread_sample
 
 MOST_GROUPS = 15  # when their number is not given
+_COMPONENTS = 10  # that sort the samples when the number of groups is given, unless that is greater
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
 _FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
 _CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
@@ -34,10 +35,10 @@ class Grouping(NamedTuple):
     gain: float
 
 
-def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[float]) -> Grouping:
+def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[float], axes: Sequence[int]) -> Grouping:
     """Up to ``wanted`` sets of samples; None leaves their number to the data.
 
-    The samples are the side whose lines fall more clearly into groups, differ less in level, and are fewer.
+    The samples are that of the ``axes`` whose lines fall more clearly into groups, differ less in level, and are fewer.
     ``level_shares`` says how much of the raw values' variance each side's levels explain.
     """
 
@@ -45,7 +46,41 @@ def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[f
         n = len(side.labels)
         return (side.gain - _CHANCE_GAIN) / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
 
-    return max((_groups_of(factors, axis, wanted) for axis in (0, 1)), key=plausibility)
+    return max((_groups_of(factors, axis, wanted) for axis in axes), key=plausibility)
+
+
+def sort_every_sample(factors: Spectrum, axis: int, count: int) -> Grouping:
+    """Exactly ``count`` groups, none of them empty.
+
+    Samples of one kind differ in how strongly they show it, which speaks for comparing their directions. But the
+    direction of a sample near the centre is noise. Dividing by the length plus the median length serves both.
+    """
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    leading = max(_COMPONENTS, count)
+    scores = (factors.left, factors.right)[axis][:leading].T * factors.values[:leading]
+    scores = scores - scores.mean(axis=0) if scores.size else np.zeros((len(scores), 1))
+    lengths = np.linalg.norm(scores, axis=1)
+    points = scores / (lengths + np.median(lengths) + 1e-300)[:, None]
+    some = spread_sample(np.argsort(lengths), 1, max(_MOST_LINES, count))
+    tree = linkage(points[some], "ward")
+    tree[:, 2] = np.arange(len(tree))  # so that ties cannot leave fewer groups
+    known = _renumbered(fcluster(tree, count, "maxclust"))
+    labels = _closeness(points[some], known, points, shared_covariance=False).argmax(axis=0)
+    labels[some] = known
+    for shared_covariance in (False, True):
+        for _ in range(_MOST_ROUNDS):
+            nearest = _closeness(points, labels, points, shared_covariance).argmax(axis=0)
+            if np.array_equal(nearest, labels) or len(set(nearest)) < count:
+                break
+            labels = nearest
+    closeness = _closeness(points, labels, points, shared_covariance=True)
+    return Grouping(axis, _as_members(closeness, labels), labels, wilks_gain(points, labels))
+
+
+def _as_members(closeness: Array, labels: Indices) -> list[Members]:
+    likelihoods = np.exp(closeness - closeness.max(axis=0))
+    return [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
 
 
 def wilks_gain(scores: Array, labels: Indices) -> float:
@@ -75,9 +110,8 @@ def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
 
     closeness = _closeness(points[some], best, points, shared_covariance=True)
     closeness = closeness[np.unique(closeness.argmax(axis=0))]
-    labels, likelihoods = closeness.argmax(axis=0), np.exp(closeness - closeness.max(axis=0))
-    groups = [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
-    groups = groups if len(groups) > 1 else []
+    labels = closeness.argmax(axis=0)
+    groups = _as_members(closeness, labels) if len(closeness) > 1 else []
     within = scores - _centres(scores, labels)[labels]
     ends = _gradient_ends(within, (factors.right, factors.left)[axis][: scores.shape[1]], count - len(groups))
     return Grouping(axis, groups + ends, labels, wilks_gain(points, labels))

@@ -12,16 +12,22 @@ from mscan_cli.model.counting import log_binomials
 from mscan_cli.support.arrays import Array, Mask
 
 
-def log_p_of_group(scores: Array, inside: Mask) -> float:
-    """A union bound over r, the set's size and its members. ``scores`` has a row for each of the n lines."""
+def log_p_of_group(scores: Array, inside: Mask, removed: Array | None = None) -> float:
+    """A union bound over r, the set's size and its members. ``scores`` has a row for each of the n lines.
+
+    If they were adjusted, ``removed`` has the orthonormal directions that they lost.
+    """
     from scipy.special import betaln
 
     (n, most), m = scores.shape, int(inside.sum())
-    if not (0 < m < n and 0 < most < n - 2):
+    freedom, squares = n - 1, m * (n - m) / max(1, n)
+    if removed is not None:
+        freedom, squares = n - len(removed), m - float(np.sum((removed @ inside) ** 2))
+    if not (squares > 1e-6 and 0 < most < freedom - 1):
         return 0.0
     components = np.linalg.qr(scores - scores.mean(axis=0))[0]
-    explained = np.clip(np.cumsum((inside @ components) ** 2) / (m * (n - m) / n), 1e-9, 1 - 1e-9)
-    a, b = np.arange(1, most + 1) / 2, (n - 1 - np.arange(1, most + 1)) / 2
+    explained = np.clip(np.cumsum((inside @ components) ** 2) / squares, 1e-9, 1 - 1e-9)
+    a, b = np.arange(1, most + 1) / 2, (freedom - np.arange(1, most + 1)) / 2
     # The Beta density's integral past R², with x^(a − 1) at its greatest there. It never underflows.
     tails = np.minimum(a - 1, 0) * np.log(explained) + b * np.log1p(-explained) - np.log(b) - betaln(a, b)
     return float(tails.min() + math.log(most * n) + log_binomials(n)[m])

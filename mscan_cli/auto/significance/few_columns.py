@@ -4,11 +4,11 @@ The bound pays for choosing the rows, which a few columns can never repay. This 
 """
 
 import math
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
-from mscan_cli.support.arrays import Array, chunks, indicator
+from mscan_cli.support.arrays import Array, Indices, chunks, indicator
 
 _MOST_SETS = 256  # with more, a random sample of them stands for the rest
 _PRIOR_FREEDOM = 4  # what the typical row's variance counts for in each row's own, as is usual in limma
@@ -16,34 +16,43 @@ _EFFECT_VARIANCE = 25.0  # a member's t is expected to be about 5
 _SHARES = np.array([0.002, 0.01, 0.05, 0.25])  # of the rows that may be members
 
 
-def log_e_value(rows: Array, columns: Array, rng: np.random.Generator) -> float:
+def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: Indices | None = None) -> float:
     """For some of the M × N ``rows`` being high in ``columns``. Its exponential has a mean of at most 1 under the null.
 
     Each row gives the likelihood ratio of a mixture, from its moderated t (Smyth 2004). That is divided by its mean
-    over all sets of as many columns, which makes it fair if the row's cells are exchangeable.
-    The undivided ratio caps it.
+    over all sets of as many columns, which makes it fair if the row's cells are exchangeable. With ``classes``,
+    the sets take as many columns from each class. The undivided ratio caps it.
     """
-    N, n = rows.shape[1], len(columns)
-    rows = rows - rows.mean(axis=1, keepdims=True)
-    squares = (rows**2).sum(axis=1, keepdims=True)
-    if n == N or not squares.any():
+    N = rows.shape[1]
+    classes = np.zeros(N, np.intp) if classes is None else classes
+    sizes = np.bincount(classes)
+    chosen = np.bincount(classes[columns], minlength=len(sizes))
+    rows = rows - (rows @ np.eye(len(sizes))[classes] / sizes)[:, classes]
+    squares, freedom = (rows**2).sum(axis=1, keepdims=True), N - len(sizes)
+    size_of_contrast = (chosen * (sizes - chosen) / sizes).sum()
+    if not size_of_contrast or not squares.any():
         return 0.0
-    squares += _PRIOR_FREEDOM * np.median(squares[squares > 0]) / (N - 1)
-    if math.comb(N, n) <= _MOST_SETS:
-        others = [np.array(own) for own in combinations(range(N), n) if own != tuple(columns)]
-    else:
-        others = [rng.permutation(N)[:n] for _ in range(_MOST_SETS - 1)]
-    sets = np.array([indicator(own, N) for own in (columns, *others)]) / (n * (N - n) / N) ** 0.5
+    squares += _PRIOR_FREEDOM * np.median(squares[squares > 0]) / freedom
+    sets = np.array([indicator(own, N) for own in (columns, *_rivals(columns, classes, chosen, rng))])
+    sets = sets / size_of_contrast**0.5
 
     plain, fair = np.zeros((2, len(_SHARES)))
     for part in chunks(len(rows), len(sets)):
         contrasts = rows[part] @ sets.T
         explained = contrasts**2 / squares[part] * _EFFECT_VARIANCE / (1 + _EFFECT_VARIANCE)
-        ratios = (
-            2 * (contrasts > 0) / (1 + _EFFECT_VARIANCE) ** 0.5 * (1 - explained) ** (-(N - 1 + _PRIOR_FREEDOM) / 2)
-        )
+        density = (1 - explained) ** (-(freedom + _PRIOR_FREEDOM) / 2) / (1 + _EFFECT_VARIANCE) ** 0.5
+        ratios = np.where(contrasts > 0, 2 * density, 0)  # one-sided
         own, mean = (
             np.log1p(np.outer(_SHARES, ratio - 1)).sum(axis=1) for ratio in (ratios[:, 0], ratios.mean(axis=1))
         )
         plain, fair = plain + own, fair + own - mean
     return float(np.logaddexp.reduce(np.minimum(plain, fair)) - math.log(len(_SHARES)))
+
+
+def _rivals(columns: Array, classes: Indices, chosen: Indices, rng: np.random.Generator) -> list[Indices]:
+    """The other sets that have ``chosen`` columns of each class, or a random sample of them."""
+    pools = [(np.flatnonzero(classes == k), int(count)) for k, count in enumerate(chosen)]
+    if math.prod(math.comb(len(pool), count) for pool, count in pools) > _MOST_SETS:
+        return [np.concatenate([rng.permutation(pool)[:count] for pool, count in pools]) for _ in range(_MOST_SETS - 1)]
+    sets = (sorted(sum(parts, ())) for parts in product(*(combinations(pool, count) for pool, count in pools)))
+    return [np.array(own) for own in sets if own != list(columns)]

@@ -15,6 +15,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.background.adjusted import Covariates
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.fixed import FIXED
@@ -38,6 +39,7 @@ _SAMPLED_LINES = 500
 
 class Null(ABC):
     description: str  # completes "The null is that …"
+    in_words: str  # completes "Significant means stronger than anything to be expected …"
 
     def log_p(self, view: View, block: Found) -> float:
         """The bound for a block that is high in the view."""
@@ -61,6 +63,8 @@ class Null(ABC):
 
 def null_for(background: Background, cells: Cells, request: Request, group_axis: int | None = None) -> Null:
     """The null that suits this background. That of a group of samples says that the variables are independent."""
+    if covariates := request.covariates:
+        return WithinLines(background, cells.copies, request.stream("column sets"), (1 - covariates.axis,), covariates)
     null: Null = AllCells(normal=request.normalize == "auto" and background.name == "global")
     if background.has_own_lines:
         # A fixed rule may have left either side's levels in. A fitted model says which sides differ.
@@ -82,6 +86,7 @@ class AllCells(Null):
     """With ``normal``, the noise was found to be that."""
 
     description = "all residuals are exchangeable"
+    in_words = "if all the values were shuffled"
     normal: bool = False
 
     def log_tail(self, view: View, block: Found) -> float:
@@ -96,17 +101,25 @@ class AllCells(Null):
 
 @dataclass
 class WithinLines(Null):
-    """Within each row (axis 0), or each column. With both ``axes``, it may be either."""
+    """Within each row (axis 0), or each column. With both ``axes``, it may be either.
+
+    With ``covariates``, a line's cells change places only within their classes.
+    """
 
     background: Background
     copies: tuple[Mask, Mask]
     rng: np.random.Generator
     axes: tuple[int, ...] = (0, 1)
+    covariates: Covariates | None = None
 
     def __post_init__(self) -> None:
         lines = ", or else ".join(f"within each {('row', 'column')[axis]}" for axis in self.axes)
         strata = ", among cells of like expected value" if self.background.discrete else ""
-        self.description = f"residuals are exchangeable {lines}{strata}"
+        classes = ""
+        if self.covariates and self.covariates.classes:
+            classes = f" and within the classes of {' and '.join(self.covariates.classes)}"
+        self.description = f"residuals are exchangeable {lines}{classes}{strata}"
+        self.in_words = f"if the values were shuffled {lines}{classes}"
 
     def log_tail(self, view: View, block: Found) -> float:
         expected = self.background.expected
@@ -118,19 +131,23 @@ class WithinLines(Null):
         )
 
     def draws(self) -> list[Draw]:
+        if self.covariates:
+            return [partial(shuffles.within_classes, covariates=self.covariates)]
         by_rows = partial(shuffles.within_rows, discrete=self.background.discrete)
         ways: list[Draw] = [by_rows, lambda matrix, rng: by_rows(matrix.T, rng).T]
         return [ways[axis] for axis in self.axes]
 
     def _by_rows(self, view: View, block: Found, expected: Callable[[Indices, Indices], Array], copies: Mask) -> float:
         (M, N), discrete = view.matrix.shape, self.background.discrete
+        classes = self.covariates.strata if self.covariates else np.zeros(N, np.intp)
+        count = int(classes.max()) + 1
 
         def strata(rows: Indices) -> Indices:
             means = expected(rows[:, None], np.arange(N)[None])
             levels = np.log(np.maximum(means - min(0, means.min()), 1e-9))
-            return np.asarray(((levels - levels.min()) * _STRATA_PER_E).astype(np.intp))
+            return np.asarray(((levels - levels.min()) * _STRATA_PER_E).astype(np.intp) * count + classes)
 
-        tail = urns.from_its_rows(view, block, lambda rows: np.arange(len(rows))[:, None])
+        tail = urns.from_its_rows(view, block, lambda rows: np.arange(len(rows))[:, None] * count + classes, count)
         if discrete:
             tail = max(tail, urns.from_its_rows(view, block, strata))
         if N > _FEW_COLUMNS:
@@ -138,7 +155,7 @@ class WithinLines(Null):
         rows = np.flatnonzero((view.matrix.observed.per_row == N) & ~copies)
         if self.background.name.startswith("counts"):
             rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
-        evidence = log_e_value(view.take(rows), block.columns, self.rng)
+        evidence = log_e_value(view.take(rows), block.columns, self.rng, classes)
         return min(tail, -evidence - math.log(M) - log_binomials(M)[len(block.rows)]) + math.log(2)
 
 
@@ -150,6 +167,7 @@ class Pairs(Null):
 
     def __post_init__(self) -> None:
         self.description = f"{self.cells.description}, with each pair counted once"
+        self.in_words = self.cells.in_words
 
     def log_p(self, view: View, block: Found) -> float:
         M, (m, n) = view.matrix.shape[0], map(len, block)
@@ -177,6 +195,7 @@ class Correlations(Pairs):
     def __init__(self, null: Null, cells: Cells) -> None:
         self.cells, self._values = null, cells
         self.description = "all variables are equally correlated, in as many cases as the correlations' spread implies"
+        self.in_words = "if all the variables were equally correlated"
 
     def log_p(self, view: View, block: Found) -> float:
         M, lines = view.matrix.shape[0], np.union1d(*block)

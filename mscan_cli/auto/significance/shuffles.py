@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mscan_cli.auto.background.adjusted import Covariates
 from mscan_cli.auto.background.base import centred
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
@@ -29,6 +30,15 @@ def within_rows(matrix: Matrix, rng: np.random.Generator, discrete: bool) -> Mat
     count = min(_STRATA, N // _STRATA) if discrete else 0
     strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N
     return centred(_within_rows(matrix, strata, rng), matrix.rows_centred, matrix.columns_centred)
+
+
+def within_classes(matrix: Matrix, rng: np.random.Generator, covariates: Covariates) -> Matrix:
+    """Each variable's cells move only among the samples of one class, and are then adjusted as the data was."""
+    if covariates.axis:
+        shuffled = _within_rows(matrix, covariates.strata, rng)
+    else:
+        shuffled = _within_rows(matrix.T, covariates.strata, rng).T
+    return covariates.taken_from(centred(shuffled, matrix.rows_centred, matrix.columns_centred))[0]
 
 
 def mirrored(matrix: Matrix) -> Matrix:

@@ -11,6 +11,7 @@ from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 
 _MOST_CELLS, _MOST_ROWS = 1 << 20, 400  # past these, evenly spaced rows stand for the others
+_MOST_URNS = 4000
 _POINTS_OF_ONE_URN, _POINTS_OF_MANY = 4096, 64  # values are rounded to a grid, in a way that can only raise the bound
 _STANDARD_ERRORS = 3  # by which the kurtosis may be more than it seems
 
@@ -30,12 +31,12 @@ def from_all_cells(view: View, block: Found) -> float:
     return log_tail_bound(np.hstack(values), np.hstack(copies), np.array([observed.inside(*block)]), view.total(block))
 
 
-def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Indices]) -> float:
+def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Indices], urns_in_a_row: int = 1) -> float:
     """The cells of the block's rows are dealt into urns, and the block draws from each as many as it holds."""
     N, observed = view.matrix.shape[1], view.matrix.observed
     inside = indicator(block.columns, N)
     rows = block.rows[observed.times(inside.astype(float))[block.rows] > 0]
-    sample = spread_sample(rows, N, min(_MOST_CELLS, _MOST_ROWS * N))
+    sample = spread_sample(rows, N, min(_MOST_CELLS, min(_MOST_ROWS, _MOST_URNS // urns_in_a_row) * N))
     values, counted = view.take(sample), observed.mask(sample)
     numbers = np.broadcast_to(urn_numbers(sample), values.shape)
     points, copies = _urns(values[counted], numbers[counted], _POINTS_OF_MANY)

@@ -56,13 +56,17 @@ class Tester:
         else:
             log_p, tested_on = self.bound(layer, view)
         significant = bool(log_p <= math.log(request.alpha) + 1e-12)
-        rows, columns = (
-            significant and log_p_of_group(scores[~copy], side.inside[~copy]) <= math.log(request.alpha)
-            for scores, side, copy in zip(self._scores, layer.sides, self._cells.copies, strict=True)
-        )
+        rows, columns = (significant and self._is_distinct(layer, view, axis) for axis in (0, 1))
         strengths = view.strengths(block), view.T.strengths(block.T)
         score, log_p = self._score(view, block), min(0.0, float(log_p))
         return replace(layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
+
+    def _is_distinct(self, layer: Layer, view: View, axis: int) -> bool:
+        once, removed = ~self._cells.copies[axis], view.matrix.removed[axis]
+        scores, inside = self._scores[axis][once], layer.sides[axis].inside[once]
+        return log_p_of_group(scores, inside, None if removed is None else removed[:, once]) <= math.log(
+            self._request.alpha
+        )
 
     def null(self, layer: Layer) -> Null:
         return null_for(self._background, self._cells, self._request, layer.axis if isinstance(layer, Group) else None)

@@ -19,13 +19,15 @@ SMALL_CELLS = 1 << 23
 class Matrix(ABC):
     """A matrix Z whose unobserved cells read as zero. It never changes.
 
-    ``rows_centred`` and ``columns_centred`` say that those means were removed, and a block's with them.
+    ``rows_centred`` and ``columns_centred`` say that those means were removed, and a block's with them. ``removed``
+    goes further: for each axis, it may hold orthonormal lines along which the matrix has no part.
     """
 
     shape: Size
     observed: Observed
     rows_centred = False
     columns_centred = False
+    removed: tuple[Array | None, Array | None] = (None, None)
 
     @property
     @abstractmethod
@@ -63,11 +65,27 @@ class Matrix(ABC):
         """Whether ``Z.sum(axis)`` is zero, for each axis as in NumPy. Axis 0 sums over the rows, down each column."""
         return self.columns_centred, self.rows_centred
 
+    @property
+    def lost_freedom(self) -> tuple[int, int]:
+        """How many dimensions of each side were taken by centring, or by what was ``removed``."""
+        rows, columns = (
+            int(centred) if basis is None else len(basis)
+            for centred, basis in zip(self.sums_to_zero, self.removed, strict=True)
+        )
+        return rows, columns
+
+    def like_the_matrix(self, vector: Array, axis: int) -> Array:
+        """A vector over one side, less what the matrix has lost along that side."""
+        if (basis := self.removed[axis]) is not None:
+            return np.asarray(vector - basis @ vector @ basis)
+        return np.asarray(vector - vector.mean()) if self.sums_to_zero[axis] else vector
+
     @cached_property
     def T(self) -> Matrix:
         """The transpose, so that each step is written once, for rows. It holds no reference to this object."""
         flipped = self._transposed()
         flipped.rows_centred, flipped.columns_centred = self.columns_centred, self.rows_centred
+        flipped.removed = self.removed[::-1]
         return flipped
 
     @cached_property
@@ -91,6 +109,7 @@ class Matrix(ABC):
         """factor × (Z + Σ left[k] ⊗ right[k]) on the observed cells. After ``in_place``, stop using this object."""
         result = self._plus(left.reshape(-1, self.shape[0]), right.reshape(-1, self.shape[1]), factor, in_place)
         result.rows_centred, result.columns_centred = self.rows_centred, self.columns_centred
+        result.removed = self.removed
         return result
 
     def scaled(self, factor: float, *, in_place: bool = False) -> Matrix:
