@@ -42,9 +42,9 @@ def _anchored(side: Members) -> Members:
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
     """By their evidence. The groups are one finding, which only a block with more evidence than all precedes."""
-    evidence = sum(max(0.0, group.log_evidence) for group in groups)
-    first: list[Layer] = []
     among: list[Layer] = [group for group in groups if not _is_repeat(plaid, group, layers)]
+    evidence = sum(max(0.0, group.log_evidence) for group in among)
+    first: list[Layer] = []
     last: list[Layer] = []
     for layer in layers:
         if layer.log_evidence > evidence:

@@ -14,7 +14,7 @@ CLASSES = (
     *("#117733", "#DDCC77", "#AA4499", "#44AA99", "#000000", "#E69F00", "#332288", "#AADD55", "#8C510A"),
     *("#EE88DD", "#666600", "#F0E442", "#9970DB", "#004D40", "#B8F0C8", "#551155", "#C49A6C", "#00DD88"),
 )
-RAMPS = ((0, 90, 50), (84, 39, 143), (102, 60, 0))  # the dark end for each field of numbers
+RAMPS = ((90, 50, 20), (70, 70, 0), (0, 70, 70))  # the dark end for each field of numbers
 OTHER, UNKNOWN = "other", "#ffffff"
 OUTLINES = ("#333333", "#666666")  # by turns. The blocks' bars are told apart by their numbers.
 MISSING = "#999999"

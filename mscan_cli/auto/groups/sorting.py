@@ -68,12 +68,11 @@ def sort_every_sample(factors: Spectrum, axis: int, count: int) -> Grouping:
     known = _renumbered(fcluster(tree, count, "maxclust"))
     labels = _closeness(points[some], known, points, shared_covariance=False).argmax(axis=0)
     labels[some] = known
-    for shared_covariance in (False, True):
-        for _ in range(_MOST_ROUNDS):
-            nearest = _closeness(points, labels, points, shared_covariance).argmax(axis=0)
-            if np.array_equal(nearest, labels) or len(set(nearest)) < count:
-                break
-            labels = nearest
+    for _ in range(_MOST_ROUNDS):  # k-means
+        nearest = _closeness(points, labels, points, shared_covariance=False).argmax(axis=0)
+        if np.array_equal(nearest, labels) or len(set(nearest)) < count:
+            break
+        labels = nearest
     closeness = _closeness(points, labels, points, shared_covariance=True)
     return Grouping(axis, _as_members(closeness, labels), labels, wilks_gain(points, labels))
 
