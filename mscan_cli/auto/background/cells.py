@@ -192,11 +192,13 @@ class DenseCells(Cells):
     def _strip(self, rows: Indices, columns: Indices) -> tuple[Array, Array | None]:
         """Values, and which of them count. A missing one is replaced by one that every model can take."""
         x = self.grid(rows, columns)
-        if self.observed.holes is not None:
-            x = np.where(np.isnan(x), np.nan_to_num(np.fmax.reduce(x, None)), x)
-        if self.observed.complete or (counted := self.observed.mask(rows, columns)).all():
+        if self.observed.complete:
             return x, None
-        return x, counted
+        counted = self.observed.outside_hidden_blocks(rows, columns)
+        if self.observed.holes is not None:
+            missing = np.isnan(x)
+            x, counted = np.where(missing, np.nan_to_num(np.fmax.reduce(x, None)), x), counted & ~missing
+        return x, None if counted.all() else counted
 
     def _holes(self, shape: Size) -> SparseArray | None:
         parts = [np.arange(part.start, part.stop) for part in chunks(*shape, SMALL_CELLS // 8)]

@@ -59,6 +59,10 @@ class Observed:
             counted &= ~self.holes[rows].toarray()
         return counted if columns is None or np.array_equal(columns, np.arange(self.shape[1])) else counted[:, columns]
 
+    def outside_hidden_blocks(self, rows: Indices, columns: Indices) -> Mask:
+        """As ``mask``, for a caller that knows the holes already."""
+        return np.asarray(self._open[:, columns][self._group[rows]])
+
     def unhidden(self, rows: Indices, columns: Indices) -> Mask:
         """For a flat list of cells."""
         return np.asarray(self._open[self._group[rows], columns] if self.hidden else np.True_)
