@@ -20,6 +20,7 @@ Reps = Annotated[int | None, typer.Option(metavar="R", min=1, help="Matrices per
 Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="Seed, in place of the config's.")]
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write the tables only.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of a different config.")]
+Extend = Annotated[bool, typer.Option("--extend", help="Keep the folder's rows that still hold, and compute the rest.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 Plugins = Annotated[
     list[Path] | None, typer.Option(metavar="FILE.py", help="Load your own methods and families; repeatable.")
@@ -36,10 +37,11 @@ def sweep(
     overwrite: Overwrite = False,
     plugin: Plugins = None,
     scheduler: Scheduler = None,
+    extend: Extend = False,
 ) -> None:
     """Compare the methods' errors over a range of signals."""
     loaded = load("sweep", config, plugin, reps=reps, seed=seed)
-    _say_errors(run_config("sweep", loaded, out, jobs, scheduler, no_figures, overwrite))
+    _say_errors(run_config("sweep", loaded, out, jobs, scheduler, no_figures, overwrite, extend))
 
 
 def time(
@@ -83,11 +85,14 @@ def run_config(
     scheduler: str | None,
     no_figures: bool,
     overwrite: bool,
+    extend: bool = False,
 ) -> "Run":
     """Run the study of that name, write its folder, and say where."""
     from mscan_cli.studies.folder import STUDIES, locked
     from mscan_cli.studies.runner import run_study
 
+    if extend and overwrite:
+        raise InputError("--extend keeps the folder's rows, and --overwrite discards them. Give one of the two.")
     resources = resources_of(jobs, scheduler)
     folder = out or Path("results", config.name)
     carry_on = "Finished work is saved; the same command carries on."
@@ -95,14 +100,21 @@ def run_config(
         try:
             with progress(config.name) as report:
                 run = run_study(
-                    STUDIES[name], config, folder, resources, overwrite=overwrite, figures=not no_figures, report=report
+                    STUDIES[name],
+                    config,
+                    folder,
+                    resources,
+                    overwrite=overwrite,
+                    extend=extend,
+                    figures=not no_figures,
+                    report=report,
                 )
         except KeyboardInterrupt:
             note(f"Interrupted. {carry_on}")
             raise typer.Exit(130) from None
         except RunError as error:
             raise RunError(f"{error} {carry_on}") from None
-        if run.record["tasks_resumed"]:
+        if run.record["tasks_resumed"] and not extend:
             note(f"Resumed: {run.record['tasks_resumed']} finished tasks came from the checkpoint.")
         if config.surface and config.surface.search != run.config["search"]:
             note("It was begun with plain restarts, and has ended with them. Run it again to start from neighbours.")

@@ -30,6 +30,7 @@ def threshold(
     overwrite: studies.Overwrite = False,
     plugin: studies.Plugins = None,
     scheduler: studies.Scheduler = None,
+    extend: studies.Extend = False,
 ) -> None:
     """Find how strong a block must be. With --shape and --block, nothing is written unless you give --out."""
     from mscan_cli.cli.plugins import read_plugins
@@ -42,16 +43,18 @@ def threshold(
         raise InputError("Give a config, or --shape and --block, but not both.")
     if config is not None:
         loaded = studies.load("threshold", config, plugin, reps=reps, seed=seed, families=family)
-        say_signals(studies.run_config("threshold", loaded, out, jobs, scheduler, no_figures, overwrite))
+        say_signals(studies.run_config("threshold", loaded, out, jobs, scheduler, no_figures, overwrite, extend))
         return
     if not (shape and block):
         raise InputError("Give a config, or both --shape M N and --block m n.")
 
+    if extend and not out:
+        raise InputError("--extend needs the folder of an earlier run. Give it with --out.")
     flags = {"name": "threshold", "shape": shape, "block": block, "families": family, "reps": reps, "seed": seed}
     given = {key: value for key, value in flags.items() if value is not None}
     question = parse_config(_QUICK | given, THRESHOLD_KEYS, read_plugins(plugin))
     if out:
-        summary = studies.run_config("threshold", question, out, jobs, scheduler, no_figures, overwrite).summary
+        summary = studies.run_config("threshold", question, out, jobs, scheduler, no_figures, overwrite, extend).summary
     else:
         with progress("threshold") as report:
             summary = run_in_memory(THRESHOLD, question, studies.resources_of(jobs, scheduler), report)[1]

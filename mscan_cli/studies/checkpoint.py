@@ -29,15 +29,24 @@ class Checkpoint:
         header = json.loads(line)[1] if _is_sound(line) else None
         return header if isinstance(header, dict) and header.get("format_version") == FORMAT_VERSION else None
 
-    def start(self, identity: dict[str, Any], resume: bool) -> dict[int, list[Row]]:
-        """The saved tasks by number, if it is to ``resume``. The file is rewritten without any damaged record."""
-        lines = self.path.read_bytes().splitlines(keepends=True) if resume else []
-        sound = [line for line in lines[1:] if _is_sound(line)]
-        header = lines[0] if resume else _encode({"format_version": FORMAT_VERSION, "mscan": __version__, **identity})
-        if lines != [header, *sound]:
+    def saved(self) -> dict[int, list[Row]]:
+        """The sound records, by their tasks' numbers. Of two for one task, the later holds."""
+        lines = self.path.read_bytes().splitlines(keepends=True)[1:]
+        return dict(json.loads(line)[1] for line in lines if _is_sound(line))
+
+    def start(self, identity: dict[str, Any], kept: dict[int, list[Row]]) -> None:
+        """Replace the file in one step, so that it always holds the old rows or the ``kept`` ones."""
+        with replacing(self.path) as file:
+            file.write(_encode({"format_version": FORMAT_VERSION, "mscan": __version__, **identity}))
+            file.writelines(_encode([number, rows]) for number, rows in kept.items())
+
+    def resume(self) -> dict[int, list[Row]]:
+        """The saved tasks. The file is rewritten without any damaged record."""
+        lines = self.path.read_bytes().splitlines(keepends=True)
+        if not all(map(_is_sound, lines)):
             with replacing(self.path) as file:
-                file.writelines([header, *sound])
-        return dict(json.loads(line)[1] for line in sound)
+                file.writelines(filter(_is_sound, lines))
+        return self.saved()
 
     def add(self, number: int, rows: list[Row]) -> None:
         try:

@@ -14,14 +14,17 @@ from mscan_cli import __version__
 from mscan_cli.studies.checkpoint import Checkpoint
 from mscan_cli.studies.cluster import run_on_cluster
 from mscan_cli.studies.config import Config
+from mscan_cli.studies.extension import rows_to_keep
 from mscan_cli.studies.folder import Run, describe_run, earlier_record, save_run
 from mscan_cli.studies.ledger import RECORD, refuse_to_replace
-from mscan_cli.studies.stored import as_stored
-from mscan_cli.studies.study import Row, Study, warm_up
+from mscan_cli.studies.stored import as_stored, has_changed_since
+from mscan_cli.studies.study import Row, Study, merged, what_is_missing
 from mscan_cli.studies.workers import Finished, Work, run_locally
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
 from mscan_cli.support.text import counted
+
+_EXTENSIBLE = ("sweep", "threshold")
 
 
 @dataclass(frozen=True)
@@ -47,37 +50,48 @@ def run_study(
     resources: Resources,
     *,
     overwrite: bool = False,
+    extend: bool = False,
     figures: bool = False,
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Run:
     """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock.
 
+    ``extend`` starts from the rows of the folder that still hold.
     ``figures`` says that the caller will draw them, so that a file in their way is reported before the work.
     """
     checkpoint = Checkpoint(folder)
-    unfinished = _same_work(folder, checkpoint.header(), study, config, overwrite)
-    earlier = _same_work(folder, earlier_record(folder), study, config, overwrite or bool(unfinished))
     refuse_to_replace(folder, study.name, figures)
-    if not overwrite and not unfinished:
-        _refuse_other_work(folder, checkpoint, bool(earlier))
+    kept = rows_to_keep(folder, study, config) if extend else {}
+    unfinished = earlier = None
+    if not extend:
+        unfinished = _same_work(folder, checkpoint.header(), study, config, overwrite)
+        earlier = _same_work(folder, earlier_record(folder), study, config, overwrite or bool(unfinished))
+        if not overwrite and not unfinished:
+            _refuse_other_work(folder, study, checkpoint, bool(earlier))
     config = unfinished or config
     identity = json.loads(json.dumps({"study": study.name, "config": config.resolved()}))
     identity |= {"plugins": config.checksums()} if config.checksums() else {}
     jobs = _prepare(study, config, resources)
-    started, tasks, finished = time.monotonic(), study.tasks(config), checkpoint.start(identity, bool(unfinished))
-    resumed = len(finished)
+
+    started, tasks = time.monotonic(), study.tasks(config)
+    if not unfinished:
+        checkpoint.start(identity, kept)
+    finished = checkpoint.resume()
+    parts = {number: what_is_missing(config, finished.get(number)) for number in range(len(tasks))}
+    waiting = {number: (part, tasks[number]) for number, part in parts.items() if part}
+    resumed = len(tasks) - len(waiting)
     notes = [*config.warnings(), *_notes(checkpoint, config, resumed)]
     for note in notes:
         logging.getLogger("mscan_cli").info(note)
-    waiting = {number: task for number, task in enumerate(tasks) if number not in finished}
-    work = partial(study.work, config)
+    if extend:
+        logging.getLogger("mscan_cli").info(f"Kept {counted(sum(map(len, kept.values())), 'row')} that still hold.")
     report(resumed, len(tasks))
     try:
-        with _running(work, waiting, resources, jobs) as done:
-            for number, rows in done:
-                checkpoint.add(number, rows)
-                finished[number] = rows
-                report(len(finished), len(tasks))
+        with _running(partial(_work_on, study.work), waiting, resources, jobs) as done:
+            for count, (number, rows) in enumerate(done, resumed + 1):
+                finished[number] = merged(finished.get(number, []), rows)
+                checkpoint.add(number, finished[number])
+                report(count, len(tasks))
     finally:
         if not finished:  # an empty checkpoint would only stand in the way of a corrected config
             checkpoint.path.unlink(missing_ok=True)
@@ -111,13 +125,17 @@ def run_in_memory(
     return study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
 
 
+def _work_on(work: Callable[[Config, Any], list[Row]], part: tuple[Config, Any]) -> list[Row]:
+    return work(*part)
+
+
 def _prepare(study: Study, config: Config, resources: Resources) -> int:
     """Check the memory and compile, unless a cluster does the work. Returns the number of jobs."""
     jobs = 1 if study.one_at_a_time else resources.workers
     if not resources.scheduler:
         cells = max(design.M * design.N for design in config.designs)
         require_memory(jobs * cells * TRIAL_BYTES_PER_CELL, f"This study with {jobs} jobs", "Use fewer --jobs.")
-        warm_up(config)
+        study.warm_up(config)
     return jobs
 
 
@@ -131,26 +149,29 @@ def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrit
     theirs = as_stored(stored, study.name, config)
     changed = [own["name"] for own in config.checksums() if theirs and own not in stored.get("plugins", ())]
     if changed and not overwrite:
+        go_on = "Add --extend to compute its rows again" if study.name in _EXTENSIBLE else "Put the earlier file back"
         raise InputError(
-            f"The plug-in {changed[0]}.py has changed since the trials in {folder} were run. Put the earlier file back "
-            "to go on, choose another --out to keep them, or add --overwrite to start again."
+            f"The plug-in {changed[0]}.py has changed since the trials in {folder} were run. {go_on}, "
+            "choose another --out to keep them, or add --overwrite to start again."
         )
     return None if changed else theirs
 
 
 def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:
-    """``auto`` changes between releases."""
-    same_release = (checkpoint.header() or {}).get("mscan") == __version__
-    if same_release or not resumed or all(entry.method != "auto" for entry in config.methods.values()):
+    version = (checkpoint.header() or {}).get("mscan")
+    changed = sorted({entry.method for entry in config.methods.values() if has_changed_since(version, entry)})
+    if not resumed or not changed:
         return []
     return [
-        f"An earlier release ran {counted(resumed, 'trial')}. The rest come from the newer auto of "
-        f"mscan {__version__}. For one auto throughout, run the study again once it has finished."
+        f"An earlier release ran {counted(resumed, 'trial')}. The rest come from the newer {' and '.join(changed)} of "
+        f"mscan {__version__}. For one version throughout, run the study again once it has finished."
     ]
 
 
-def _refuse_other_work(folder: Path, checkpoint: Checkpoint, is_repeat: bool) -> None:
+def _refuse_other_work(folder: Path, study: Study, checkpoint: Checkpoint, is_repeat: bool) -> None:
     remedy = "Choose another --out, or add --overwrite to replace"
+    if study.name in _EXTENSIBLE:
+        remedy = "Add --extend to keep the rows that still hold, choose another --out, or add --overwrite to replace"
     if checkpoint.path.exists():
         raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")
     if (folder / RECORD).exists() and not is_repeat:

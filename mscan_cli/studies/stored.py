@@ -1,11 +1,24 @@
 """Whether a stored run is of a given config, although an earlier release had fewer keys to write down."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 from mscan_cli.studies.config import RESTARTS, Config, parse_config
+from mscan_cli.studies.entries import Entry
 from mscan_cli.studies.seeded import without_quirks
 from mscan_cli.support.errors import InputError
+
+# The release in which each method last changed its answers. The others never have.
+_LAST_CHANGED = {"auto": (1, 3, 0), "localize": (1, 3, 0), "gss": (1, 3, 0)}
+
+
+def has_changed_since(version: str | None, entry: Entry) -> bool:
+    """Whether the method may now give other rows than in that release. None is a release that left no number."""
+    if entry.method == "gss" and entry.options["sections"] == "as_coded":
+        return False
+    release = tuple(int(part) for part in re.findall(r"\d+", version or "0")[:3])
+    return entry.method in _LAST_CHANGED and release < _LAST_CHANGED[entry.method]
 
 
 def as_stored(stored: Any, study: str, config: Config) -> Config | None:

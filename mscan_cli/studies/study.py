@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
@@ -109,6 +109,29 @@ def trials(config: Config) -> list[Trial]:
     return [Trial(*identity) for identity in identities]
 
 
+def goals_of(config: Config, entry: Entry) -> list[str]:
+    return [goal for goal in config.goals if goal != "significant" or entry.method == LOCALIZE]
+
+
+def what_is_missing(config: Config, rows: list[Row] | None) -> Config | None:
+    """The config cut down to the methods and goals that a task's ``rows`` lack. None if they lack nothing."""
+    if rows is None:
+        return config
+    present = {(row.get("method"), row.get("goal")) for row in rows}
+    wanted = [(label, goal) for label, entry in config.methods.items() for goal in goals_of(config, entry) or (None,)]
+    if not (missing := [pair for pair in wanted if pair not in present]):
+        return None
+    labels, goals = zip(*missing, strict=True)
+    methods = {label: entry for label, entry in config.methods.items() if label in labels}
+    return replace(config, methods=methods, goals=tuple(goal for goal in config.goals if goal in goals))
+
+
+def merged(old: list[Row], new: list[Row]) -> list[Row]:
+    """A task's rows, with each method and goal once."""
+    present = {(row["method"], row.get("goal")) for row in old}
+    return [*old, *(row for row in new if (row.get("method"), row.get("goal")) not in present)]
+
+
 def warm_up(config: Config) -> None:
     """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
     rng = np.random.default_rng(config.seed)
@@ -139,6 +162,7 @@ class Study:
     tables: Callable[[Config, list[Row]], tuple[list[Row], ...]]
     files: tuple[str, ...]
     one_at_a_time: bool = False
+    warm_up: Callable[[Config], None] = warm_up
 
 
 def in_method_order(config: Config, rows: list[Row]) -> list[Row]:

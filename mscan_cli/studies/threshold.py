@@ -15,17 +15,23 @@ from mscan_cli.model.limits import limit
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.studies.config import THRESHOLD_KEYS, Config
 from mscan_cli.studies.entries import LOCALIZE, Entry, localized
-from mscan_cli.studies.study import Row, Study, Trial, as_matrix, design_name, grouped, in_method_order, trials
+from mscan_cli.studies.study import (
+    Row,
+    Study,
+    Trial,
+    as_matrix,
+    design_name,
+    goals_of,
+    grouped,
+    in_method_order,
+    trials,
+)
 from mscan_cli.support.arrays import Array
 
 DIFFERENCES = ("family", "goal", "method", "versus", "difference", "difference_low", "difference_high")
 _FIRST_STEP, _WIDEST_STEP = 1.25, 4.0  # factors by which the bracket widens
 _REACH = 1000  # times the first guess, and as far below it
 _RESAMPLES = 2000
-
-
-def goals_of(config: Config, entry: Entry) -> list[str]:
-    return [goal for goal in config.goals if goal != "significant" or entry.method == LOCALIZE]
 
 
 def run_trial(config: Config, trial: Trial) -> list[Row]:
