@@ -94,7 +94,14 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         return regress(residuals, patterns)[: len(blocks)].T
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The blocks' names. ``input_features`` are only checked against the columns that were fitted."""
         check_is_fitted(self)
+        if input_features is not None:  # scikit-learn's own checks look for these words
+            names = getattr(self, "feature_names_in_", None)
+            if names is not None and not np.array_equal(names, np.asarray(input_features, object)):
+                raise InputError("input_features is not equal to feature_names_in_. Give those, or none.")
+            if len(input_features) != (count := self.result_.shape[1]):
+                raise InputError(f"input_features should have length equal to number of features ({count}).")
         return np.array([f"block_{k + 1}" for k in range(len(self.rows_))], object)
 
     def _checked(self, X: Any, reset: bool) -> Source:

@@ -58,27 +58,41 @@ class Source:
 
 
 def as_source(X: Any) -> Source:
-    if is_anndata(X):
+    if is_anndata(X) or _is_raw(X):
         X = from_anndata(X, X.X)
     elif not isinstance(X, Source):
-        X = _from_frame(X) if hasattr(X, "iloc") and hasattr(X, "columns") else Source(X)
+        X = _from_frame(X) if hasattr(X, "iloc") and hasattr(X, "columns") else Source(_in_memory(X))
     values = _sparse_values(X.values) if is_sparse(X.values) else _dense_values(X.values)
     if 0 in values.shape:
         raise InputError(f"The matrix is {values.shape[0]} × {values.shape[1]}. It needs a row and a column at least.")
     _refuse_infinite(values)
-    return replace(X, values=values)  # type: ignore[no-any-return]
+    return replace(X, values=_with_quiet_nans(values))  # type: ignore[no-any-return]
 
 
 def is_anndata(X: Any) -> bool:
     return not hasattr(X, "iloc") and hasattr(X, "obs") and hasattr(X, "var_names")
 
 
+def _is_raw(X: Any) -> bool:
+    """An AnnData's ``raw`` has the names of its cells, but no ``obs``."""
+    return not hasattr(X, "iloc") and not hasattr(X, "obs") and hasattr(X, "obs_names") and hasattr(X, "var_names")
+
+
+def _in_memory(lazy: Any) -> Any:
+    """Read in a Dask array, or what AnnData left on disk. The type is asked, as a frame's columns are attributes."""
+    for method in ("to_memory", "compute"):
+        if hasattr(type(lazy), method):
+            return getattr(lazy, method)()
+    return lazy
+
+
 def from_anndata(data: Any, values: Any) -> Source:
     if values is None:
         raise InputError("This AnnData has no X. Set X to one of its layers.")
-    fields = (*frame_fields(data.obs, 0), *frame_fields(data.var, 1))
-    values = values.to_memory() if hasattr(values, "to_memory") else values
-    return Source(values, axis_labels(data.obs_names), axis_labels(data.var_names), fields, samples=0)
+    fields = tuple(frame_fields(_in_memory(data.var), 1))
+    if not _is_raw(data):
+        fields = (*frame_fields(_in_memory(data.obs), 0), *fields)
+    return Source(_in_memory(values), axis_labels(data.obs_names), axis_labels(data.var_names), fields, samples=0)
 
 
 def frame_fields(frame: Any, axis: int) -> Iterator[Field]:
@@ -97,7 +111,8 @@ def _from_frame(frame: Any) -> Source:
             raise InputError(f"Column {printable(name, 40)!r} is not numeric. Drop it, or make it the index.")
     plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     one_type = plain and len(set(frame.dtypes)) == 1
-    values = frame.to_numpy() if one_type else frame.mask(frame.isna(), np.nan).astype(float).to_numpy()
+    with np.errstate(invalid="ignore"):  # converting a signalling NaN raises that flag
+        values = frame.to_numpy() if one_type else frame.mask(frame.isna(), np.nan).astype(float).to_numpy()
     return Source(values, axis_labels(frame.index), axis_labels(frame.columns))
 
 
@@ -142,6 +157,21 @@ def _check_form(values: Any) -> None:
         raise InputError(f"Expected a matrix with 2 dimensions, and this has {values.ndim}. Reshape it.")
     if values.dtype.kind not in "biuf":
         raise InputError(f"Expected real numbers, and the matrix holds {values.dtype}. Convert it.")
+
+
+def _with_quiet_nans(values: Values) -> Values:
+    """R's NA is a signalling NaN, which warns in arithmetic and defeats np.fmin. Only a matrix with one is copied."""
+    cells = values.data[:, None] if is_sparse(values) else values
+    if cells.dtype.kind != "f" or cells.dtype.itemsize > 8:
+        return values
+    quiet_bit = 1 << (np.finfo(cells.dtype).nmant - 1)
+    nans = (cells[part][np.isnan(cells[part])] for part in chunks(*cells.shape))
+    if all((own.view(own.dtype.str.replace("f", "u")) & quiet_bit).all() for own in nans):
+        return values
+    values = values.copy()
+    cells = values.data if is_sparse(values) else values
+    cells[np.isnan(cells)] = np.nan
+    return values
 
 
 def _refuse_infinite(values: Values) -> None:

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.text import without_marks
 
 DOTTED_NAME = r"\w[\w-]*\.\w+"
 _LONGEST_MESSAGE = 500
@@ -107,7 +108,7 @@ class Function:
 
 def is_dotted(name: object) -> bool:
     """Whether a method or a family is named as ``file.function``."""
-    return isinstance(name, str) and re.fullmatch(DOTTED_NAME, name) is not None
+    return isinstance(name, str) and re.fullmatch(DOTTED_NAME, without_marks(name)) is not None
 
 
 def _module(plugin: Plugin, wanted: str | None = None) -> ModuleType:

@@ -21,6 +21,7 @@ from mscan_cli.studies.yaml_file import read_settings
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError, suggest
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_cells, require_memory
+from mscan_cli.support.text import without_marks
 
 MOST_TRIALS = 10_000_000
 MOST_THETAS = 10_000
@@ -239,7 +240,8 @@ def _name_from(path: Path) -> str:
 
 
 def _name(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or not re.fullmatch(r"\w[\w .-]{0,99}", str(value)):
+    is_text = isinstance(value, str | int) and not isinstance(value, bool)
+    if not is_text or not re.fullmatch(r"\w[\w .-]{0,99}", without_marks(str(value))):
         raise InputError(f"it names a folder, so use letters, digits, '.', '_' and '-'; got {brief(value)}.")
     return str(value)
 

@@ -18,6 +18,7 @@ from mscan_cli.search.plugin_method import PluginMethod
 from mscan_cli.search.plugins import Plugin, is_dotted
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import without_marks
 
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
 # `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
@@ -81,7 +82,7 @@ def parse_entries(given: object, designs: Sequence[Design], plugins: Sequence[Pl
     if not isinstance(given, dict) or not given:
         raise InputError(f"expected methods with their options, as in {{gss: {{}}, gmg: {{}}}}, got {brief(given)}.")
     for label in given:
-        if not isinstance(label, str) or not re.fullmatch(r"\w[\w ().,=+-]{0,59}", label):
+        if not isinstance(label, str) or not re.fullmatch(r"\w[\w ().,=+-]{0,59}", without_marks(label)):
             raise InputError(f"{brief(label)} cannot be a label. Use up to 60 letters, digits and '_'.")
     return {
         label: values.named(label, partial(_entry, label, designs, plugins), options)

@@ -23,6 +23,7 @@ from mscan_cli.studies.workers import Finished, Work, run_locally
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
 from mscan_cli.support.text import counted
+from mscan_cli.support.threads import usable_cores
 
 _EXTENSIBLE = ("sweep", "threshold")
 
@@ -38,9 +39,9 @@ class Resources:
     def workers(self) -> int:
         if self.jobs > 0:
             return self.jobs
-        from joblib import effective_n_jobs
+        from joblib import cpu_count
 
-        return int(effective_n_jobs(self.jobs))
+        return max(1, min(int(cpu_count()), usable_cores()) + 1 + self.jobs)
 
 
 def run_study(

@@ -7,7 +7,8 @@ import time
 import numpy as np
 
 from mscan_cli.studies.config import METHOD_KEYS, Config
-from mscan_cli.studies.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials
+from mscan_cli.studies.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials, warm_up
+from mscan_cli.support.threads import using_threads
 
 CLOCKS = ("user", "system", "elapsed")
 
@@ -24,6 +25,13 @@ def time_trial(config: Config, trial: Trial) -> list[Row]:
         mismatches = truth.mismatches(found.rows, found.columns)
         rows[label] = trial.describe(config) | {"method": label} | seconds | {"mismatches": mismatches}
     return [rows[label] for label in labels]
+
+
+def _warm_up(config: Config) -> None:
+    """Every method runs once on the first matrix, untimed, so that none is timed while it imports or compiles."""
+    warm_up(config)
+    with using_threads(1):
+        time_trial(config, trials(config)[0])
 
 
 def _clocks() -> np.ndarray[tuple[int], np.dtype[np.float64]]:
@@ -60,4 +68,5 @@ TIME = Study(
     _tables,
     ("timings.csv", "summary.csv"),
     one_at_a_time=True,
+    warm_up=_warm_up,
 )

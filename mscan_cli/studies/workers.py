@@ -44,7 +44,7 @@ def run_locally(work: Work, tasks: Mapping[int, Any], jobs: int) -> Finished:
     waiting, fruitless = dict(tasks), 0
     while waiting:
         parallel = Parallel(
-            min(jobs, len(waiting)),
+            max(2, min(jobs, len(waiting))),  # with one job, joblib would run the task in this very process
             return_as="generator_unordered",
             batch_size=1,
             initializer=_serve_only,

@@ -4,9 +4,10 @@ import hashlib
 import logging
 import os
 import pickle
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -37,11 +38,14 @@ def kernel(function: Function) -> Function:
         load_or_compile = dispatcher.compile
 
         def one_process_at_a_time(signature: Any) -> Any:
-            with global_compiler_lock, _lock(folder):
+            with global_compiler_lock, ExitStack() as held:
+                with suppress(OSError):  # a full disk has no room even for the lock
+                    held.enter_context(_lock(folder))
                 return load_or_compile(signature)
 
         dispatcher.compile = one_process_at_a_time
         _load_lightly(dispatcher)
+        _save_if_possible(dispatcher, folder)
     return cast(Function, dispatcher)
 
 
@@ -55,10 +59,33 @@ def _load_lightly(dispatcher: Any) -> None:
             try:
                 return load(signature, context)
             except (OSError, EOFError, pickle.UnpicklingError):  # a damaged cache is compiled afresh
-                dispatcher._cache.flush()
+                with suppress(OSError):
+                    dispatcher._cache.flush()
                 return None
 
         dispatcher._cache.load_overload = load_overload
+
+
+def _save_if_possible(dispatcher: Any, folder: Path) -> None:
+    """Numba lets a failed write end the call, though the code is compiled and ready."""
+    with suppress(AttributeError):
+        save = dispatcher._cache.save_overload
+
+        def save_overload(signature: Any, compiled: Any) -> None:
+            try:
+                save(signature, compiled)
+            except OSError as error:
+                _say_once(
+                    f"Could not save the compiled code in {folder} ({error.strerror}), so the next run compiles too. "
+                    "Make room there, or set NUMBA_CACHE_DIR."
+                )
+
+        dispatcher._cache.save_overload = save_overload
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("mscan_cli").info(message)
 
 
 @cache
@@ -73,12 +100,27 @@ def _cache_folder() -> Path | None:
     sources = [path.read_bytes() for layer in ("model", "search") for path in sorted((package / layer).rglob("*.py"))]
     kernels = [source for source in sources if b"@kernel" in source]
     name = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()[:16]
-    for home in _cache_homes():
-        with suppress(OSError):
-            (home / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=home / name).close()
-            return home / name
+    read_only: list[Path] = []
+    for folder in (home / name for home in _cache_homes()):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            read_only.append(folder)
+            continue
+        for prebuilt in read_only:
+            _copy_cache(prebuilt, folder)
+        return folder
     return None
+
+
+def _copy_cache(prebuilt: Path, folder: Path) -> None:
+    """Numba reads no cache that it cannot write, such as one that was built into a container's image."""
+    with suppress(OSError), _lock(folder):
+        if not any(folder.glob("*/*.nbi")):
+            for path in prebuilt.glob("*/*.nb[ic]"):
+                (folder / path.parent.name).mkdir(exist_ok=True)
+                shutil.copyfile(path, folder / path.parent.name / path.name)
 
 
 def _cache_homes() -> Iterator[Path]:

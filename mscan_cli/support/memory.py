@@ -1,28 +1,22 @@
 """Refuse work that would not fit, instead of being killed halfway."""
 
 import math
-from contextlib import suppress
-from pathlib import Path
 
+from mscan_cli.support.cgroups import memory_limit
 from mscan_cli.support.errors import InputError
 
 MOST_CELLS = 1 << 34
 TRIAL_BYTES_PER_CELL = 12  # a drawn matrix, its transpose, and the draw's scratch space
 SEARCH_BYTES_PER_LINE = 2000  # what a search holds for each row and column
 _NEVER_REFUSED = 1 << 26
-_CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")  # cgroup versions 2 and 1
 
 
 def available_bytes() -> int:
     import psutil
 
-    available: int = psutil.virtual_memory().available
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            # The container's own count of use includes file cache, which the system gives back on demand.
-            room = int(Path("/sys/fs/cgroup", limit).read_text()) - psutil.Process().memory_info().rss
-            available = min(available, room)
-    return available
+    # A group's own count of use includes file cache, which the system gives back on demand.
+    room = memory_limit() - psutil.Process().memory_info().rss
+    return int(max(0, min(psutil.virtual_memory().available, room)))
 
 
 def require_memory(needed: float, purpose: str, remedy: str = "Use a smaller matrix or a larger machine.") -> None:

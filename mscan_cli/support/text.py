@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 
 # Control characters, line separators, direction overrides and lone surrogates.
@@ -12,6 +13,11 @@ def printable(text: object, limit: int | None = None) -> str:
     """The text on one line, with control characters spelled out, cut to ``limit`` characters."""
     shown = _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
     return shown if limit is None or len(shown) <= limit else shown[: limit - 1] + "…"
+
+
+def without_marks(text: str) -> str:
+    """Less the accents and vowel signs that are characters of their own, which a pattern's \\w does not match."""
+    return text[:1] + "".join(own for own in text[1:] if not unicodedata.category(own).startswith("M"))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

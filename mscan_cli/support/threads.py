@@ -1,12 +1,16 @@
 """Threads for one large analysis. Work is cut the same way however many there are, so the answer is the same."""
 
+import math
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import lru_cache
 from typing import Any, TypeVar
+
+from mscan_cli.support.cgroups import cpu_quota
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
@@ -15,9 +19,15 @@ Outcome = TypeVar("Outcome")
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
-def all_cores() -> int:
-    """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
+def usable_cores() -> int:
+    """Those that this process may run on, as far as its quota pays for them."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
+
+
+def all_cores() -> int:
+    """The usable cores, or fewer if OMP_NUM_THREADS says so."""
+    cores = usable_cores()
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, int(wanted))) if wanted.isdecimal() else cores
 
@@ -27,7 +37,7 @@ def using_threads(count: int) -> Iterator[None]:
     """BLAS keeps to one thread meanwhile, because its own threads change the order of additions."""
     token = _threads.set(count)
     try:
-        with _blas().limit(limits=1):
+        with _libraries(len(sys.modules)).limit(limits=1):
             yield
     finally:
         _threads.reset(token)
@@ -44,8 +54,9 @@ def in_threads(work: Callable[[Part], Outcome], parts: Iterable[Part]) -> list[O
         pool.shutdown(cancel_futures=True)
 
 
-@cache
-def _blas() -> Any:
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """A controller knows only the libraries loaded before it, so it is made again once more ``modules`` are in."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

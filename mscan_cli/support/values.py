@@ -1,6 +1,7 @@
 """Checks for single settings, shared by flags, keywords and configs. Each returns the value in its standard form."""
 
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
@@ -10,6 +11,7 @@ from typing import TypeVar
 from mscan_cli.support.errors import InputError, suggest
 
 T = TypeVar("T")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def named(name: str, check: Callable[[object], T], value: object) -> T:
@@ -20,7 +22,17 @@ def named(name: str, check: Callable[[object], T], value: object) -> T:
         raise InputError(f"{name}: {error}") from None
 
 
+def _unquoted(value: object) -> object:
+    """Tools that write configs often put numbers in quotes."""
+    if isinstance(value, str) and len(value) < 100 and _NUMBER.fullmatch(value):
+        return int(value) if value.lstrip("+-").isdecimal() else float(value)
+    return value
+
+
 def whole_number(value: object, least: int = 1) -> int:
+    value = _unquoted(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:  # as 1e3 and 10.0 are
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"expected a whole number of at least {least}, got {brief(value)}.")
     return int(value)
@@ -31,6 +43,7 @@ def count(value: object) -> int:
 
 
 def non_negative(value: object) -> float:
+    value = _unquoted(value)
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < math.inf:
         raise InputError(f"expected a number of at least 0, got {brief(value)}.")
     if not value < sys.float_info.max:
@@ -39,6 +52,7 @@ def non_negative(value: object) -> float:
 
 
 def probability(value: object) -> float:
+    value = _unquoted(value)
     if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value < 1:
         raise InputError(f"expected a number between 0 and 1, got {brief(value)}.")
     return float(value)

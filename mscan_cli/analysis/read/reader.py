@@ -24,7 +24,8 @@ from mscan_cli.support.text import counted
 def read_matrix(name: str, options: ReadOptions) -> tuple[Source, list[str]]:
     """The matrix in a file ("-" for standard input), and lines that say how it was read and what was left out."""
     try:
-        source, how, notes, picked = _read(name, options)
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN, until as_source quiets it
+            source, how, notes, picked = _read(name, options)
         source = as_source(source)
         if not picked:
             source, notes = picked_by_flags(source, options, list(notes))
