@@ -11,6 +11,7 @@ from mscan_cli.support.text import counted, printable
 
 _MOST_NAMES, _MOST_MATCHES = 10, 3
 _LEAST_P_SHOWN = 0.001  # more zeros would only measure how wrong a null of independent variables is
+_QUICK_TO_SHUFFLE = 300_000  # cells, up to which 99 searches take under half a minute
 _DIRECTIONS = {"up": "high", "down": "low", "mixed": "some rows high and some low"}
 
 
@@ -144,8 +145,11 @@ def next_step(result: Findings) -> str | None:
     first = result.blocks[0]
     if result.more_blocks:
         return "A further block is plainly there. Try --blocks all."
-    if not first.significant and first.direction == "up" and not result.permutations and first.score > -2:
-        return "Try --permutations 99, which is sharper than the bound, or --direction both."
+    worth_shuffling = math.prod(result.shape) <= _QUICK_TO_SHUFFLE or first.score > -2
+    if not first.significant and not result.permutations and worth_shuffling:
+        shuffles = max(99, math.ceil(1 / result.alpha))
+        low = ", or --direction both" if first.direction == "up" and result.labels is None else ""
+        return f"The default test is cautious. Try --permutations {shuffles}, which is sharper{low}."
     if len(result.blocks) > 2 and first.stability is None:
         return "Try --stability 20 to see which of these blocks come back in resamples."
     return None

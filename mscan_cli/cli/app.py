@@ -13,28 +13,23 @@ import typer
 from mscan_cli import __version__
 from mscan_cli.cli import configs, example, localize, plot, report, simulate, studies, threshold
 from mscan_cli.cli.console import in_plain_letters, listening, note
-from mscan_cli.cli.help import GroupedCommand
+from mscan_cli.cli.help import GroupedCommand, GroupedCommands
 from mscan_cli.support.errors import InputError, RunError
 
 app = typer.Typer(
+    cls=GroupedCommands,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.command(cls=GroupedCommand, epilog=localize.EXAMPLES)(localize.localize)
-for command in (
-    example.example,
-    simulate.simulate,
-    studies.sweep,
-    threshold.threshold,
-    studies.time,
-    studies.unimodality,
-    plot.plot,
-    report.report,
-    configs.configs,
-):
-    app.command()(command)
+_ANALYSIS, _THEIRS, _OURS = "Analyse a matrix", "Run the paper's own studies", "Run ours, and report"
+app.command(cls=GroupedCommand, epilog=localize.EXAMPLES, rich_help_panel=_ANALYSIS)(localize.localize)
+app.command(rich_help_panel=_ANALYSIS)(example.example)
+for command in (simulate.simulate, studies.sweep, studies.time, studies.unimodality):
+    app.command(rich_help_panel=_THEIRS)(command)
+for command in (threshold.threshold, configs.configs, plot.plot, report.report):
+    app.command(rich_help_panel=_OURS)(command)
 
 
 def _show_version(wanted: bool) -> None:

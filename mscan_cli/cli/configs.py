@@ -5,11 +5,22 @@ from typing import Annotated
 
 import typer
 
-from mscan_cli.cli.console import note, say_table
+from mscan_cli.cli.console import note, say
 from mscan_cli.studies.shipped import shipped_configs
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import write_text
+
+_THE_PAPERS = (
+    "published_balanced",
+    "published_imbalanced",
+    "balanced",
+    "imbalanced",
+    "text_start",
+    "timing",
+    "unimodality",
+    "plain_restarts",
+)
 
 
 def configs(
@@ -19,7 +30,13 @@ def configs(
     """List the shipped configs, or get a copy of one."""
     texts = {stem: path.read_text(encoding="utf-8") for stem, path in shipped_configs().items()}
     if name is None and out is None:
-        say_table([{"name": stem, "what it is": text.partition("\n")[0].lstrip("# ")} for stem, text in texts.items()])
+        ours = [stem for stem in texts if stem not in _THE_PAPERS]
+        for title, stems in (("The paper's own studies:", _THE_PAPERS), ("Ours:", ours)):
+            say(title)
+            for stem in stems:
+                say(f"  {stem:{max(map(len, texts))}}  {texts[stem].splitlines()[0].lstrip('# ')}")
+            say()
+        say("To analyse a matrix of your own, you need no config: run `mscan localize FILE`.")
         return
     text = texts[values.named("NAME", values.one_of(texts), name)]
     if out is None:

@@ -32,7 +32,10 @@ def threshold(
     scheduler: studies.Scheduler = None,
     extend: studies.Extend = False,
 ) -> None:
-    """Find how strong a block must be. With --shape and --block, nothing is written unless you give --out."""
+    """Find how strong a block must be, for each method.
+
+    With --shape and --block, nothing is written unless you give --out.
+    """
     from mscan_cli.cli.plugins import read_plugins
     from mscan_cli.cli.signals import say_answer, say_signals
     from mscan_cli.studies.config import THRESHOLD_KEYS, parse_config
