@@ -10,6 +10,7 @@ NAMES = (
     "auto",
     "scenes",
     "peers",
+    "waits",
     "calibration",
     "jobs",
     "reading",

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
 # Shrinking a failing matrix takes minutes, and its seed says as much.
@@ -16,6 +17,8 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws constants from whichever modules are loaded, so examples would hang on the order of the tests.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_collection_modifyitems(items):

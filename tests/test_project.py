@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import json
 import re
 import shlex
 import shutil
@@ -125,3 +126,24 @@ def test_a_study_that_an_older_auto_began_resumes_and_says_so(tmp_path):
     run = load_run(tmp_path)
     assert "newer auto" in done.stderr and "newer auto" in run.record["notes"][0]
     assert (run.record["tasks_resumed"], len(run.rows)) == (2, 8)
+
+
+def test_a_study_and_a_result_of_1_2_still_open(tmp_path):
+    stored = STORED / "1.2.0"
+    assert len(load_run(stored / "finished").rows) == 12
+    shutil.copytree(stored / "finished", tmp_path / "grown")
+    flags = ("--reps", 3, "--jobs", 1, "--no-figures")
+    assert (
+        "Kept 4 rows" in mscan("sweep", stored / "config.yaml", "--out", tmp_path / "grown", "--extend", *flags).stderr
+    )
+    mscan("sweep", stored / "config.yaml", "--out", tmp_path / "fresh", *flags)
+    assert (tmp_path / "grown" / "trials.csv").read_bytes() == (tmp_path / "fresh" / "trials.csv").read_bytes()
+
+    (tmp_path / "resumed").mkdir()
+    shutil.copy(stored / "unfinished.jsonl", tmp_path / "resumed" / "checkpoint.jsonl")
+    assert "Resumed: 2 " in mscan("sweep", stored / "config.yaml", "--out", tmp_path / "resumed", *flags[2:]).stderr
+
+    then = json.loads((stored / "result.json").read_text())
+    now = json.loads(mscan("localize", stored / "m.csv", "--truth", stored / "m.truth.json", "--json").stdout)
+    assert then.keys() <= now.keys() and then["blocks"][0].keys() <= now["blocks"][0].keys()
+    assert all(then["blocks"][0][key] == now["blocks"][0][key] for key in ("rows", "columns", "significant"))

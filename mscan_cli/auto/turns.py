@@ -127,7 +127,7 @@ class Turns:
             return _in_new_units(structure, background, outside, new.background)._replace(reason=new.reason)
         if any(np.greater(new.background.centred, background.centred)):
             # Levels that show only once blocks are hidden rest on what little those leave, and would swallow them.
-            return as_it_is
+            return as_it_is if hidden else as_it_is._replace(baseline=new.background)
         if new.background.name == background.name and _are_slight(blocks):
             return as_it_is._replace(baseline=new.background, reason=new.reason)
         return new

@@ -79,7 +79,8 @@ def along(position, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_group_is_distinct_and_the_end_of_a_gradient_is_not(seed):
     group = localize(along(2.0 * (np.arange(120) < 40), seed))
-    gradient = localize(along(np.random.default_rng(seed + 9).normal(0, 1.5, 120), seed), normalize="continuous")
+    X = along(np.random.default_rng(seed + 9).normal(0, 1.5, 120), seed)
+    gradient = localize(X, normalize="continuous", samples="columns")
     assert group.blocks[0].columns_distinct is True
     assert "these 40 columns are a distinct group" in " ".join(phrases.lines(group.blocks[0], group))
     assert gradient.blocks[0].significant and gradient.blocks[0].columns_distinct is False
@@ -89,7 +90,7 @@ def test_a_group_is_distinct_and_the_end_of_a_gradient_is_not(seed):
 def test_correlated_variables_do_not_get_an_astronomical_p_value_in_words():
     rng = np.random.default_rng(0)
     result = localize(rng.standard_normal((400, 30)) @ rng.standard_normal((30, 100)) + rng.standard_normal((400, 100)))
-    first, second, *_ = phrases.lines(result.blocks[0], result)
+    _, first, second, *_ = phrases.lines(result.blocks[0], result)
     assert result.correlated and result.blocks[0].log10_p_value < -20
     assert "no clear gap" in first and second.endswith("p < 0.001 for its samples as a group")
 

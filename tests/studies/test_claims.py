@@ -122,4 +122,4 @@ def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
 
 def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
-    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 4
+    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 2

@@ -101,3 +101,19 @@ def test_numbers_that_would_be_misread_are_refused(tmp_path, theta, message):
     (tmp_path / "c.yaml").write_text(f"shape: [9, 9]\nblock: [2, 2]\ntheta: {theta}\nmethods: [gmg]\n")
     with pytest.raises(InputError, match=message):
         load_config(str(tmp_path / "c.yaml"), METHOD_KEYS)
+
+
+@pytest.mark.parametrize("ten", ["1e1", '"10"', "10.0", "'1E+1'"])
+def test_a_number_may_be_typed_in_any_way(tmp_path, ten):
+    text = "shape: [N, 40]\nblock: [5, N]\ntheta: N\nreps: N\nseed: N\nmethods: {adaptive: {restarts: N, delta: N}}\n"
+    resolved = []
+    for number in (ten, "10"):
+        (tmp_path / "c.yaml").write_text(text.replace("N", number))
+        resolved.append(repr(load_config(str(tmp_path / "c.yaml"), None).resolved()))
+    assert resolved[0] == resolved[1]
+
+
+@pytest.mark.parametrize("name", ["cafe\u0301", "परीक्षण"])
+def test_a_name_or_a_label_may_hold_combining_marks(tmp_path, name):
+    config = load_config(str(write_config(tmp_path, name=name, methods={name: {"method": "gss"}})), None)
+    assert config.name == name and list(config.methods) == [name]

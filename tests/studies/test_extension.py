@@ -48,7 +48,9 @@ def test_an_extended_study_is_a_fresh_one_for_less_work(tmp_path, study, change)
     assert "--extend" in run(tmp_path, study, status=2, **changes)
     extended, fresh = run(tmp_path, study, "--extend", **changes), run(tmp_path, study, out="fresh", **changes)
     assert contents(tmp_path / "out", "*.csv") == contents(tmp_path / "fresh", "*.csv")
-    assert extended.count("called") / fresh.count("called") == pytest.approx(new_share, abs=0.15)
+    # A threshold's matrices take unequal numbers of searches.
+    slack = 0.25 if study == "threshold" and 0 < new_share < 1 else 1e-9
+    assert extended.count("called") / fresh.count("called") == pytest.approx(new_share, abs=slack)
 
 
 @pytest.mark.parametrize(

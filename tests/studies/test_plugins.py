@@ -12,7 +12,7 @@ from mscan_cli.cli.plugins import read_plugins
 from mscan_cli.studies.config import METHOD_KEYS, parse_config
 from mscan_cli.studies.study import trials
 from mscan_cli.studies.sweep import run_trial
-from tests.helpers import SMALL_SWEEP, mscan, planted, read_csv, write_config
+from tests.helpers import ENV, SMALL_SWEEP, mscan, planted, read_csv, write_config
 from tests.studies.test_crashes import cluster
 
 MINE = """import numpy as np
@@ -166,3 +166,18 @@ def test_finished_trials_survive_a_fault_and_a_changed_file(tmp_path):
     assert "mine.py has changed" in mscan(*command, status=2).stderr
     assert (tmp_path / "o" / "checkpoint.jsonl").read_bytes() == saved
     assert "Resumed" not in mscan(*command, "--overwrite").stderr
+
+
+def test_a_plug_ins_first_call_is_not_timed(tmp_path):
+    (tmp_path / "slow.py").write_text("def f(X, rng):\n    print('called')\n    return [0], [0]\n")
+    config = write_config(tmp_path, families=["normal"], theta=1, reps=2, methods={"mine": {"method": "slow.f"}})
+    done = mscan("time", config, "--plugin", tmp_path / "slow.py", "--out", tmp_path / "o", "--no-figures")
+    assert done.stderr.count("called") == len(read_csv(tmp_path / "o" / "timings.csv")) + 1
+
+
+@pytest.mark.slow
+def test_a_lone_task_that_kills_its_process_gets_a_message(tmp_path):
+    (tmp_path / "fatal.py").write_text("import os\ndef f(X, rng):\n    os.kill(os.getpid(), 9)\n")
+    config = write_config(tmp_path, families=["normal"], theta=1, reps=1, methods={"mine": {"method": "fatal.f"}})
+    flags = ("--plugin", tmp_path / "fatal.py", "--out", tmp_path / "o", "--jobs", 2)
+    assert "Workers keep dying" in mscan("sweep", config, *flags, status=1, env=ENV).stderr

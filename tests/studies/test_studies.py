@@ -134,7 +134,7 @@ def test_a_surface_begun_by_the_first_release_ends_with_plain_restarts(tmp_path)
     config = parse_config(SMALL_SURFACE | {"search": "restarts"}, None)
     stored = {key: value for key, value in config.resolved().items() if key not in ("search", "keep_surfaces")}
     checkpoint, study = Checkpoint(tmp_path), STUDIES["unimodality"]
-    checkpoint.start({"study": "unimodality", "config": stored}, resume=False)
+    checkpoint.start({"study": "unimodality", "config": stored}, {})
     checkpoint.add(0, study.work(config, study.tasks(config)[0]))
     done = mscan("unimodality", write_config(tmp_path, SMALL_SURFACE), "--out", tmp_path, "--jobs", 1, "--no-figures")
     assert "Resumed: 1 " in done.stderr and "plain restarts" in done.stderr
@@ -162,4 +162,4 @@ def test_any_label_has_its_own_column_and_its_place_in_the_legend(tmp_path):
     header, first = (line.split() for line in done.stdout.splitlines()[1:3])
     assert header == ["family", "theta_multiple", *methods] and first[:2] == ["normal", "1"]
     legend = dict(sweep_figures(load_run(tmp_path / "out")))["recovery"].legends[0]
-    assert [text.get_text() for text in legend.get_texts()] == list(methods)
+    assert [text.get_text() for text in legend.get_texts()] == [*methods, "The limit"]

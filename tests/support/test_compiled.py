@@ -55,3 +55,42 @@ def test_kernels_run_without_numbas_private_names():
         "print(compiled.rtsys, differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], env=ENV, text=True) == "None 3\n"
+
+
+KERNEL = (
+    "import logging, numpy; logging.basicConfig(level='INFO');"
+    "from mscan_cli.search.core.masks import differences;"
+    "print(differences(numpy.ones(3, bool), numpy.zeros(3, bool)))"
+)
+
+
+def python(code, **env):
+    return subprocess.run([sys.executable, "-c", code], env=ENV | env, capture_output=True, text=True, check=True)
+
+
+@pytest.mark.parametrize("room", [0, 2000])
+def test_a_cache_that_cannot_be_written_is_no_failure(tmp_path, room):
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}));"
+    done = python(limit + KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "3\n" and str(tmp_path) in done.stderr
+
+
+def test_a_prebuilt_cache_is_used_though_it_is_read_only(tmp_path):
+    assert "compiling" in python(KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "image")).stderr
+    # Permissions would not stop root.
+    read_only = (
+        "import tempfile; make = tempfile.TemporaryFile;"
+        "tempfile.TemporaryFile = lambda dir: make(dir=str(dir).replace('/image/', '/nowhere/'));"
+    )
+    done = python(read_only + KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "image"), XDG_CACHE_HOME=str(tmp_path / "home"))
+    assert done.stdout == "3\n" and "compiling" not in done.stderr and list((tmp_path / "home").rglob("*.nbc"))
+
+
+def test_a_library_that_is_loaded_later_is_limited_too():
+    code = (
+        "import numpy, threadpoolctl; from mscan_cli.support.threads import using_threads\n"
+        "with using_threads(1): pass\n"
+        "import scipy.linalg, sklearn.cluster\n"
+        "with using_threads(1): print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
+    )
+    assert python(code, OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2").stdout == "{1}\n"
