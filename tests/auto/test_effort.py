@@ -15,7 +15,7 @@ def test_the_refits_stop_at_a_limit_that_follows_the_allowance_and_not_the_clock
     calls, refit = [], passing.refit_side
     monkeypatch.setattr(passing, "refit_side", lambda *given: calls.append(1) or refit(*given))
     counts, answers = [], []
-    for least in (1e5, 1e5, 5e6):
+    for least in (1e4, 1e4, 5e6):
         monkeypatch.setattr(effort, "_LEAST", least)
         answers.append(localize(smooth_factors(), blocks=blocks).to_dict())
         counts.append(len(calls))

@@ -22,7 +22,7 @@ _SWEEPS = 3
 # A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.
 _SHORT_LINE = 30
 # Times the distance from the median that 99% of the cells keep within. A wilder cell would drown all the others.
-_WILD = 100
+_WILD = 10
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
 
 
