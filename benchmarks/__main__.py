@@ -12,6 +12,7 @@ NAMES = (
     "peers",
     "waits",
     "calibration",
+    "power",
     "jobs",
     "reading",
     "pivoting",

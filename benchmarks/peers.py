@@ -1,4 +1,4 @@
-"""mscan with no options beside the usual tools: how well each finds known groups of columns, and how fast."""
+"""mscan beside the usual tools: how well each finds known groups of columns, and how fast."""
 
 import os
 import time
@@ -105,6 +105,7 @@ def tools(X: Array, kind: str, groups: Array) -> dict[str, object]:
         return masks(KMeans(clusters, n_init=10, random_state=0).fit_predict(scores))
 
     return {
+        "mscan, groups": lambda: masks(localize(X, groups=clusters, samples="columns").labels),
         "mscan, K": lambda: ours(K),
         "mscan, all": lambda: ours("all"),
         "co-clustering": lambda: masks(

@@ -1,4 +1,4 @@
-"""What is known of the rows and columns, matched to them by label. It never reaches the search."""
+"""What is known of the rows and columns, matched to them by label. Only an adjusted field reaches the search."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence

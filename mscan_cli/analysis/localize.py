@@ -103,7 +103,8 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         cells = cells_of(source.values, kept.rows, kept.columns, log, symmetry)
         settings = replace(settings, options=settings.method.resolve(settings.options, cells.shape))
         outcome = find_and_test(cells, settings)
-        axis = _samples_axis(settings, outcome, described_side(source, annotations))
+        described = described_side(source, annotations)
+        axis = _samples_axis(settings, outcome, described)
         markers = find_markers(source, kept, outcome, axis, are_ratios(outcome.baseline, source, kept, log))
     trace(f"background: chosen since {outcome.reason or 'it was asked for'}")
     blocks = [
@@ -130,7 +131,12 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         seed=settings.seed,
         alpha=settings.alpha,
         permutations=settings.permutations,
-        notes=[*annotations.notes, *kept.notes, *_repeats(cells, settings), *_notes(outcome, kept, settings, axis)],
+        notes=[
+            *annotations.notes,
+            *kept.notes,
+            *_repeats(cells, settings),
+            *_notes(outcome, kept, settings, axis, axis not in (settings.samples, described)),
+        ],
         blocks=blocks,
         background=outcome.background.describe(),
         null=outcome.null,
@@ -171,7 +177,7 @@ def _repeats(cells: Cells, settings: Settings) -> Iterator[str]:
             yield f"Found {found}. Copies count once in the test."
 
 
-def _notes(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Iterator[str]:
+def _notes(outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool) -> Iterator[str]:
     first, count = outcome.layers[0], len(outcome.layers)
     if not kept.varies:
         yield "Nothing varies: every cell has the same value, so there is no block to find."
@@ -179,7 +185,7 @@ def _notes(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Itera
         yield f"Background '{outcome.background.name}': {unadjusted(outcome.background).describe()}."
     if settings.covariates:
         yield f"Adjusted: each {AXES[1 - axis]} has {settings.covariates.describe()}."
-    if settings.samples is None and kept.varies and (first.significant or settings.groups):
+    if is_guess and kept.varies and (first.significant or settings.groups):
         other = SIDES[1 - axis]
         yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
     if settings.groups:

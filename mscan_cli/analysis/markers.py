@@ -28,11 +28,15 @@ class Markers(NamedTuple):
     mean_outside: Array
     log2_fold_change: Array
     t: Array
+    allows_for_depth: bool = False
 
     def columns(self) -> dict[str, Any]:
         """Those of markers.csv."""
         blocks, variables = self.member.shape
-        figures = {name: getattr(self, name).ravel() for name in self._fields[2:]}
+        figures = {
+            name: getattr(self, name).ravel()
+            for name in ("member", "mean_inside", "mean_outside", "log2_fold_change", "t")
+        }
         return {
             "block": np.repeat(np.arange(1, blocks + 1), variables),
             "position": np.tile(self.positions, blocks),
@@ -55,6 +59,7 @@ class Markers(NamedTuple):
                         "mean_inside": float((self.mean_inside[k, chosen] / chosen.sum()).sum()),
                         "mean_outside": float((self.mean_outside[k, chosen] / chosen.sum()).sum()),
                         "median_fold_change": float(2 ** np.median(folds)) if len(folds) else None,
+                        "allows_for_depth": self.allows_for_depth,
                     }
                 )
         return found
@@ -80,7 +85,16 @@ def find_markers(source: Source, kept: Kept, outcome: Outcome, axis: int, are_ra
     positions, labels = (kept.columns, source.column_labels) if axis == 0 else (kept.rows, source.row_labels)
     member = np.array([layer.sides[1 - axis].inside for layer in layers])
     names = labels and [labels[k] for k in positions]
-    return Markers(positions, names, member, means[0], means[1], folds, _moderated_t(matrix, contrasts))
+    return Markers(
+        positions,
+        names,
+        member,
+        means[0],
+        means[1],
+        folds,
+        _moderated_t(matrix, contrasts),
+        bool(np.ptp(depths) > 1e-9),
+    )
 
 
 def variables_signs(layer: Layer, axis: int) -> Array:

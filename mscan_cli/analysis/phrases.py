@@ -77,7 +77,12 @@ def sizes_of_effect(block: Block, result: Findings) -> list[str]:
         if fold is None:
             found.append(f"{line} ({inside - outside:+.3g})")
         else:
-            found.append(f"{line}; the median {variable} is {fold:.3g} times as high")
+            allowed = [
+                *(["depth"] if effect["allows_for_depth"] else []),
+                *(printable(own, 40) for own in result.adjusted),
+            ]
+            allowance = f", allowing for {' and '.join(allowed)}" if allowed else ""
+            found.append(f"{line}; the median {variable} is {fold:.3g} times as high{allowance}")
     return found
 
 

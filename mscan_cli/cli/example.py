@@ -12,12 +12,14 @@ from mscan_cli.support.errors import InputError
 def example(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="The seed of every random draw.")] = 100,
+    paired: Annotated[bool, typer.Option("--paired", help="Subjects before and after a treatment instead.")] = False,
 ) -> None:
     """Write made-up counts and a sample sheet, to try `localize` on."""
-    from mscan_cli.model.example import example as draw
+    from mscan_cli.model.example import example as tissues
+    from mscan_cli.model.example import paired_example
     from mscan_cli.support.output import write_text
 
-    counts, genes, sheet = draw(seed)
+    counts, genes, sheet = paired_example(seed) if paired else tissues(seed)
     tables = {
         folder / "counts.csv": [
             ["gene", *sheet["sample"]],

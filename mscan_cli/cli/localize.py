@@ -41,7 +41,7 @@ def localize(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The matrix, in any supported format; - for standard input.")
     ],
-    blocks: Annotated[str, _flag("K|all", "Find up to K blocks, while they are significant; all is 20.")] = "1",
+    blocks: Annotated[str, _flag("K|all", "Find up to K blocks, while they are significant; all stops at 20.")] = "1",
     direction: Annotated[
         str, _flag("WAY", "up, down, both, or mixed for rows that go either way.", autocompletion=_DIRECTIONS)
     ] = "up",

@@ -15,6 +15,25 @@ class Example(NamedTuple):
     sheet: dict[str, list[str]]
 
 
+def paired_example(seed: int) -> Example:
+    """Ten subjects, who differ in every gene, before and after a treatment that moves 60 genes threefold."""
+    rng, subjects, after = np.random.default_rng(seed), np.arange(20) // 2, np.arange(20) % 2 == 1
+    mean = (
+        rng.lognormal(4, 1.2, (_GENES, 1))
+        * rng.lognormal(0, 0.6, (_GENES, 10))[:, subjects]
+        * rng.lognormal(0, 0.3, 20)
+    )
+    mean[np.ix_(rng.choice(_GENES, 60, replace=False), after)] *= np.repeat([3, 1 / 3], [40, 20])[:, None]
+    visits = ["after" if own else "before" for own in after]
+    names = [f"p{subject + 1:02}" for subject in subjects]
+    sheet = {
+        "sample": [f"{name}_{visit}" for name, visit in zip(names, visits, strict=True)],
+        "subject": names,
+        "visit": visits,
+    }
+    return Example(rng.poisson(rng.gamma(50, mean / 50)), [f"gene{i + 1}" for i in range(_GENES)], sheet)
+
+
 def example(seed: int) -> Example:
     """Forty genes are about four times as high in the liver. Genes and samples differ in size, as real ones do."""
     rng = np.random.default_rng(seed)

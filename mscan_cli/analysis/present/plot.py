@@ -22,7 +22,7 @@ def write_plot(path: Path, analysis: Analysis, title: str) -> None:
         return
     result, panels = analysis.result, {}
     for number, block in enumerate(result.blocks[:_MOST_PANELS], 1):
-        facts = "\n".join(phrases.sizes_of_effect(block, result))
+        facts = "\n".join(phrases.sizes_of_effect(block, result)).replace("; ", ";\n")
         panels[f"{phrases.headline(block, number)}\n{facts}"] = pictures.panel(analysis, block)
     title = printable(title, 90)
     if len(result.blocks) > _MOST_PANELS:

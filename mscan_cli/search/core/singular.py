@@ -9,7 +9,7 @@ from mscan_cli.support.arrays import Array
 def leading_pair(matrix: Matrix, start: Array, steps: int = 300) -> tuple[Array, Array]:
     """Left and right vectors, by Lanczos iteration on ZᵀZ from the right vector ``start``, in at most ``steps``.
 
-    SciPy's svds does the same, but importing it costs a short sweep more than all its singular pairs do.
+    SciPy's svds does the same, but it is up to a sixth slower, and every worker would pay for importing it.
     """
     steps = min(steps, len(start))
     basis = np.empty((steps, len(start)))
