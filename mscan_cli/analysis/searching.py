@@ -27,18 +27,21 @@ def find_and_test(cells: Cells, settings: Settings) -> Outcome:
         return pipeline.find_and_test(cells, settings)
     if settings.normalize in FIXED:
         background, residuals = with_residuals(Fixed.fit(settings.normalize, cells), settings.covariates, cells)
-        baseline, reason, correlated = background, None, False
+        baseline, reason, correlated, levels_would_do = background, None, False, False
     else:  # the background needs only the leading blocks out of its way
-        background, baseline, reason, structure = pipeline.fit(cells, replace(settings, blocks=1))
+        background, baseline, reason, structure = fitted = pipeline.fit(cells, replace(settings, blocks=1))
         correlated = isinstance(structure.layers[0], Group)
-        del structure
+        levels_would_do = fitted.levels_would_do(settings)
+        del structure, fitted
         residuals = background.matrix(cells)
 
     def search(matrix: Matrix, rng: np.random.Generator) -> float:
         return _best_block(matrix, settings, rng).log_evidence
 
     layers: list[Layer] = []
-    tester = Tester(background, cells, Spectrum.of(residuals, settings.stream("spectrum")), settings, search)
+    tester = Tester(
+        background, cells, Spectrum.of(residuals, settings.stream("spectrum")), settings, search, levels_would_do
+    )
     for number in range(settings.blocks):
         announce(f"Searching for block {number + 1}")
         left = cells.hiding([layer.found for layer in layers])

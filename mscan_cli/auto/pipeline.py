@@ -49,13 +49,13 @@ class Outcome(NamedTuple):
 
 def find_and_test(cells: Cells, request: Request) -> Outcome:
     """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate."""
-    background, baseline, reason, structure = fit(cells, request)
+    background, baseline, reason, structure = fitted = fit(cells, request)
 
     def best_evidence(matrix: Matrix, rng: np.random.Generator) -> float:
         found = _finder(request)(Problem(matrix, replace(request, blocks=1), cells.symmetry), rng)
         return max(layer.log_evidence for layer in found.layers)
 
-    tester = Tester(background, cells, structure.spectrum, request, best_evidence)
+    tester = Tester(background, cells, structure.spectrum, request, best_evidence, fitted.levels_would_do(request))
     announce("Testing")
     if request.groups:  # each is reported, whatever its verdict
         layers, more = [tester.tested(*pair, number) for number, pair in enumerate(structure.views())], False
@@ -136,6 +136,7 @@ def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
         diffuse=groups.diffuse,
         too_small=groups.too_small,
         cut_short=blocks.cut_short,
+        evidence=blocks.evidence,
     )
 
 

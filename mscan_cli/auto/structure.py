@@ -25,6 +25,7 @@ class Structure(NamedTuple):
     diffuse: bool  # they leave factors that hold no groups, and so might belong in the background
     too_small: int  # how many groups the least size ruled out
     cut_short: bool = False  # the search ended at its limit of work
+    evidence: float = 0.0  # the log likelihood ratio of all the fitted blocks together, against plain noise
 
     def turned_back(self, matrix: Matrix) -> Structure:
         """For ``matrix``, whose transpose was searched."""

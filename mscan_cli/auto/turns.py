@@ -17,6 +17,7 @@ from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.factors import WithFactors
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.models import Choice, choose, level_shares, lines_differ, plain
+from mscan_cli.auto.background.shrinkage import NormalPrior
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.layer import Group, Layer, fitted_blocks
 from mscan_cli.auto.problem import Problem
@@ -25,6 +26,7 @@ from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.search.core.noise import Noise
 from mscan_cli.support.text import announce
 
 Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
@@ -33,6 +35,7 @@ _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 _MOST_KURTOSIS = 5.0  # normal noise has 3
+_DOUBT = 3.0  # nats, or odds of 20, by which blocks must beat levels
 _MOST_LEFT = 5  # faint factors, which a background's own misfit can make
 _UNCHANGED = 0.95  # of a block's lines, on each side
 
@@ -42,6 +45,24 @@ class Fitted(NamedTuple):
     baseline: Background  # what is expected without the blocks
     reason: str | None  # why that background; None if the user chose it
     structure: Structure
+
+    def levels_would_do(self, request: Request) -> bool:
+        """Whether the lines were taken to be alike, though levels might explain the cells as well as the blocks do.
+
+        Faint levels look like one broad block, and levels that multiply like blocks that are uneven or leave factors.
+        The test must then hold under the model that lost too.
+        """
+        matrix, blocks = self.structure.matrix, fitted_blocks(self.structure.layers)
+        noise = Noise.of(matrix)
+        if request.normalize != "auto" or self.background.has_own_lines or not noise.variance:
+            return False
+        gain = 0.0
+        for side in (matrix, matrix.T):
+            counts = side.observed.per_row
+            gain += NormalPrior.fit(side.power_sums(1) / np.maximum(counts, 1), counts / noise.variance, 0.0).gain
+        are_equal = not any(side.spread for layer in blocks for side in layer.sides)
+        say_it_all = are_equal and self.structure.leaves_noise and self.structure.evidence > gain + _DOUBT
+        return gain > 0 and not say_it_all
 
 
 class Turns:
@@ -125,8 +146,8 @@ class Turns:
         new = _chosen_again(choice, outside, self._request)
         if isinstance(background, Continuous) and background.name == new.background.name == "global":
             return _in_new_units(structure, background, outside, new.background)._replace(reason=new.reason)
-        if any(np.greater(new.background.centred, background.centred)):
-            # Levels that show only once blocks are hidden rest on what little those leave, and would swallow them.
+        if any(background.centred) and any(np.greater(new.background.centred, background.centred)):
+            # Between the blocks the two sides' levels are hard to tell apart, and a second set would swallow them.
             return as_it_is if hidden else as_it_is._replace(baseline=new.background)
         if new.background.name == background.name and _are_slight(blocks):
             return as_it_is._replace(baseline=new.background, reason=new.reason)

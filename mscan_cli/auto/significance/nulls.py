@@ -61,12 +61,16 @@ class Null(ABC):
         """For each choice that the null leaves, a way to draw a matrix like a given one."""
 
 
-def null_for(background: Background, cells: Cells, request: Request, group_axis: int | None = None) -> Null:
+def null_for(
+    background: Background, cells: Cells, request: Request, group_axis: int | None = None, levels_would_do: bool = False
+) -> Null:
     """The null that suits this background. That of a group of samples says that the variables are independent."""
     if covariates := request.covariates:
         return WithinLines(background, cells.copies, request.stream("column sets"), (1 - covariates.axis,), covariates)
     null: Null = AllCells(normal=request.normalize == "auto" and background.name == "global")
-    if background.has_own_lines:
+    if levels_would_do:
+        null = WithinLines(background, cells.copies, request.stream("column sets"))
+    elif background.has_own_lines:
         # A fixed rule may have left either side's levels in. A fitted model says which sides differ.
         own = [axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis]]
         null = WithinLines(

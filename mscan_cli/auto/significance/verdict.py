@@ -42,9 +42,16 @@ class Tester:
     """For the blocks of one analysis. ``spectrum`` is that of the residuals, with the blocks in them."""
 
     def __init__(
-        self, background: Background, cells: Cells, spectrum: Spectrum, request: Request, search: Search
+        self,
+        background: Background,
+        cells: Cells,
+        spectrum: Spectrum,
+        request: Request,
+        search: Search,
+        levels_would_do: bool = False,
     ) -> None:
         self._background, self._request, self._search, self._cells = background, request, search, cells
+        self._levels_would_do = levels_would_do
         # Giving a line variance 1 would bend a gradient into two clumps, so that is undone.
         self._scores = [spectrum.scores(axis) * background.spreads(axis)[..., None] for axis in (0, 1)]
 
@@ -69,7 +76,8 @@ class Tester:
         )
 
     def null(self, layer: Layer) -> Null:
-        return null_for(self._background, self._cells, self._request, layer.axis if isinstance(layer, Group) else None)
+        group_axis = layer.axis if isinstance(layer, Group) else None
+        return null_for(self._background, self._cells, self._request, group_axis, self._levels_would_do)
 
     def describe(self, layers: list[Layer]) -> str:
         """The null of the first of these blocks, and of any that has another."""
