@@ -1,12 +1,13 @@
 """The public function."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.annotations import AXES, Annotations, gather_annotations
+from mscan_cli.analysis import notes
+from mscan_cli.analysis.annotations import Annotations, gather_annotations
 from mscan_cli.analysis.describe import are_ratios, describe
 from mscan_cli.analysis.enrichment import enrichment
 from mscan_cli.analysis.findings import Block
@@ -14,18 +15,16 @@ from mscan_cli.analysis.markers import find_markers, variables_signs
 from mscan_cli.analysis.result import Result
 from mscan_cli.analysis.screen import Kept, cells_of, screen
 from mscan_cli.analysis.searching import find_and_test
-from mscan_cli.analysis.settings import MOST_BLOCKS, SIDES, Settings
+from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
 from mscan_cli.analysis.told import described_side, with_what_is_told
-from mscan_cli.auto.background.adjusted import unadjusted
-from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
 from mscan_cli.auto.layer import Group
 from mscan_cli.auto.pipeline import Outcome
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Indices
-from mscan_cli.support.text import counted
+from mscan_cli.support.errors import InputError
 from mscan_cli.support.threads import all_cores, using_threads
 
 
@@ -94,7 +93,9 @@ def localize(
 def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -> Analysis:
     """``source`` has been through ``as_source``."""
     annotations = gather_annotations(source, tables)
-    symmetry = None if settings.adjust else Symmetry.of(source.values)  # adjusting one side ends any symmetry
+    symmetry = Symmetry.of(source.values)
+    if symmetry and settings.adjust:
+        raise InputError("adjust: a symmetric matrix has no variables to adjust. Adjust the data behind it.")
     if symmetry and settings.method.name == "auto":
         source = replace(source, values=without_diagonal(source.values))
     with using_threads(all_cores()):
@@ -116,7 +117,8 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
     ]
     annotations = annotations._replace(fields=[own for own in annotations.fields if own.name not in settings.adjust])
     if settings.stability:
-        found = stabilities(source.values, kept, log, symmetry, settings, outcome.layers)
+        alike = replace(settings, samples=axis) if settings.groups else settings
+        found = stabilities(source.values, kept, log, symmetry, alike, outcome.layers)
         blocks = [
             replace(block, stability=share, row_stabilities=rows, column_stabilities=columns)
             for block, (share, rows, columns) in zip(blocks, found, strict=True)
@@ -134,8 +136,8 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         notes=[
             *annotations.notes,
             *kept.notes,
-            *_repeats(cells, settings),
-            *_notes(outcome, kept, settings, axis, axis not in (settings.samples, described)),
+            *notes.of_repeats(cells, settings),
+            *notes.of_the_search(outcome, kept, settings, axis, axis not in (settings.samples, described)),
         ],
         blocks=blocks,
         background=outcome.background.describe(),
@@ -165,50 +167,3 @@ def _labels(groups: list[Block], axis: int, count: int) -> Indices:
     for k, group in enumerate(groups):
         labels[(group.rows, group.columns)[axis]] = k
     return labels
-
-
-def _repeats(cells: Cells, settings: Settings) -> Iterator[str]:
-    if cells.symmetry:
-        diagonal = "its diagonal is left out, and " if settings.method.name == "auto" else ""
-        yield f"The matrix is symmetric, so {diagonal}each pair counts once."
-    for noun, copies in zip(("row", "column"), cells.copies, strict=True):
-        if copies.any():
-            found = counted(int(copies.sum()), f"exact copy of another {noun}", f"exact copies of other {noun}s")
-            yield f"Found {found}. Copies count once in the test."
-
-
-def _notes(outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool) -> Iterator[str]:
-    first, count = outcome.layers[0], len(outcome.layers)
-    if not kept.varies:
-        yield "Nothing varies: every cell has the same value, so there is no block to find."
-    elif outcome.reason:
-        yield f"Background '{outcome.background.name}': {unadjusted(outcome.background).describe()}."
-    if settings.covariates:
-        yield f"Adjusted: each {AXES[1 - axis]} has {settings.covariates.describe()}."
-    if is_guess and kept.varies and (first.significant or settings.groups):
-        other = SIDES[1 - axis]
-        yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
-    if settings.groups:
-        yield from _notes_on_groups(outcome, settings, axis)
-        return
-    if settings.normalize.endswith("+factors") and not outcome.background.name.endswith("+factors"):
-        yield "No factor stands out of the noise outside the blocks, so the background has none."
-    if outcome.too_small:
-        yield f"Left out {counted(outcome.too_small, 'group')} with fewer lines than the least size."
-    sides = zip(first.found, kept[:2], strict=True)
-    if len(settings.signs) == 1 and first.significant and any(len(own) > 0.75 * len(side) > 4 for own, side in sides):
-        yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
-    if outcome.cut_short and count < settings.blocks:
-        yield f"Stopped at block {count}, at the limit of work for a matrix of this size. A larger --blocks raises it."
-    elif first.significant and count < settings.blocks:
-        asked = "" if settings.blocks == MOST_BLOCKS else f" of {settings.blocks}"
-        yield f"Stopped at block {count}{asked}: the next is not significant."
-    elif count == MOST_BLOCKS and outcome.more:
-        yield f"Stopped at {MOST_BLOCKS} blocks, the most that 'all' looks for. Give --blocks a number to go on."
-
-
-def _notes_on_groups(outcome: Outcome, settings: Settings, axis: int) -> Iterator[str]:
-    if not any(layer.significant for layer in outcome.layers):
-        yield "No group is significant. Samples can always be sorted, so these groups may mean nothing."
-    if any(len(layer.found[axis]) < settings.options["min_size"][axis] for layer in outcome.layers):
-        yield "Every sample must be in a group, so the least size applies only to the variables."

@@ -181,3 +181,9 @@ def test_the_command_writes_markers_and_one_heatmap_and_keeps_anothers_file(tmp_
     (tmp_path / "o" / "markers.csv").write_text("gene,p\n")
     assert "left alone" in mscan(*command, cwd=tmp_path).stderr
     assert (tmp_path / "o" / "markers.csv").read_text() == "gene,p\n"
+
+
+def test_a_symmetric_matrix_cannot_be_adjusted():
+    frame, sheet = named(*paired(0))
+    with pytest.raises(InputError, match="symmetric"):
+        localize(frame.T.corr(), annotations=sheet, adjust=["subject"])

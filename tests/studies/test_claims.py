@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mscan_cli.studies.claims import claims
+from mscan_cli.studies.claims import claims, distance
 from mscan_cli.studies.claims.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
-from mscan_cli.studies.claims.page import write_report
+from mscan_cli.studies.claims.page import _verdicts, write_report
 from mscan_cli.studies.claims.verdicts import Claim
 from mscan_cli.studies.folder import load_run
 from tests.helpers import ROOT
@@ -89,7 +89,9 @@ def test_a_surface_from_before_inner_maxima_were_counted_is_still_judged():
 
 
 def test_the_open_question_and_auto_verdicts_flip_with_the_data():
-    growth = rewritten("growth", recovering_at(oracle_las=0.9, adaptive=1.3, auto=0.9))
+    growth = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1, auto=1))
+    growth.record["config"]["methods"]["oracle_las"] = {}
+    growth.rows.extend(row | {"method": "oracle_las"} for row in growth.select(growth.rows, method="oracle"))
     assert verdicts(claims.growth_claims(growth)) == [False, True]
     for auto, holds in ((1, True), (3, False)):
         run = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1, auto=auto))
@@ -123,3 +125,21 @@ def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
 def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
     assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 2
+
+
+def test_each_setting_has_its_own_number_and_hindsight_is_marked_beside_the_verdict():
+    findings = {"d, Normal": Estimate(0.6, 0.5, 0.7), "d, Poisson": Estimate(0.06, 0, 0.1)}
+    findings["d, Rademacher"] = Estimate(math.nan, 0.4, math.inf)
+    header, _, row = _verdicts([Claim("Alike", "Gap", findings, -0.25, 0.25, hindsight="widened.")]).splitlines()
+    assert header.endswith("| Normal | Poisson | Rademacher |")
+    assert (
+        row == "| Alike † | Gap: between −0.25 and 0.25 | 0.60, **fails** | 0.06, holds | beyond the sweep, **fails** |"
+    )
+
+
+def test_the_distances_from_the_limit_follow_the_data():
+    phase = rewritten(
+        "phase", lambda row: {"theta_50": None if row["method"] == "gmg" else 2 * (row.get("limit_50") or 0)}
+    )
+    (table,) = distance.phase_tables(phase)
+    assert "| `auto` | 2.00 | 2.00 |" in table and "| `gmg` | never | never |" in table

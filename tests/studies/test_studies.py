@@ -95,9 +95,7 @@ def test_the_wilson_interval_matches_scipy(successes):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["published_balanced", "balanced", "imbalanced", "auto_balanced", "variants", "growth"]
-)
+@pytest.mark.parametrize("name", ["published_balanced", "balanced", "imbalanced", "auto_balanced", "variants"])
 def test_committed_results_are_what_the_code_gives(name):
     run = load_run(ROOT / "results" / name)
     if run.record["versions"]["numpy"] != np.__version__:

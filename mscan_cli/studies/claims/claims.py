@@ -230,12 +230,14 @@ def auto_claims(*runs: Run | None) -> list[Claim]:
     rivals = (*_SCANS, "spectral", "gmg")
     return [
         Claim(
-            "`auto` beats each of the paper's methods, even corrected",
+            f"`auto` beats each of the paper's methods, even corrected (`{run.config['name']}`)",
             "How much lower its mean Err is than the best of those four",
             {
                 str(cell): min(err_gap(cell, rival, "auto") for rival in rivals)
-                for cell in cells(*runs, methods=(*rivals, "auto"))
+                for cell in cells(run, methods=(*rivals, "auto"))
             },
             above=0,
         )
+        for run in runs
+        if run
     ]

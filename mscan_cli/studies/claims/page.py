@@ -58,7 +58,7 @@ _TIMES = (
 _SEARCHES = (
     "The surface is the best score at each size, which a search can only approach. The paper restarts LAS 100 times "
     "at each size (config `plain_restarts`). That stops short at some sizes, and each such dip makes false peaks. Our "
-    "search also starts each size from its neighbours' blocks (config `unimodality`), and the figure is drawn with it."
+    "search also starts each size from its neighbours' blocks (config `unimodality`). The first figure is by ours."
 )
 _CORRECTION = (
     "Steps 2 and 4 of Algorithm 2 divide the sum of j lines by √j, where the statistic divides by √(mn). That leaves "
@@ -79,8 +79,8 @@ _DESIGNS = (
 _MINIMAX = (
     "The paper conjectures that its scan is essentially minimax. To be exact, the scan must at least rank the truth "
     "above each block with one line more or less. We calculated the signal for that in normal noise, with "
-    f"m = n = M^{distance.GROWTH}. It stays above θ₀ as the matrix grows, while the limit stays below. The dotted line "
-    "in the phase diagram is the same calculation, beside the simulations. This is evidence, and not a proof."
+    f"m = n = M^{distance.GROWTH}. As the matrix grows, the limit nears θ₀ from below, and the scan passes it. The "
+    "dotted line in the phase diagram is the same calculation, beside the simulations. This is evidence, and no proof."
 )
 _WORDS = {HOLDS: "holds", FAILS: "**fails**", UNCLEAR: "*unclear*"}
 
@@ -121,14 +121,15 @@ def _first_page(folder: Path, runs: dict[str, Run], judged: dict[str, list[Claim
     def figure(study: str, name: str, remark: str = "") -> str:
         if not (folder / study / f"{name}.png").is_file():
             return ""
-        return f"![{name}]({study}/{name}.png)\n\nFrom the config `{study}`. {remark}".rstrip()
+        title = name.replace("_", " ").capitalize()
+        return f"![{title}]({study}/{name}.png)\n\nFrom the config `{study}`. {remark}".rstrip()
 
     yield from (_TITLE, _OPENING, "\n".join(f"- {sentence}" for sentence in findings(runs)), "## Terms", _TERMS)
     sections = [
         (_AS_PUBLISHED, figure("published_balanced", "figure_1", _BOXES)),
         (_START, figure("published_imbalanced", "figure_2", _BOXES)),
         (_TIMES, figure("timing", "figure_3")),
-        (_SEARCHES, figure("unimodality", "figure_4")),
+        (_SEARCHES, figure("unimodality", "figure_4") + "\n\n" + figure("plain_restarts", "surface_normal")),
         ("This too is by our search.", figure("onset", "onset")),
         (_CORRECTION, figure("published_imbalanced", "correction")),
         ("All five methods run on the same matrices, from 0.5 θ_crit on.", figure("auto_balanced", "recovery")),
@@ -163,4 +164,6 @@ def _verdicts(own: list[Claim]) -> str:
         ]
         for claim, found in zip(own, cells_of, strict=True)
     ]
+    if not rows:
+        return "This was not run."
     return table(["Claim", "Measure and range", *settings], rows)
