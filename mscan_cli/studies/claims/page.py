@@ -65,11 +65,15 @@ _CORRECTION = (
     "the penalty almost without weight, so the climb drifts to a huge false block. mscan corrects it by default, and "
     "[the slip in Algorithm 3](../docs/differences.md#corrections) too."
 )
+_AUTO = (
+    "All five methods run on the same matrices, from 0.5 θ_crit on. These two designs guided the design of `auto`, so "
+    "the phase diagram below is the fairer test."
+)
 _PHASE = (
     "For each matrix the noise was held fixed, and θ was bisected until the method was just exact. The tables give the "
     "median of those signals over the limit. The paper's methods run with their corrections and the exact penalty. "
     "They and `auto` are told that the noise is standard, and `localize` is told nothing. A block that is missing from "
-    "a table has no limit: no signal makes any method exact half of the time."
+    "a table has no limit: no signal makes any method exact half of the time. *Never* says that of one method."
 )
 _DESIGNS = (
     "In the paper's own two designs (configs `auto_balanced` and `auto_imbalanced`, with the approximate penalty), the "
@@ -132,7 +136,7 @@ def _first_page(folder: Path, runs: dict[str, Run], judged: dict[str, list[Claim
         (_SEARCHES, figure("unimodality", "figure_4") + "\n\n" + figure("plain_restarts", "surface_normal")),
         ("This too is by our search.", figure("onset", "onset")),
         (_CORRECTION, figure("published_imbalanced", "correction")),
-        ("All five methods run on the same matrices, from 0.5 θ_crit on.", figure("auto_balanced", "recovery")),
+        (_AUTO, figure("auto_balanced", "recovery")),
     ]
     for (title, own), (lead, picture) in zip(judged.items(), sections, strict=True):
         yield from (f"## {title}", lead, _verdicts(own), picture)

@@ -101,13 +101,13 @@ def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: s
 
 
 def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
-    """The paper's thresholds are named where they end, and so are kept out of the legend."""
+    """The two outer bounds are named where they end, which keeps the legend short."""
     axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
     for name, threshold in ((r"$\theta_1$", theta_1), ("Theorem 3", lower_bound)):
         signals = _along(designs, threshold)
         axes.plot(signals, color="0.5", linewidth=0.9, zorder=1)
-        middle = len(designs) // 2
-        axes.annotate(name, (middle, signals[middle]), (3, 3), textcoords="offset points", color="0.35", size=9)
+        end = len(designs) - 1
+        axes.annotate(name, (end, signals[end]), (0, 8), textcoords="offset points", ha="right", color="0.35", size=9)
     for name, threshold, dashes in ((r"$\theta_0$", theta_0, "--"), ("Spectral threshold", spectral_threshold, "-.")):
         axes.plot(_along(designs, threshold), color="0.5", linewidth=0.9, linestyle=dashes, zorder=1, label=name)
 
