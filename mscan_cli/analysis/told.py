@@ -7,6 +7,7 @@ import numpy as np
 
 from mscan_cli.analysis.annotations import AXES, Annotations
 from mscan_cli.analysis.enrichment import as_classes
+from mscan_cli.analysis.matching import normal_form
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Field, Source
@@ -28,6 +29,7 @@ def described_side(source: Source, annotations: Annotations) -> int | None:
 def with_what_is_told(settings: Settings, source: Source, annotations: Annotations, kept: Kept) -> Settings:
     """The settings with their side of samples and their covariates, checked against the matrix."""
     if settings.adjust:
+        settings = replace(settings, adjust=tuple(_as_spelt(name, annotations.fields) for name in settings.adjust))
         covariates = _covariates(settings, source, annotations.fields, kept)
         settings = replace(settings, samples=covariates.axis, covariates=covariates)
     if settings.groups:
@@ -35,6 +37,12 @@ def with_what_is_told(settings: Settings, source: Source, annotations: Annotatio
             settings = replace(settings, samples=described_side(source, annotations))
         _check_groups(settings, kept)
     return settings
+
+
+def _as_spelt(name: str, known: Sequence[Field]) -> str:
+    """The sheet's own spelling of a field's name, if just one differs from it only in case or punctuation."""
+    alike = {field.name for field in known if normal_form(field.name) == normal_form(name)}
+    return alike.pop() if len(alike) == 1 else name
 
 
 def _check_groups(settings: Settings, kept: Kept) -> None:

@@ -187,3 +187,10 @@ def test_a_symmetric_matrix_cannot_be_adjusted():
     frame, sheet = named(*paired(0))
     with pytest.raises(InputError, match="symmetric"):
         localize(frame.T.corr(), annotations=sheet, adjust=["subject"])
+
+
+@pytest.mark.parametrize("header", ["SUBJECT", "Subject "])
+def test_a_field_may_be_named_in_another_case(header):
+    frame, sheet = named(*paired(0, 2.0))
+    result = localize(frame, annotations=sheet.rename(columns={"subject": header}), adjust=["subject"])
+    assert result.adjusted == (header,) and {test["field"] for test in result.blocks[0].enrichment} == {"visit"}
