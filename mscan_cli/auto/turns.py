@@ -35,6 +35,7 @@ _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 _MOST_KURTOSIS = 5.0  # normal noise has 3
+_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _DOUBT = 3.0  # nats, or odds of 20, by which blocks must beat levels
 _MOST_LEFT = 5  # faint factors, which a background's own misfit can make
 _UNCHANGED = 0.95  # of a block's lines, on each side
@@ -106,6 +107,8 @@ class Turns:
         background = plain(self._cells)
         structure = self._blocks_in(background, self._cells, self._request)
         blocks = structure.blocks
+        if any(map(_is_levels_in_disguise, blocks)):
+            return None
         outside = _outside(self._cells, blocks)
         rest = choose(outside)
         if any(rest.background.centred):
@@ -174,6 +177,12 @@ class Turns:
 
 def _outside(cells: Cells, layers: Sequence[Layer]) -> Cells:
     return cells.outside([layer.found for layer in layers])
+
+
+def _is_levels_in_disguise(layer: Layer) -> bool:
+    """Levels that multiply make one broad block of very unequal members, which leaves only the lowest lines outside."""
+    is_broad = layer.rows.inside.mean() * layer.columns.inside.mean() > 0.5
+    return bool(is_broad and any(side.spread > _UNEVEN * side.mean for side in layer.sides))
 
 
 def _tails_are_harmless(structure: Structure, background: Background, outside: Cells) -> bool:

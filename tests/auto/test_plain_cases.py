@@ -155,3 +155,10 @@ def test_options_are_obeyed_or_a_note_says_why_not():
 def test_the_papers_model_raises_no_doubt(seed, M, N, share, family, theta):
     X, _ = plant(Design(M, N, int(share * M), int(share * N)), family, theta, np.random.default_rng(seed))
     assert not list(doubts(Source(X)))
+
+
+def test_sizes_that_multiply_are_no_broad_block():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.poisson(0.3 * rng.lognormal(0, 0.6, (120, 1)) * rng.lognormal(0, 0.6, 80))
+        assert "a size for each row and column" in localize(X).background
