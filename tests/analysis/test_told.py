@@ -95,6 +95,7 @@ def test_a_paired_effect_is_found_once_the_subjects_are_adjusted(options):
     assert result.adjusted == ("subject",) and "classes of subject" in result.null
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [None, 2])
 def test_pairs_alone_are_noise(groups):
     tables = (named(*paired(seed)) for seed in range(20))

@@ -22,6 +22,7 @@ def oracle_mismatches(X, rows, columns, theta):
     return wrong
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "multiple"),
     [((500, 400, 70, 60), 1.5), ((600, 600, 9, 9), 3.2), ((2500, 40, 120, 6), 1.6), ((200, 160, 120, 110), 1.8)],
@@ -107,6 +108,7 @@ def test_a_glaring_block_in_a_narrow_matrix_is_exact(design, theta):
         assert mismatches(localize(10 + X).blocks[0], rows, columns) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [("normal", 10, 1), ("poisson", 0.3), ("standard_t", 3), ("binomial", 1, 0.1)])
 def test_lines_that_are_alike_seldom_get_levels_or_spreads(law):
     name, *parameters = law

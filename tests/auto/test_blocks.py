@@ -85,6 +85,7 @@ def test_the_papers_methods_cannot_mix_signs():
         localize(np.eye(5), direction="mixed", method="gss")
 
 
+@pytest.mark.slow
 def test_stability_is_high_for_a_block_and_low_for_noise():
     X, *_ = planted((200, 150), (25, 20), 1.5)
     block = localize(X, stability=6).blocks[0]
@@ -116,6 +117,7 @@ def test_the_first_block_of_published_counts_is_a_cell_line(outside_data):
     assert max((own == name).sum() / ((groups == name).sum() + (own != name).sum()) for name in set(groups)) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1, 3])
 def test_chance_within_a_dense_block_of_a_sparse_table_is_no_second_block(most):
     rng = np.random.default_rng(0)

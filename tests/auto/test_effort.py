@@ -10,6 +10,7 @@ def smooth_factors():
     return rng.standard_normal((3000, 5)) ** 3 @ rng.standard_normal((5, 8)) + rng.standard_normal((3000, 8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [1, "all"])
 def test_the_refits_stop_at_a_limit_that_follows_the_allowance_and_not_the_clock(monkeypatch, blocks):
     calls, refit = [], passing.refit_side

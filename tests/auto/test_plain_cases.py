@@ -56,6 +56,7 @@ def test_units_and_offsets_change_nothing(scene, unit, offset):
     assert (second.significant, second.score) == (first.significant, pytest.approx(first.score, rel=0.02))
 
 
+@pytest.mark.slow
 @few
 @given(scenes(noisy, st.floats(0.02, 0.6)))
 def test_a_stronger_signal_keeps_its_block_and_its_score(scene):
@@ -87,6 +88,7 @@ def test_noiseless_blocks_come_back_exactly_side_by_side_or_nested(M, N, share, 
     assert found == {first.tobytes(), second.tobytes()}
 
 
+@pytest.mark.slow
 @few
 @given(seeds, noisy, st.integers(2, 6), st.booleans())
 def test_copies_of_a_line_make_no_block(seed, noise, copies, turned):
@@ -157,6 +159,7 @@ def test_the_papers_model_raises_no_doubt(seed, M, N, share, family, theta):
     assert not list(doubts(Source(X)))
 
 
+@pytest.mark.slow
 def test_sizes_that_multiply_are_no_broad_block():
     for seed in range(12):
         rng = np.random.default_rng(seed)

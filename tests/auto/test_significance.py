@@ -43,6 +43,7 @@ def test_false_finds_are_rarer_than_alpha():
     assert false.total() <= 7 and max(false.values()) <= 2, false
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOISES)
 def test_a_clear_block_is_found_in_any_noise(name):
     for seed in range(3):
@@ -86,6 +87,7 @@ def test_the_log_survives_where_the_p_value_underflows():
     assert -1e5 < block.log10_p_value < -1000
 
 
+@pytest.mark.slow
 def test_permutations_detect_what_the_bound_cannot():
     X = planted((500, 500), (70, 70), 0.31, seed=1)[0]
     assert not localize(X).blocks[0].significant
@@ -94,6 +96,7 @@ def test_permutations_detect_what_the_bound_cannot():
     assert block.p_value == pytest.approx(1 / 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["global", "rows", "columns", "two-way"])
 def test_permutation_p_values_are_not_small_under_the_null(how):
     matrices = np.random.default_rng(0).standard_normal((14, 25, 20))

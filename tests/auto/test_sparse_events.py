@@ -54,6 +54,7 @@ def test_a_sparse_matrix_gives_the_same_field(monkeypatch):
     assert jaccard(localize(sparse.csr_array(X)).blocks[0].rows, np.isin(np.arange(len(X)), dense.rows)) > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [{"direction": "both"}, {"permutations": 19}, {"stability": 2}])
 def test_other_flags_keep_the_field(flags):
     X, fields, _ = texts(2, (0.7, 0.3), (300, 500))

@@ -28,6 +28,7 @@ def test_a_study_leaves_or_refuses_files_that_are_not_its_own(tmp_path):
     assert [path.read_text() for path in theirs] == ["mine"] * 3
 
 
+@pytest.mark.slow
 def test_figures_stay_for_an_unchanged_study_and_go_with_a_changed_one(tmp_path):
     run = ("sweep", write_config(tmp_path, **SMALL), "--jobs", 1, "--out", tmp_path / "out")
     mscan(*run)

@@ -28,6 +28,7 @@ def sweep(folder, out, *flags, status=0, **changes):
     return done.stderr if status else (folder / out / "trials.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_rows_depend_on_the_seed_and_on_nothing_else(tmp_path):
     first = sweep(tmp_path, "a", "--jobs", 1)
     assert first.startswith(b"family,theta_multiple,theta,rep,method,rows_found,columns_found,mismatches,err\n")
@@ -37,6 +38,7 @@ def test_rows_depend_on_the_seed_and_on_nothing_else(tmp_path):
     assert set(fewer.splitlines()) < set(first.splitlines())
 
 
+@pytest.mark.slow
 def test_a_sweep_summarizes_its_trials_and_redraws_from_them(tmp_path):
     mscan("sweep", write_config(tmp_path), "--jobs", 1, cwd=tmp_path)
     out = tmp_path / "results" / "small"
