@@ -88,6 +88,23 @@ def test_noiseless_blocks_come_back_exactly_side_by_side_or_nested(M, N, share, 
     assert found == {first.tobytes(), second.tobytes()}
 
 
+@pytest.mark.parametrize(
+    ("shape", "sizes"),
+    [
+        ((177, 78), [(5, 5), (44, 5), (5, 7)]),
+        ((70, 198), [(5, 7), (5, 20), (10, 29)]),
+        ((60, 60), [(20, 20), (4, 4), (4, 5)]),
+    ],
+)
+def test_two_small_noiseless_blocks_are_told_apart_beside_a_large_one(shape, sizes):
+    X, expected = np.zeros(shape), set()
+    for (m, n), (last_row, last_column) in zip(sizes, np.cumsum(sizes, axis=0), strict=True):
+        mask = np.zeros(shape, bool)
+        mask[last_row - m : last_row, last_column - n : last_column] = True
+        X, expected = X + mask, expected | {mask.tobytes()}
+    assert {cells_of(block, shape).tobytes() for block in localize(X, blocks=3).blocks} == expected
+
+
 @pytest.mark.slow
 @few
 @given(seeds, noisy, st.integers(2, 6), st.booleans())

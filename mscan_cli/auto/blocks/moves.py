@@ -201,6 +201,8 @@ def _misfit(plaid: Plaid, layer: Layer, left: Array, right: Array) -> tuple[floa
     rows, columns = (spread_sample(own, 1, _SPLIT_LINES) for own in layer.found)
     cells = np.vstack(list(plaid.matrix.strips(rows, columns))) - left[:, rows].T @ right[:, columns]
     cells *= plaid.matrix.observed.mask(rows, columns) * layer.sign
+    if (cells**2).mean() < plaid.spectrum.least_variance:  # scaled up, a perfect fit's rounding would be a misfit
+        return 0.0, []
     for axis in (0, 1):  # or a few noisy lines would pass for a second block
         cells /= np.sqrt((cells**2).mean(axis=axis, keepdims=True)) + 1e-100
     u, s, v = np.linalg.svd(cells, full_matrices=False)
