@@ -19,6 +19,12 @@ NOISES: dict[str, Callable[[np.random.Generator, Size], Array]] = {
     "counts": lambda rng, shape: rng.poisson(4, shape),
     "gamma": lambda rng, shape: rng.gamma(2, 1, shape),
     "Laplace": lambda rng, shape: rng.laplace(0, 1, shape),
+    "normal, on row and column levels": lambda rng, shape: rng.normal(
+        rng.normal(size=(shape[0], 1)) + rng.normal(size=shape[1])
+    ),
+    "counts, in rows and columns of unequal size": lambda rng, shape: rng.poisson(
+        rng.gamma(3, 2, (shape[0], 1)) * rng.gamma(8, 1 / 8, shape[1])
+    ),
 }
 
 

@@ -20,6 +20,7 @@ from mscan_cli.auto.background.models import Choice, choose, level_shares, lines
 from mscan_cli.auto.background.shrinkage import NormalPrior
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.layer import Group, Layer, fitted_blocks
+from mscan_cli.auto.plain_trial import clear_of_the_rest, is_levels_in_disguise, tails_are_harmless
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
@@ -34,8 +35,6 @@ Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
 _MOST_PASSES = 4  # a member on the margin may come and go for ever
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
-_MOST_KURTOSIS = 5.0  # normal noise has 3
-_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _DOUBT = 3.0  # nats, or odds of 20, by which blocks must beat levels
 _MOST_LEFT = 5  # faint factors, which a background's own misfit can make
 _UNCHANGED = 0.95  # of a block's lines, on each side
@@ -78,7 +77,7 @@ class Turns:
         cells, name = self._cells, self._request.normalize
         if name in FIXED or self._request.groups or self._request.covariates:
             return self._in_one_pass()
-        if name == "auto" and self._could_be_plain() and (fitted := self._from_plain_noise()):
+        if name == "auto" and self._is_worth_a_plain_trial() and (fitted := self._from_plain_noise()):
             return fitted
         return self._by_turns(choose(cells, name.removesuffix("+factors")), [])
 
@@ -91,43 +90,48 @@ class Turns:
         baseline = background if name in FIXED else background.refit(_outside(cells, structure.blocks))
         return Fitted(background, baseline, reason, structure)
 
-    def _could_be_plain(self) -> bool:
-        """Whether an excerpt's lines are alike, at least outside its blocks. It spares most real data a search."""
+    def _is_worth_a_plain_trial(self) -> bool:
+        """Whether an excerpt's lines are alike outside its blocks, or one is clear. It spares most data a search."""
         excerpt = self._cells.excerpt
         if excerpt.shape == self._cells.shape or not lines_differ(excerpt):
             return True
-        blocks = self._blocks_in(plain(excerpt), excerpt, replace(self._request, options={})).blocks
-        return not lines_differ(_outside(excerpt, blocks))
+        background = plain(excerpt)
+        structure = self._blocks_in(background, excerpt, replace(self._request, options={}))
+        outside = _outside(excerpt, structure.blocks)
+        return bool(clear_of_the_rest(structure, background, outside)) or not lines_differ(outside)
 
     def _from_plain_noise(self) -> Fitted | None:
         """A broad block looks like row and column levels, so plain noise with its blocks gets the first try.
 
-        None if the lines have levels even outside those blocks.
+        None if the lines have levels even outside those blocks, and no block stands clear of the levels.
         """
         background = plain(self._cells)
         structure = self._blocks_in(background, self._cells, self._request)
-        blocks = structure.blocks
-        if any(map(_is_levels_in_disguise, blocks)):
-            return None
-        outside = _outside(self._cells, blocks)
-        rest = choose(outside)
-        if any(rest.background.centred):
-            return None
+        blocks, outside = structure.blocks, _outside(self._cells, structure.blocks)
+        rest = None if any(map(is_levels_in_disguise, blocks)) else choose(outside)
+        if rest is None or any(rest.background.centred):
+            clear = clear_of_the_rest(structure, background, outside)
+            del structure
+            return self._by_turns(choose(_outside(self._cells, clear)), clear, clear) if clear else None
         is_plain = structure.leaves_noise and not rest.background.has_own_lines
-        if is_plain and _tails_are_harmless(structure, background, outside):
+        if is_plain and tails_are_harmless(structure, background, outside):
             return _in_new_units(structure, background, outside, rest.background)
         del structure
         return self._by_turns(rest, blocks)
 
-    def _by_turns(self, choice: Choice, hidden: list[Layer]) -> Fitted:
-        """Search, and fit the background again without the blocks. ``choice`` was fitted without ``hidden``."""
+    def _by_turns(self, choice: Choice, hidden: list[Layer], clear: Sequence[Layer] = ()) -> Fitted:
+        """Search, and fit the background again without the blocks.
+
+        ``choice`` was fitted without ``hidden``. The ``clear`` blocks are known to be no work of the levels.
+        """
+        choice = _held_if_needed(choice, clear)
         for _ in range(_MOST_PASSES - 1):
             structure = self._search(choice.background, hidden)
             announce("Fitting the background without the blocks")
             step = self._next_step(choice, hidden, structure)
             if isinstance(step, Fitted):
                 return step
-            choice, hidden = step, fitted_blocks(structure.blocks)
+            choice, hidden = _held_if_needed(step, clear), fitted_blocks(structure.blocks)
             del structure
         return Fitted(choice.background, choice.background, choice.reason, self._search(choice.background, hidden))
 
@@ -179,20 +183,13 @@ def _outside(cells: Cells, layers: Sequence[Layer]) -> Cells:
     return cells.outside([layer.found for layer in layers])
 
 
-def _is_levels_in_disguise(layer: Layer) -> bool:
-    """Levels that multiply make one broad block of very unequal members, which leaves only the lowest lines outside."""
-    is_broad = layer.rows.inside.mean() * layer.columns.inside.mean() > 0.5
-    return bool(is_broad and any(side.spread > _UNEVEN * side.mean for side in layer.sides))
-
-
-def _tails_are_harmless(structure: Structure, background: Background, outside: Cells) -> bool:
-    """Whether the noise's tails are light, or end below the blocks. If not, a model of its law finds fainter blocks."""
-    z = background.residuals(*outside.sample)
-    deviations = z - z.mean()
-    if np.mean(deviations**4) <= _MOST_KURTOSIS * np.mean(deviations**2) ** 2:
-        return True
-    heights = [abs(structure.matrix.block_sum(*layer.found) / layer.cells - z.mean()) for layer in structure.blocks]
-    return bool(min(heights, default=0.0) > np.abs(deviations).max())
+def _held_if_needed(choice: Choice, clear: Sequence[Layer]) -> Choice:
+    """Centring again would turn a block that takes most of its lines' cells into its mirror, so the levels are held."""
+    rows_centred, columns_centred = choice.background.centred
+    for layer in clear:
+        if (rows_centred and layer.columns.inside.mean() > 0.5) or (columns_centred and layer.rows.inside.mean() > 0.5):
+            return choice._replace(background=choice.background.with_levels_held())
+    return choice
 
 
 def _with_factors(choice: Choice, outside: Cells, request: Request) -> Choice | None:

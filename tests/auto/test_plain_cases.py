@@ -48,6 +48,24 @@ def test_a_glaring_block_of_any_share_is_exact_and_above_what_is_expected(scene)
 
 
 @few
+@given(scenes(noisy, st.floats(0.1, 0.9)), seeds, st.sampled_from([0.15, 1]), st.sampled_from([(1, 0), (0, 1), (1, 1)]))
+def test_a_glaring_block_is_not_taken_for_its_mirror_where_lines_have_levels(scene, seed, spread, sides):
+    noise, mask, _ = scene
+    (M, N), rng = noise.shape, np.random.default_rng(seed)
+    noise = noise + spread * noise.std() * (sides[0] * rng.normal(size=(M, 1)) + sides[1] * rng.normal(size=N))
+    (block,) = localize(noise + 3 * np.ptp(noise) * mask).blocks
+    assert np.array_equal(cells_of(block, mask.shape), mask)
+    assert noise.min() <= block.expected <= noise.max()
+
+
+@pytest.mark.parametrize(("shape", "method"), [((60, 50), "adaptive"), ((400, 300), "auto")])
+def test_a_broad_block_on_levels_is_found_by_the_papers_scan_and_in_a_large_matrix(shape, method):
+    X, *truth = planted(shape, [int(0.8 * side) for side in shape], 12)
+    X = X + np.random.default_rng(1).normal(size=(shape[0], 1))
+    assert not mismatches(localize(X, method=method).blocks[0], *truth)
+
+
+@few
 @given(scenes(noisy), st.sampled_from([1e-3, 1, 250]), st.sampled_from([-40, 0, 1e6]))
 def test_units_and_offsets_change_nothing(scene, unit, offset):
     noise, mask, step = scene

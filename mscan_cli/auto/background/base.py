@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -39,6 +40,7 @@ class Background(ABC):
     scaled = (False, False)  # likewise, a spread
     multiplies = False  # its effects multiply, so a block is best told as a fold change
     discrete = False  # then the shape of a residual's law depends on the cell's expected value
+    _recentres = True
 
     @property
     def has_own_lines(self) -> bool:
@@ -71,7 +73,14 @@ class Background(ABC):
 
     def matrix(self, cells: Cells) -> Matrix:
         """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
-        return centred(cells.matrix(self._bounded if self.has_own_lines else self.residuals), *self.centred)
+        matrix = cells.matrix(self._bounded if self.has_own_lines else self.residuals)
+        return centred(matrix, *self.centred) if self._recentres else matrix
+
+    def with_levels_held(self) -> Self:
+        """A copy whose residuals are not centred again, for levels that were fitted outside a known block."""
+        other = copy.copy(self)
+        other._recentres = False
+        return other
 
     def _bounded(self, x: Array, i: Indices, j: Indices) -> Array:
         """A fitted spread may be far too small for one line, which must not then outweigh all the others."""

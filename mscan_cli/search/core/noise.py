@@ -17,13 +17,14 @@ class Noise(NamedTuple):
         return cls._of_sums([matrix.power_sums(k).sum() for k in (1, 2, 3)], matrix.observed.total)
 
     @classmethod
+    def inside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
+        """That of a block's cells."""
+        return cls._of_sums(_power_sums_in(matrix, rows, columns), matrix.observed.inside(rows, columns))
+
+    @classmethod
     def outside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
         """That of the cells outside a block."""
-        sums = [matrix.power_sums(k).sum() for k in (1, 2, 3)]
-        for strip in matrix.strips(rows, columns):
-            cells = strip.astype(float).ravel()
-            squares = cells * cells
-            sums = [sums[0] - cells.sum(), sums[1] - squares.sum(), sums[2] - squares @ cells]
+        sums = [matrix.power_sums(k).sum() - part for k, part in enumerate(_power_sums_in(matrix, rows, columns), 1)]
         return cls._of_sums(sums, matrix.observed.total - matrix.observed.inside(rows, columns))
 
     @classmethod
@@ -41,3 +42,12 @@ class Noise(NamedTuple):
 
     def normal_equivalent(self, excess: float) -> float:
         return normal_equivalent(float(excess), self.skew)
+
+
+def _power_sums_in(matrix: Matrix, rows: Indices, columns: Indices) -> list[float]:
+    sums = [0.0, 0.0, 0.0]
+    for strip in matrix.strips(rows, columns):
+        cells = strip.astype(float).ravel()
+        squares = cells * cells
+        sums = [sums[0] + cells.sum(), sums[1] + squares.sum(), sums[2] + squares @ cells]
+    return sums
