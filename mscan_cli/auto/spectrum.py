@@ -156,7 +156,7 @@ class Spectrum:
 
     def are_diffuse(self, count: int) -> bool:
         """Whether each of the first pairs moves a fair share of the rows and of the columns."""
-        shares = (1 / (side[:count] ** 4).sum(axis=1) / side.shape[1] for side in (self.left, self.right))
+        shares = (1 / np.square(side[:count] ** 2).sum(axis=1) / side.shape[1] for side in (self.left, self.right))
         return all(own.min() > _LEAST_PARTICIPATION for own in shares)
 
     def scores(self, axis: int) -> Array:

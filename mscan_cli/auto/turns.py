@@ -140,7 +140,7 @@ class Turns:
         (background, reason), blocks = choice, fitted_blocks(structure.blocks)
         as_it_is, outside = Fitted(background, background, reason, structure), _outside(self._cells, blocks)
         wants_factors = structure.diffuse or self._request.normalize.endswith("+factors")
-        if wants_factors and (richer := _with_factors(choice, outside, self._request)):
+        if wants_factors and (richer := _with_factors(choice, outside, self._request, bool(hidden or blocks))):
             return richer
         if isinstance(structure.layers[0], Group):
             # Groups cover their side, and a gradient's end leaves a biased sample. A search would only feed on that.
@@ -192,8 +192,11 @@ def _held_if_needed(choice: Choice, clear: Sequence[Layer]) -> Choice:
     return choice
 
 
-def _with_factors(choice: Choice, outside: Cells, request: Request) -> Choice | None:
-    """Factors are background if the user says so, or they leave noise. Or else we cannot say which are findings."""
+def _with_factors(choice: Choice, outside: Cells, request: Request, is_stale: bool) -> Choice | None:
+    """Factors are background if the user says so, or they leave noise. Or else we cannot say which are findings.
+
+    ``is_stale`` says that ``choice`` may have been fitted to other cells than those ``outside``.
+    """
     base, insists = choice.background, request.normalize.endswith("+factors")
     if isinstance(base, WithFactors) or not (insists or request.normalize == "auto"):
         return None
@@ -201,7 +204,7 @@ def _with_factors(choice: Choice, outside: Cells, request: Request) -> Choice | 
     count = min(factors.strong, MOST_DIFFUSE if insists or factors.are_few else factors.leading)
     if not count or not (insists or factors.are_diffuse(count)):
         return None
-    richer = WithFactors.fit(base, outside, factors.right[:count])
+    richer = WithFactors.fit(base.refit(outside) if is_stale else base, outside, factors.right[:count])
     rest = Spectrum.of(richer.matrix(outside), request.stream("factors"))
     if not insists and (rest.strong > 1 or rest.rank > _MOST_LEFT):  # one may be a block that the factors hid
         return None

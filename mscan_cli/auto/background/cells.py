@@ -25,6 +25,7 @@ CellFunctions: TypeAlias = Callable[[Array, Indices, Indices], Sequence[Array]]
 Places: TypeAlias = Sequence[tuple[Indices, Indices]]
 
 _STRIP_CELLS = 1 << 16
+_NARROW = 0.25  # of the columns. With more, it is quicker to copy whole rows and then choose among them.
 _ROUGH_LINES = 500
 _FEWEST_CELLS_LEFT = 3
 
@@ -72,6 +73,10 @@ class Cells(ABC):
     @abstractmethod
     def _signatures(self, weights: Array, axis: int) -> Array:
         """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
+
+    def tabulated(self, function: CellFunction) -> CellFunction:
+        """The same function of these cells, for one that is costly and will be asked for in many passes."""
+        return function
 
     @cached_property
     def signatures(self) -> tuple[Array, Array]:
@@ -145,12 +150,17 @@ class DenseCells(Cells):
 
     def grid(self, rows: Indices, columns: Indices) -> Array:
         rows, columns = self._rows[rows], self._columns[columns]
-        whole = len(columns) == self._values.shape[1] and bool((np.diff(columns) > 0).all())
-        values = (self._values[rows] if whole else self._values[np.ix_(rows, columns)]).astype(np.float64, copy=False)
+        if len(columns) < _NARROW * self._values.shape[1]:
+            values = self._values[np.ix_(rows, columns)]
+        elif len(columns) == self._values.shape[1] and (np.diff(columns) > 0).all():
+            values = self._values[rows]
+        else:
+            values = self._values[rows].take(columns, axis=1)
+        values = values.astype(np.float64, copy=False)
         return np.log1p(values, out=values) if self._log else values
 
     def line_sums(self, functions: CellFunctions, axis: int, *, rough: bool = False) -> Array:
-        lines = [np.arange(side) for side in self.shape]
+        lines, kept = [np.arange(side) for side in self.shape], "ij"[axis]  # einsum is twice as fast here as sum
         if rough:
             length = self.shape[axis]
             lines[1 - axis] = spread_sample(lines[1 - axis], length, max(SMALL_CELLS, _ROUGH_LINES * length))
@@ -158,7 +168,10 @@ class DenseCells(Cells):
         def sum_strip(rows: Indices) -> Array:
             x, counted = self._strip(rows, lines[1])
             terms = (np.broadcast_to(term, x.shape) for term in functions(x, rows[:, None], lines[1][None]))
-            return np.array([(term if counted is None else np.where(counted, term, 0)).sum(1 - axis) for term in terms])
+            if counted is None:
+                return np.array([np.einsum(f"ij->{kept}", term) for term in terms])
+            weights = counted.astype(float)
+            return np.array([np.einsum(f"ij,ij->{kept}", term, weights) for term in terms])
 
         def sum_run(run: slice) -> Array:
             rows = lines[0][run]
@@ -183,6 +196,18 @@ class DenseCells(Cells):
         in_threads(fill, chunks(*self.shape, 2 * _STRIP_CELLS))
         return DenseMatrix(values, self.observed)
 
+    def tabulated(self, function: CellFunction) -> CellFunction:
+        (M, N), columns = self.shape, np.arange(self.shape[1])
+        if M * N > SMALL_CELLS:  # then a pass skips cells, and a table would take too much memory
+            return function
+
+        def strip(part: slice) -> Array:
+            rows = np.arange(part.start, part.stop)
+            return function(self._strip(rows, columns)[0], rows[:, None], columns[None])
+
+        table = np.vstack(in_threads(strip, chunks(M, N, _STRIP_CELLS)))
+        return lambda x, i, j: table[i[:, 0]] if j.shape == (1, N) else table[i, j]
+
     def _signatures(self, weights: Array, axis: int) -> Array:
         def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
             return [x := np.arcsinh(x), x * weights[i if axis else j]]
@@ -197,7 +222,8 @@ class DenseCells(Cells):
         counted = self.observed.outside_hidden_blocks(rows, columns)
         if self.observed.holes is not None:
             missing = np.isnan(x)
-            x, counted = np.where(missing, np.nan_to_num(np.fmax.reduce(x, None)), x), counted & ~missing
+            x[missing] = np.nan_to_num(x.flat[missing.argmin()])
+            counted &= ~missing
         return x, None if counted.all() else counted
 
     def _holes(self, shape: Size) -> SparseArray | None:

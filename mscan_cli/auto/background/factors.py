@@ -31,8 +31,7 @@ class WithFactors(Background):
 
     @classmethod
     def fit(cls, base: Background, cells: Cells, right: Array) -> WithFactors:
-        """By alternating least squares, from the R × N vectors ``right``."""
-        base = base.refit(cells)
+        """By alternating least squares, from the R × N vectors ``right``. ``base`` was fitted to these cells."""
         matrix = centred(cells.matrix(base.residuals), *base.centred)
         left = _loadings(matrix, right, matrix.rows_centred)
         for _ in range(_REFITS):
@@ -42,7 +41,7 @@ class WithFactors(Background):
         return cls(base, (left, right), levels)
 
     def refit(self, cells: Cells) -> WithFactors:
-        return self.fit(self.base, cells, self.loadings[1])
+        return self.fit(self.base.refit(cells), cells, self.loadings[1])
 
     def for_rows(self, cells: Cells) -> WithFactors:
         base = self.base.for_rows(cells)

@@ -128,7 +128,8 @@ def _inflation(plaid: Plaid, regression: _Regression, k: int) -> float:
 
 def _skew_of_estimate(regression: _Regression, k: int, sign: int) -> float:
     weights = regression.across[k]
-    return float(max(0.0, sign * regression.skew * (weights**3).sum() / (weights**2).sum()))
+    squares = weights * weights  # NumPy takes a hundred times as long over weights**3
+    return float(max(0.0, sign * regression.skew * (squares @ weights) / squares.sum()))
 
 
 def _skew_of_noise(plaid: Plaid, left: Array, right: Array, rest: Spectrum) -> float:

@@ -21,6 +21,7 @@ from mscan_cli.support.arrays import Array, Indices, spread_sample
 MOST_GROUPS = 15  # when their number is not given
 _COMPONENTS = 10  # that sort the samples when the number of groups is given, unless that is greater
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
+_TRIAL_LINES = 500  # enough to choose a side by, so that thousands of variables are not sorted in vain
 _FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
 _CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
 _MOST_ROUNDS = 200  # ties could make Lloyd's algorithm or the varimax rotation cycle
@@ -46,7 +47,10 @@ def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[f
         n = len(side.labels)
         return (side.gain - _CHANCE_GAIN) / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
 
-    return max((_groups_of(factors, axis, wanted) for axis in axes), key=plausibility)
+    if len(axes) == 1:
+        return _groups_of(factors, axes[0], wanted, _MOST_LINES)
+    best = max((_groups_of(factors, axis, wanted, _TRIAL_LINES) for axis in axes), key=plausibility)
+    return best if len(best.labels) <= _TRIAL_LINES else _groups_of(factors, best.axis, wanted, _MOST_LINES)
 
 
 def sort_every_sample(factors: Spectrum, axis: int, count: int) -> Grouping:
@@ -92,11 +96,11 @@ def wilks_gain(scores: Array, labels: Indices) -> float:
     return float(freedom / 2 * (total - within) + sizes @ np.log(sizes / n) - (len(sizes) - 1) * r / 2 * math.log(n))
 
 
-def _groups_of(factors: Spectrum, axis: int, wanted: int | None) -> Grouping:
+def _groups_of(factors: Spectrum, axis: int, wanted: int | None, most_lines: int) -> Grouping:
     scores = factors.signal_scores(axis)
     scores = scores - scores.mean(axis=0)
     lengths = np.linalg.norm(scores, axis=1)
-    some = spread_sample(np.argsort(lengths), 1, _MOST_LINES)
+    some = spread_sample(np.argsort(lengths), 1, most_lines)
     # Samples of one kind differ in how strongly they show it, so they are compared by direction. That fails along a
     # single factor, or if most lie at the centre, and then they are compared by position.
     points = scores
@@ -156,7 +160,7 @@ def _closeness(known: Array, labels: Indices, points: Array, shared_covariance: 
 
 def _centres(points: Array, labels: Indices) -> Array:
     sizes = np.bincount(labels)
-    return np.asarray(np.eye(len(sizes))[labels].T @ points / sizes[:, None])
+    return np.asarray(np.eye(len(sizes)).take(labels, axis=0).T @ points / sizes[:, None])
 
 
 def _covariance(points: Array, labels: Indices, centres: Array) -> Array:

@@ -61,7 +61,7 @@ class Observed:
 
     def outside_hidden_blocks(self, rows: Indices, columns: Indices) -> Mask:
         """As ``mask``, for a caller that knows the holes already."""
-        return np.asarray(self._open[:, columns][self._group[rows]])
+        return np.asarray(self._open.take(columns, axis=1)[self._group[rows]])
 
     def unhidden(self, rows: Indices, columns: Indices) -> Mask:
         """For a flat list of cells."""
