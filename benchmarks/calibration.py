@@ -65,6 +65,13 @@ CASES: list[tuple[str, str, Callable[[Rng], Array], dict[str, object], str]] = [
     ("all cells", "normal, 2 × 2 to 5 × 5", lambda rng: rng.normal(size=rng.integers(2, 6, 2)), {}, "significant"),
     ("all cells", "a few ones among zeros", lambda rng: 1.0 * (rng.random((60, 50)) < 0.001), {}, "significant"),
     ("within lines", "rows of unequal spread in 4 to 12 columns", unequal_rows, {}, "significant"),
+    (
+        "all cells",
+        "lognormal, 3 × 3 to 9 × 9",
+        lambda rng: rng.lognormal(size=rng.integers(3, 10, 2)),
+        {},
+        "significant",
+    ),
     ("one population", "15 factors", correlated, {}, "columns_distinct"),
 ]
 

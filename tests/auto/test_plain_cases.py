@@ -155,13 +155,24 @@ def test_a_square_matrix_is_symmetric_only_if_it_is(offset):
         lambda rng: rng.standard_normal(rng.integers(2, 6, 2)),
         lambda rng: rng.standard_normal((120, rng.integers(4, 10))) * rng.lognormal(0, 0.8, (120, 1)),
         lambda rng: 1.0 * (rng.permutation(1200).reshape(40, 30) < rng.integers(1, 4)),
+        lambda rng: rng.lognormal(0, 1, rng.integers(3, 10, 2)) - 7,
+        lambda rng: rng.exponential(1, rng.integers(3, 8, 2)),
     ],
-    ids=["tiny", "unequal rows", "stray ones"],
+    ids=["tiny", "unequal rows", "stray ones", "tiny and lognormal", "tiny and exponential"],
 )
 @pytest.mark.slow
 def test_small_or_odd_noise_is_called_noise(draw):
     rng = np.random.default_rng(5)
     assert sum(localize(draw(rng)).blocks[0].significant for _ in range(40)) <= 3
+
+
+@pytest.mark.parametrize("shape", [(20, 15), (60, 40)])
+def test_one_cell_of_ten_deviations_is_significant(shape):
+    for seed in range(8):
+        X = np.random.default_rng(seed).standard_normal(shape)
+        X[3, 4] = 10
+        (block,) = localize(X).blocks
+        assert block.significant and not mismatches(block, [3], [4])
 
 
 def batches(seed):

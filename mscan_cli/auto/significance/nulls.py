@@ -31,6 +31,8 @@ from mscan_cli.support.arrays import Array, Indices, Mask, indicator, spread_sam
 Draw: TypeAlias = Callable[[Matrix, np.random.Generator], Matrix]
 
 _FEW_CELLS = 4
+# Each of the MN sizes gets 1 / MN of the level. The test of outliers uses only eight, so the smallest can have more.
+_SHARE_OF_ONE_CELL = 1 / 8
 _FEW_COLUMNS = 64  # with more, the bound is as sharp as the mixture
 _LOW_COUNT = 5  # under this mean, a residual's law depends on the sample's depth
 _STRATA_PER_E = 2  # cells are of like expected value within a factor of √e
@@ -95,9 +97,12 @@ class AllCells(Null):
 
     def log_tail(self, view: View, block: Found) -> float:
         tail = urns.from_all_cells(view, block)
-        if self.normal and view.matrix.observed.inside(*block) <= _FEW_CELLS:
-            return min(tail, urns.as_outliers(view, block)) + math.log(2)
-        return tail
+        if not self.normal or view.matrix.observed.inside(*block) > _FEW_CELLS:
+            return tail
+        as_outliers = urns.as_outliers(view, block)
+        if len(block.rows) == len(block.columns) == 1:
+            as_outliers -= math.log(max(1.0, _SHARE_OF_ONE_CELL * math.prod(view.matrix.shape)))
+        return min(tail, as_outliers) + math.log(2)
 
     def draws(self) -> list[Draw]:
         return [shuffles.all_over]

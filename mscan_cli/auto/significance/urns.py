@@ -13,7 +13,8 @@ from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 _MOST_CELLS, _MOST_ROWS = 1 << 20, 400  # past these, evenly spaced rows stand for the others
 _MOST_URNS = 4000
 _POINTS_OF_ONE_URN, _POINTS_OF_MANY = 4096, 64  # values are rounded to a grid, in a way that can only raise the bound
-_STANDARD_ERRORS = 3  # by which the kurtosis may be more than it seems
+_STANDARD_ERRORS = 3  # by which the kurtosis, or the skewness, may be more than it seems
+_L_SKEWNESS_ERROR = 0.43  # its standard error in normal noise, times √n
 
 
 def from_all_cells(view: View, block: Found) -> float:
@@ -46,7 +47,7 @@ def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Ind
 
 
 def as_outliers(view: View, block: Found) -> float:
-    """No urn can judge a cell or two. This judges them by Student's t, with the heaviest tails that the rest allows."""
+    """No urn can judge a cell or two. They must stand out under the heaviest tails that the rest allows."""
     from scipy.special import stdtr
 
     (M, N), (rows, columns), observed = view.matrix.shape, block, view.matrix.observed
@@ -61,7 +62,22 @@ def as_outliers(view: View, block: Found) -> float:
     heavy = len(cells) * math.log(stdtr(freedom, -least * (freedom / (freedom - 2)) ** 0.5) + 1e-300)
     # A few cells may seem to have a tiny spread by chance. The block's cells share that error, so it counts once.
     t = least * ((len(rest) - 1) / len(rest) / (1 / len(cells) + 1 / len(rest))) ** 0.5
-    return max(heavy, math.log(stdtr(len(rest) - 1, -t) + 1e-300))
+    skewed = len(cells) * _in_a_long_tail(rest, cells.min())
+    return max(heavy, skewed, math.log(stdtr(len(rest) - 1, -t) + 1e-300))
+
+
+def _in_a_long_tail(rest: Array, value: float) -> float:
+    """log P(X > value) for X = mean + scale × (exp(σZ − σ²/2) − 1), a lognormal that is as skewed as ``rest`` allows.
+
+    It is fitted by L-moments, since a small sample's third moment says little. Its L-skewness is about σ/2.
+    """
+    from scipy.special import log_ndtr
+
+    x, u = np.sort(rest) - rest.mean(), (np.arange(len(rest)) + 0.5) / len(rest)
+    l_scale, l_third = np.mean(x * (2 * u - 1)), np.mean(x * (6 * u * (u - 1) + 1))
+    sigma = 2 * (max(0.0, l_third / l_scale) + _STANDARD_ERRORS * _L_SKEWNESS_ERROR / len(rest) ** 0.5)
+    scale = l_scale / math.erf(sigma / 2)
+    return float(log_ndtr(-math.log1p(max(0.0, value - rest.mean()) / scale) / sigma - sigma / 2))
 
 
 def _urns(cells: Array, numbers: Indices, count: int) -> tuple[Array, Array]:
