@@ -65,7 +65,7 @@ def group_map(analysis: Analysis) -> GroupMap:
         [run for run in variable_runs if run[1]],
         sample_runs,
         [track._replace(values=track.values[positions]) for track in tracks],
-        f"{which} {result.samples}, by block",
+        f"{which} {result.samples}, each under its first block",
     )
 
 

@@ -28,6 +28,7 @@ An m × n block of signal θ lies in an M × N matrix of noise.
 
 | Term | Meaning |
 | --- | --- |
+| adaptive LAS | Algorithm 2, which the figures call Adaptive Hill-climbing, as the paper's do |
 | Err | log(1 + the rows and columns that are wrong) |
 | θ_crit | the paper's unit of signal: the root of the greatest of log M / n, log N / m and log(MN) / (m + n) |
 | θ₀ | Theorem 1's asymptotic threshold for exact recovery, when the size is known |

@@ -101,13 +101,16 @@ def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: s
 
 
 def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
-    """The two outer bounds are named where they end, which keeps the legend short."""
+    """The two outer bounds are named beside their lines, which keeps the legend short."""
     axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
-    for name, threshold in ((r"$\theta_1$", theta_1), ("Theorem 3", lower_bound)):
+    for name, threshold, place, offset in (
+        (r"$\theta_1$", theta_1, len(designs) - 1, (0, 8)),
+        ("Theorem 3", lower_bound, len(designs) // 2, (0, -11)),
+    ):
         signals = _along(designs, threshold)
         axes.plot(signals, color="0.5", linewidth=0.9, zorder=1)
-        end = len(designs) - 1
-        axes.annotate(name, (end, signals[end]), (0, 8), textcoords="offset points", ha="right", color="0.35", size=9)
+        point = place, signals[place]
+        axes.annotate(name, point, offset, textcoords="offset points", ha="right", color="0.35", size=9)
     for name, threshold, dashes in ((r"$\theta_0$", theta_0, "--"), ("Spectral threshold", spectral_threshold, "-.")):
         axes.plot(_along(designs, threshold), color="0.5", linewidth=0.9, linestyle=dashes, zorder=1, label=name)
 
