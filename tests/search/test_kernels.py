@@ -15,6 +15,7 @@ from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core import climb, dense, shifted
 from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.core.masks import differences, flagged, flags
 from mscan_cli.search.core.selection import Merit, mark_best_prefix
 from mscan_cli.search.core.sums import SLOTS, Known, sums_over
 from mscan_cli.support.threads import in_threads
@@ -114,3 +115,28 @@ def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch, with_l
         answers.append(localize(X, permutations=19).to_dict())
     assert answers[0] == answers[1]
     assert min(map(len, parts)) > 1, "the background's sums were never split"
+
+
+@given(
+    st.integers(0, 10**6), st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 127, -128, 128, -129, 0.5, 1e10])
+)
+def test_whole_numbers_are_kept_in_bytes_only_if_all_fit_and_give_the_same_sums(seed, M, N, odd):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(-3, 4, (M, N)).astype(np.float32)
+    X[-1, -1] = odd
+    for matrix, values in ((DenseMatrix(X), X.astype(float)), (DenseMatrix(X).T, X.T.astype(float))):
+        assert bool(matrix.lines.small.size) == (odd in (0, 127, -128))
+        rows, vector = rng.random(len(values)) < 0.6, rng.standard_normal(values.shape[1])
+        sums = sums_over(matrix.lines, Known.empty(matrix.shape, matrix.dtype), 0, rows)
+        assert np.array_equal(sums, values[rows].sum(axis=0))
+        product = values.T @ (values @ vector)
+        assert matrix.gram(vector) == pytest.approx(product, abs=1e-4 * (1 + np.abs(product).max()))
+
+
+@pytest.mark.parametrize("length", [1, 9, 1 << 15, 200_001])
+@pytest.mark.parametrize("share", [0, 0.01, 1])
+def test_flags_are_counted_and_listed_at_any_length(length, share):
+    marked, marks = np.random.default_rng(length).random(length) < share, flags(length)
+    marks[:length] = marked
+    assert differences(marked, np.zeros(length, bool)) == marked.sum()
+    assert np.array_equal(flagged(marks), np.flatnonzero(marked))

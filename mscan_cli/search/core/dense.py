@@ -6,7 +6,7 @@ import numpy as np
 
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import dense_column_power_sums, dense_power_sums, gram_times
+from mscan_cli.search.core.passes import copy_as_bytes, dense_column_power_sums, dense_power_sums, gram_times
 from mscan_cli.search.core.sums import Lines
 from mscan_cli.support.arrays import Array, Indices, chunks
 from mscan_cli.support.memory import available_bytes
@@ -26,14 +26,27 @@ class _Store:
         """The values in float32, unless their size or their offset rules that out."""
         if self._precise:
             return self.values.astype(np.float64, copy=False)
-        high, low = float(self.values.max()), float(self.values.min())
+        values = self.values if self._in_bytes is None else self._in_bytes
+        high, low = float(values.max()), float(values.min())
         magnitude = max(high, -low)
         fits = high == low == 0 or (1e-9 < magnitude < 1e9 and magnitude < 10 * (high - low))
         return self.values.astype(np.float32 if fits else np.float64, copy=False)
 
+    @property
+    def compact(self) -> Array:
+        """A byte for each value if all are small whole numbers, since searches wait on memory. Or else ``by_row``."""
+        return self.by_row if self._in_bytes is None else self._in_bytes
+
+    @cached_property
+    def _in_bytes(self) -> Array | None:
+        if self.values.dtype not in (np.float32, np.float64):
+            return None
+        small = np.empty(self.values.shape, np.int8)
+        return small if copy_as_bytes(self.values, small) else None
+
     @cached_property
     def by_column(self) -> Array:
-        values = self.by_row
+        values = self.compact
         if values.size > SMALL_CELLS and 1.2 * values.nbytes > available_bytes():
             return values.T  # slower to climb, but it fits
         flipped = np.empty(values.shape[::-1], values.dtype)
@@ -67,7 +80,11 @@ class DenseMatrix(Matrix):
 
     @property
     def lines(self) -> Lines:
-        return Lines.of_dense(self._store.by_column if self._flipped else self._store.by_row)
+        return Lines.of_bytes(self._rows, self.dtype) if self._rows.dtype == np.int8 else Lines.of_dense(self._rows)
+
+    @property
+    def _rows(self) -> Array:
+        return self._store.by_column if self._flipped else self._store.compact
 
     def combine(self, weights: Array) -> Array:
         values, weights = self._store.by_row, weights.astype(self.dtype, copy=False)
@@ -78,7 +95,7 @@ class DenseMatrix(Matrix):
         return np.asarray(sum(in_threads(lambda part: weights[..., part] @ values[part], _parts(values))))
 
     def gram(self, vector: Array) -> Array:
-        values, vector = self._store.by_column if self._flipped else self._store.by_row, vector.astype(self.dtype)
+        values, vector = self._rows, vector.astype(self.dtype)
         return np.asarray(sum(in_threads(lambda part: gram_times(values[part], vector), _parts(values))))
 
     def take(self, rows: Indices) -> Array:

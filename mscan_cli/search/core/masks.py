@@ -5,6 +5,8 @@ import numpy as np
 from mscan_cli.support.arrays import Array, Mask
 from mscan_cli.support.compiled import kernel
 
+_RUN = 1 << 15
+
 
 @kernel
 def flags(length: int) -> Array:
@@ -14,22 +16,30 @@ def flags(length: int) -> Array:
 
 @kernel
 def flagged(marks: Array) -> Array:
-    """The places of the set ``flags``. Most are clear, so they are passed over eight at a time."""
-    words, places, count = marks.view(np.uint64), np.empty(len(marks) + 1, np.uint32), np.uint64(0)
+    """The places of the set ``flags``. Most are clear, so the words that hold any are listed first."""
+    words = marks.view(np.uint64)
+    busy, busy_count = np.empty(len(words) + 1, np.uint32), np.uint64(0)
     for word in range(len(words)):
-        if words[word]:
-            for k in range(8):
-                places[count] = 8 * word + k
-                count += np.uint64(marks[8 * word + k])
+        busy[busy_count] = word
+        busy_count += np.uint64(words[word] != 0)
+    places, count = np.empty(8 * np.int64(busy_count) + 1, np.uint32), np.uint64(0)
+    for word in busy[:busy_count]:
+        for k in range(8):
+            places[count] = 8 * word + k
+            count += np.uint64(marks[np.uint64(8 * word + k)])
     return places[:count]
 
 
 @kernel
 def differences(first: Mask, second: Mask) -> int:
-    count = np.int32(0)
-    for i in range(len(first)):
-        count = np.int32(count + np.int32(first[i] != second[i]))
-    return int(count)
+    """Runs are counted in 16 bits, so that twice as many go into one instruction."""
+    total = 0
+    for start in range(0, len(first), _RUN):
+        count = np.uint16(0)
+        for i in range(start, min(start + _RUN, len(first))):
+            count = np.uint16(count + np.uint16(first[np.uint64(i)] != second[np.uint64(i)]))
+        total += int(count)
+    return total
 
 
 @kernel

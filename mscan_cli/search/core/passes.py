@@ -10,15 +10,30 @@ LANES = 4
 
 @kernel
 def gram_times(values: Array, vector: Array) -> Array:
-    """Zᵀ Z v. Each row is used twice while it is at hand."""
-    product = np.zeros(values.shape[1], values.dtype)
-    for i in range(values.shape[0]):
-        line, weight = values[i], values.dtype.type(0)
-        for j in range(len(line)):
-            weight += line[j] * vector[j]
-        for j in range(len(line)):
-            product[j] += weight * line[j]
+    """Zᵀ Z v. Each row is used twice while it is at hand, and four at a time keep more reads in flight."""
+    product, zero, last = np.zeros(len(vector), vector.dtype), vector.dtype.type(0), len(values) - 1
+    for i in range(0, len(values), 4):
+        a, b, c, d = values[i], values[min(i + 1, last)], values[min(i + 2, last)], values[min(i + 3, last)]
+        p = q = r = s = zero
+        for j in range(len(vector)):
+            p, q, r, s = p + a[j] * vector[j], q + b[j] * vector[j], r + c[j] * vector[j], s + d[j] * vector[j]
+        q, r, s = q if i + 1 <= last else zero, r if i + 2 <= last else zero, s if i + 3 <= last else zero
+        for j in range(len(vector)):
+            product[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
     return product
+
+
+@kernel
+def copy_as_bytes(values: Array, small: Array) -> bool:
+    """Fill ``small``, and say whether every value fitted. It stops at the first row in which one does not."""
+    for i in range(len(values)):
+        line, target, misfits = values[i], small[i], np.int32(0)
+        for j in range(len(line)):
+            target[j] = np.int32(min(max(line[j], line.dtype.type(-128)), line.dtype.type(127)))
+            misfits = np.int32(misfits + np.int32(line.dtype.type(target[j]) != line[j]))
+        if misfits:
+            return False
+    return True
 
 
 @kernel

@@ -10,6 +10,7 @@ from mscan_cli.support.arrays import Array, Mask
 from mscan_cli.support.compiled import kernel
 
 _HALVINGS = 12
+_MOST_TIED = 64  # when a halving parts none of so few sums, they are likely to be equal, and are quickly sorted
 _DEPTHS, _BUCKET, _COUNT_SHIFT = 1 << 20, 1 << 14, 38
 
 
@@ -30,7 +31,22 @@ class Merit(NamedTuple):
 @kernel
 def mark_largest(sums: Array, count: int, chosen: Mask) -> None:
     """Mark the ``count`` largest sums, the lowest index first among ties."""
-    _mark_from(sums, _cut_for(sums, count), count, chosen)
+    low, high, above = _bracket(sums, count)
+    for i in range(len(sums)):
+        chosen[i] = sums[i] > high
+    if above == count:
+        return
+    between = flags(len(sums))
+    for i in range(len(sums)):
+        between[i] = (sums[i] >= low) & (sums[i] <= high)
+    places = flagged(between)
+    ordered = _falling(sums, places)
+    cut = ordered[count - above - 1]
+    ties = count - above - _count_above(ordered, cut)
+    for place in places:
+        is_tied = (sums[place] == cut) & (ties > 0)
+        chosen[place] = (sums[place] > cut) | is_tied
+        ties -= is_tied
 
 
 @kernel
@@ -127,21 +143,19 @@ def _penalty(ways: float, merit: Merit) -> float:
 
 
 @kernel
-def _cut_for(sums: Array, count: int) -> float:
-    """A value with at most ``count`` sums above it, and at least that many at or above it."""
+def _bracket(sums: Array, count: int) -> tuple[float, float, int]:
+    """Two values between which the ``count``-th largest sum lies, with few others; and how many sums are above both."""
     least, most = _range(sums)
-    bounds = np.empty(3, sums.dtype)  # low, middle and high, in the precision of the sums
-    bounds[0], bounds[2] = least, most
+    bounds, above = np.empty(3, sums.dtype), np.zeros(3, np.int64)  # low, middle and high
+    bounds[0], bounds[2], above[0] = least, most, len(sums)
     for _ in range(_HALVINGS):
-        bounds[1] = (bounds[0] + bounds[2]) / 2
-        above = _count_above(sums, bounds[1])
-        if above == count:
-            return bounds[1]  # type: ignore[no-any-return]
-        bounds[0 if above > count else 2] = bounds[1]
-    low, high, between = bounds[0], bounds[2], flags(len(sums))
-    for i in range(len(sums)):
-        between[i] = (sums[i] >= low) & (sums[i] <= high)
-    return _falling(sums, flagged(between))[count - _count_above(sums, high) - 1]  # type: ignore[no-any-return]
+        bounds[1], between = (bounds[0] + bounds[2]) / 2, above[0] - above[2]
+        above[1] = _count_above(sums, bounds[1])
+        end = 0 if above[1] > count else 2
+        bounds[end], above[end] = bounds[1], above[1]
+        if above[2] == count or above[0] - above[2] == between <= _MOST_TIED:
+            break
+    return bounds[0], bounds[2], above[2]
 
 
 @kernel

@@ -22,7 +22,7 @@ def leading_pair(matrix: Matrix, start: Array, steps: int = 300) -> tuple[Array,
         for _ in range(2):  # twice is enough to keep the basis orthogonal
             vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
         norm = float(np.linalg.norm(vector))
-        exhausted = k == steps - 1 or norm <= 1e-7 * tridiagonal.max()
+        exhausted = k == steps - 1 or norm <= 1e-7 * tridiagonal[: k + 1, : k + 1].max()
         if exhausted or k % 2 == 1:
             values, vectors = np.linalg.eigh(tridiagonal[: k + 1, : k + 1])
             if exhausted or norm * abs(vectors[-1, -1]) <= 1e-7 * values[-1]:

@@ -12,7 +12,10 @@ SLOTS = 12
 
 
 class Lines(NamedTuple):
-    """A matrix's rows for the kernels: ``dense``, or else the three arrays of a CSR matrix; plus leftᵀ right."""
+    """A matrix's rows for the kernels: ``dense``, ``small`` or the three arrays of a CSR matrix; plus leftᵀ right.
+
+    ``small`` holds whole numbers in a byte each. ``dense`` gives the sums their type even when it is empty.
+    """
 
     dense: Array
     starts: Array
@@ -20,11 +23,16 @@ class Lines(NamedTuple):
     entries: Array
     left: Array
     right: Array
+    small: Array = np.empty((0, 0), np.int8)
 
     @classmethod
     def of_dense(cls, values: Array) -> "Lines":
         no_terms = np.empty((0, 0), values.dtype)
         return cls(values, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, values.dtype), no_terms, no_terms)
+
+    @classmethod
+    def of_bytes(cls, values: Array, dtype: np.dtype[np.floating]) -> "Lines":
+        return cls.of_dense(np.empty((0, 0), dtype))._replace(small=values)
 
 
 class Known(NamedTuple):
@@ -58,6 +66,8 @@ def sums_over(lines: Lines, known: Known, slot: int, rows: Mask) -> Array:
         signs[k] = 1 if rows[changed[k]] else -1
     if len(lines.starts):
         _add_sparse(lines, changed, signs, sums)
+    elif len(lines.small):
+        _add_dense(lines.small, changed, signs, sums)
     else:
         _add_dense(lines.dense, changed, signs, sums)
     _add_terms(lines, changed, signs, sums)
