@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mscan_cli.cli.console import note, say_table
+from mscan_cli.cli.console import note, say
 
 
 def report(
@@ -16,6 +16,8 @@ def report(
     """Judge the paper's claims by the results, in DIR/README.md and DIR/details.md."""
     from mscan_cli.studies.claims.page import write_report
 
-    claims = write_report(folder)
-    say_table([{"verdict": claim.verdict, "claim": claim.statement} for claim in claims])
+    for section, claims in write_report(folder).items():
+        say(section)
+        for claim in claims:
+            say(f"  {claim.statement}: {claim.verdict}")
     note(f"Wrote README.md and details.md to {folder}.")

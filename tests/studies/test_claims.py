@@ -13,7 +13,7 @@ from mscan_cli.studies.claims.estimates import Estimate, cells, from_resamples, 
 from mscan_cli.studies.claims.page import _verdicts, write_report
 from mscan_cli.studies.claims.verdicts import Claim
 from mscan_cli.studies.folder import load_run
-from tests.helpers import ROOT
+from tests.helpers import ROOT, mscan
 
 RESULTS = ROOT / "results"
 
@@ -124,7 +124,9 @@ def test_the_committed_report_is_what_the_committed_tables_give(tmp_path):
 
 def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
-    assert sum(claim.verdict != "not run" for claim in write_report(tmp_path)) == 2
+    lines = mscan("report", tmp_path).stdout.splitlines()
+    judged = [line for line in lines if line.startswith("  ") and not line.endswith(": not run")]
+    assert len(judged) == 2 and lines[lines.index(judged[0]) - 1] == "Figure 3: time"
 
 
 def test_each_setting_has_its_own_number_and_hindsight_is_marked_beside_the_verdict():

@@ -90,7 +90,7 @@ _MINIMAX = (
 _WORDS = {HOLDS: "holds", FAILS: "**fails**", UNCLEAR: "*unclear*"}
 
 
-def write_report(folder: Path) -> list[Claim]:
+def write_report(folder: Path) -> dict[str, list[Claim]]:
     """Write README.md and details.md from the studies in ``folder``, which go by the names of the shipped configs."""
     runs = {name: load_run(folder / name) for name in STUDIES if (folder / name / RECORD).exists()}
     if not runs:
@@ -101,7 +101,7 @@ def write_report(folder: Path) -> list[Claim]:
     judged = _judged(runs)
     write_text(folder / "details.md", details(runs, list(judged.items())))
     write_text(folder / "README.md", "\n\n".join(filter(None, _first_page(folder, runs, judged))) + "\n")
-    return [claim for own in judged.values() for claim in own]
+    return judged
 
 
 def _judged(runs: dict[str, Run]) -> dict[str, list[Claim]]:
