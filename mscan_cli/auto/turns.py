@@ -84,11 +84,24 @@ class Turns:
     def _in_one_pass(self) -> Fitted:
         """Turns would not help: a fixed rule ignores blocks, groups cover their side, and a block may cover a class."""
         cells, name = self._cells, self._request.normalize
-        base, reason = Choice(Fixed.fit(name, cells), None) if name in FIXED else choose(cells, name)
+        if name in FIXED:
+            base, reason = Choice(Fixed.fit(name, cells), None)
+        else:
+            clear = self._clear_once_adjusted() if name == "auto" and not self._request.groups else []
+            base, reason = _held_if_needed(choose(_outside(cells, clear), name), clear)
         background, matrix = with_residuals(base, self._request.covariates, cells)
         structure = self._search_in(matrix, background)
         baseline = background if name in FIXED else background.refit(_outside(cells, structure.blocks))
         return Fitted(background, baseline, reason, structure)
+
+    def _clear_once_adjusted(self) -> list[Layer]:
+        """The blocks that plain noise and the covariates leave, if they are clear in the cells as they are."""
+        if not self._is_worth_a_plain_trial():
+            return []
+        cells, background = self._cells, plain(self._cells)
+        adjusted = with_residuals(background, self._request.covariates, cells)[0]
+        structure = self._blocks_in(adjusted, cells, self._request)._replace(matrix=background.matrix(cells))
+        return clear_of_the_rest(structure, background, _outside(cells, structure.blocks))
 
     def _is_worth_a_plain_trial(self) -> bool:
         """Whether an excerpt's lines are alike outside its blocks, or one is clear. It spares most data a search."""
@@ -170,7 +183,7 @@ class Turns:
         problem = Problem(matrix, request, cells.symmetry, level_shares(cells), start, efforts=self._efforts)
         return self._find(problem, request.stream("search"))
 
-    def _blocks_in(self, background: Continuous, cells: Cells, request: Request) -> Structure:
+    def _blocks_in(self, background: Background, cells: Cells, request: Request) -> Structure:
         trace(f"background: on trial, {background.describe()}")
         announce("Searching")
         efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)

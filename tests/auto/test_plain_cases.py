@@ -1,6 +1,7 @@
 """What must be true of blocks that anyone can see, whatever the shape, the noise and the units."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -63,6 +64,18 @@ def test_a_broad_block_on_levels_is_found_by_the_papers_scan_and_in_a_large_matr
     X, *truth = planted(shape, [int(0.8 * side) for side in shape], 12)
     X = X + np.random.default_rng(1).normal(size=(shape[0], 1))
     assert not mismatches(localize(X, method=method).blocks[0], *truth)
+
+
+@few
+@given(scenes(noisy, st.floats(0.25, 0.8)), seeds)
+def test_a_glaring_block_stays_exact_when_a_batch_is_adjusted(scene, seed):
+    noise, mask, step = scene
+    batch = np.argsort(np.argsort(mask.any(axis=0))) % 2  # crossed with the block
+    shifts = np.random.default_rng(seed).normal(0, noise.std() / 2, (len(noise), 2))
+    frame = pd.DataFrame(noise + shifts[:, batch] + step * mask).rename(index="v{}".format, columns="s{}".format)
+    sheet = pd.DataFrame({"batch": np.where(batch, "a", "b")}, frame.columns)
+    (block,) = localize(frame, annotations=sheet, adjust=["batch"]).blocks
+    assert np.array_equal(cells_of(block, mask.shape), mask)
 
 
 @few
