@@ -14,9 +14,12 @@ MATRICES = ("fields/senate109", "fields/bladder", "fields/hgdp", "batches/pasill
 
 def run(folder: Path) -> Rows:
     """It needs the published matrices, in ``MSCAN_TEST_DATA``."""
+    if not (data := os.environ.get("MSCAN_TEST_DATA")):
+        yield {"not run": "set MSCAN_TEST_DATA to the published matrices"}
+        return
     localize(np.random.default_rng(0).poisson(3, (60, 40)), blocks=2)  # loads the kernels
     for name in MATRICES:
-        X = np.load(Path(os.environ["MSCAN_TEST_DATA"], f"{name}.npz"))["X"]
+        X = np.load(Path(data, f"{name}.npz"))["X"]
         noise = np.random.default_rng(0).standard_normal(X.shape)
         works = partial(localize, noise), partial(localize, X), partial(localize, X, blocks="all")
         plain, one, every = fastest(*works, rounds=1)
