@@ -15,7 +15,7 @@ def of_repeats(cells: Cells, settings: Settings) -> Iterator[str]:
     if cells.symmetry:
         diagonal = "its diagonal is left out, and " if settings.method.name == "auto" else ""
         yield f"The matrix is symmetric, so {diagonal}each pair counts once."
-    for noun, copies in zip(("row", "column"), cells.copies, strict=True):
+    for noun, copies in zip(AXES, cells.copies, strict=True):
         if copies.any():
             found = counted(int(copies.sum()), f"exact copy of another {noun}", f"exact copies of other {noun}s")
             yield f"Found {found}. Copies count once in the test."

@@ -8,6 +8,7 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.structure import Structure
+from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 
 _MOST_KURTOSIS = 5.0  # normal noise has 3
@@ -21,15 +22,16 @@ def is_levels_in_disguise(layer: Layer) -> bool:
     return bool(is_broad and any(side.spread > _UNEVEN * side.mean for side in layer.sides))
 
 
-def clear_of_the_rest(structure: Structure, background: Background, outside: Cells) -> list[Layer]:
+def clear_of_the_rest(blocks: list[Layer], matrix: Matrix, background: Background, outside: Cells) -> list[Layer]:
     """The blocks that lie far from the cells ``outside``, levels and all. One that fills its lines is their level.
 
-    Under plain noise a line with a high level may pass for a weak member, so only the strong members count.
+    ``matrix`` holds the residuals of the plain ``background``. There a line with a high level may pass for a weak
+    member, so only the strong members count.
     """
     z, clear = background.residuals(*outside.sample), []
-    for fitted in structure.blocks:
+    for fitted in blocks:
         layer = replace(fitted, rows=_strong(fitted.rows), columns=_strong(fitted.columns))
-        inside = Noise.inside(structure.matrix, *layer.found)
+        inside = Noise.inside(matrix, *layer.found)
         is_far = abs(inside.mean - z.mean()) > _CLEAR * max(inside.variance**0.5, z.std())
         if is_far and not any(side.inside.all() for side in layer.sides):
             clear.append(layer)
@@ -46,7 +48,8 @@ def tails_are_harmless(structure: Structure, background: Background, outside: Ce
     """Whether the noise's tails are light, or end below the blocks. If not, a model of its law finds fainter blocks."""
     z = background.residuals(*outside.sample)
     deviations = z - z.mean()
-    if np.mean(deviations**4) <= _MOST_KURTOSIS * np.mean(deviations**2) ** 2:
+    squares = deviations**2
+    if np.mean(squares**2) <= _MOST_KURTOSIS * np.mean(squares) ** 2:
         return True
     heights = [abs(structure.matrix.block_sum(*layer.found) / layer.cells - z.mean()) for layer in structure.blocks]
     return bool(min(heights, default=0.0) > np.abs(deviations).max())

@@ -99,9 +99,10 @@ class Turns:
         if not self._is_worth_a_plain_trial():
             return []
         cells, background = self._cells, plain(self._cells)
-        adjusted = with_residuals(background, self._request.covariates, cells)[0]
-        structure = self._blocks_in(adjusted, cells, self._request)._replace(matrix=background.matrix(cells))
-        return clear_of_the_rest(structure, background, _outside(cells, structure.blocks))
+        adjusted, matrix = with_residuals(background, self._request.covariates, cells)
+        blocks = self._blocks_in(matrix, adjusted, cells, self._request).blocks
+        del matrix
+        return clear_of_the_rest(blocks, background.matrix(cells), background, _outside(cells, blocks))
 
     def _is_worth_a_plain_trial(self) -> bool:
         """Whether an excerpt's lines are alike outside its blocks, or one is clear. It spares most data a search."""
@@ -109,9 +110,10 @@ class Turns:
         if excerpt.shape == self._cells.shape or not lines_differ(excerpt):
             return True
         background = plain(excerpt)
-        structure = self._blocks_in(background, excerpt, replace(self._request, options={}))
-        outside = _outside(excerpt, structure.blocks)
-        return bool(clear_of_the_rest(structure, background, outside)) or not lines_differ(outside)
+        matrix = background.matrix(excerpt)
+        blocks = self._blocks_in(matrix, background, excerpt, replace(self._request, options={})).blocks
+        outside = _outside(excerpt, blocks)
+        return bool(clear_of_the_rest(blocks, matrix, background, outside)) or not lines_differ(outside)
 
     def _from_plain_noise(self) -> Fitted | None:
         """A broad block looks like row and column levels, so plain noise with its blocks gets the first try.
@@ -119,11 +121,11 @@ class Turns:
         None if the lines have levels even outside those blocks, and no block stands clear of the levels.
         """
         background = plain(self._cells)
-        structure = self._blocks_in(background, self._cells, self._request)
+        structure = self._blocks_in(background.matrix(self._cells), background, self._cells, self._request)
         blocks, outside = structure.blocks, _outside(self._cells, structure.blocks)
         rest = None if any(map(is_levels_in_disguise, blocks)) else choose(outside)
         if rest is None or any(rest.background.centred):
-            clear = clear_of_the_rest(structure, background, outside)
+            clear = clear_of_the_rest(blocks, structure.matrix, background, outside)
             del structure
             return self._by_turns(choose(_outside(self._cells, clear)), clear, clear) if clear else None
         is_plain = structure.leaves_noise and not rest.background.has_own_lines
@@ -183,12 +185,12 @@ class Turns:
         problem = Problem(matrix, request, cells.symmetry, level_shares(cells), start, efforts=self._efforts)
         return self._find(problem, request.stream("search"))
 
-    def _blocks_in(self, background: Background, cells: Cells, request: Request) -> Structure:
+    def _blocks_in(self, matrix: Matrix, background: Background, cells: Cells, request: Request) -> Structure:
         trace(f"background: on trial, {background.describe()}")
         announce("Searching")
         efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)
         efforts.above.left /= 2  # blocks in plain noise settle quickly, and on other data this trial is time lost
-        problem = Problem(background.matrix(cells), request, cells.symmetry, efforts=efforts)
+        problem = Problem(matrix, request, cells.symmetry, efforts=efforts)
         return self._find_blocks(problem, request.stream("search"))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mscan_cli.support.arrays import Array, Mask
 from mscan_cli.support.compiled import kernel
 
-_RUN = 1 << 15
+_RUN = 1 << 15  # flags, whose count fits in 16 bits
 
 
 @kernel

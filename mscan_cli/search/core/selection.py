@@ -30,7 +30,10 @@ class Merit(NamedTuple):
 
 @kernel
 def mark_largest(sums: Array, count: int, chosen: Mask) -> None:
-    """Mark the ``count`` largest sums, the lowest index first among ties."""
+    """Mark the ``count`` largest sums, the lowest index first among ties.
+
+    The ties lie among the few sums that were sorted, which spares the passes that ``_mark_from`` would make.
+    """
     low, high, above = _bracket(sums, count)
     for i in range(len(sums)):
         chosen[i] = sums[i] > high
