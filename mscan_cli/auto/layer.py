@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, Mask, Size, indicator
 
 _JUST_OVER_HALF = 0.500001  # it survives the rounding of the output
@@ -55,6 +54,15 @@ class Members(NamedTuple):
         """The probabilities, moved just far enough that these are the members."""
         p = self.probabilities
         return self._replace(probabilities=np.where(inside, np.maximum(p, _JUST_OVER_HALF), np.minimum(p, 0.5)))
+
+    def among(self, lines: Mask) -> Members:
+        return Members(self.probabilities[lines], self.strengths[lines], self.variances[lines], *self[3:])
+
+    def placed_at(self, lines: Mask) -> Members:
+        """The reverse of ``among``, with the other lines as outsiders."""
+        arrays = np.zeros((3, len(lines)))
+        arrays[:, lines] = self[:3]
+        return Members(arrays[0], arrays[1], arrays[2], *self[3:])
 
     def times(self, factor: float) -> Members:
         size = abs(factor)
@@ -122,17 +130,10 @@ class Layer:
     def with_side(self, axis: int, members: Members) -> Self:
         return replace(self, columns=members) if axis else replace(self, rows=members)
 
-    def smallest_mirror(self, centred: Sequence[bool], signs: Sequence[int], score: Score) -> Layer:
-        """The smallest block that says the same as this one.
-
-        On a ``centred`` side, a high block is also a low one in that side's other lines.
-        """
-        mirrors = [self]
-        for axis in np.flatnonzero(centred).tolist():
-            rest = Members.of(1 - self.sides[axis].probabilities, self.sides[axis].mean)
-            mirrors += [replace(own.with_side(axis, rest), sign=-own.sign) for own in mirrors]
-        allowed = [own for own in mirrors if own.sign in signs and score.allows(own.found)]
-        return min(allowed, key=lambda own: own.cells, default=self)
+    def mirrored(self, axis: int) -> Self:
+        """The block of opposite sign in the other lines of that side. If the side is centred, it says the same."""
+        rest = Members.of(1 - self.sides[axis].probabilities, self.sides[axis].mean)
+        return replace(self.with_side(axis, rest), sign=-self.sign)
 
     def overlaps(self, other: Layer) -> tuple[float, float]:
         """Jaccard's overlap of the rows, and of the columns."""
@@ -159,8 +160,3 @@ class Group(Layer):
     @property
     def samples(self) -> Members:
         return self.sides[self.axis]
-
-
-def fitted_blocks(layers: Sequence[Layer]) -> list[Layer]:
-    """Those that are not groups."""
-    return [layer for layer in layers if not isinstance(layer, Group)]

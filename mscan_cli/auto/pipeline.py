@@ -3,10 +3,10 @@
 background  →  spectrum  →  find blocks (scan, message passing)  →  rank  →  test
                          ↘  find groups (sort the samples, mark their variables)  ↗
 
-The background is fitted again without the blocks, and searched again, until the two agree (`turns.py`).
+The background is fitted again without the blocks, and searched again, until the two agree (`route.py`).
 """
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import wraps
 from typing import NamedTuple
@@ -15,18 +15,22 @@ import numpy as np
 
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.models import Normalization
 from mscan_cli.auto.blocks.finder import Blocks
-from mscan_cli.auto.blocks.plaid import Plaid
+from mscan_cli.auto.by_method import find_by
 from mscan_cli.auto.groups.finder import Groups, mark, sort, sort_all
 from mscan_cli.auto.layer import Group, Layer
+from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.route import Finder, fit
+from mscan_cli.auto.significance.doubt import sides_in_doubt
 from mscan_cli.auto.significance.verdict import Tester
+from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
-from mscan_cli.auto.turns import Finder, Fitted, Turns
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
@@ -35,55 +39,58 @@ from mscan_cli.support.text import announce
 
 class Outcome(NamedTuple):
     background: Background
-    baseline: Background
+    without_blocks: Background
     reason: str | None
     residuals: Matrix
     layers: list[Layer]  # the first is there even if it is not significant
     null: str
     null_in_words: str
-    correlated: bool  # a group is significant, so the variables are not independent
-    more: bool = False  # a further block is significant
-    too_small: int = 0  # the groups that ``min_size`` ruled out
-    cut_short: bool = False  # the search ended at its limit of work
+    correlated: bool  # the variables move together, even within the groups
+    more: bool  # a further block is significant
+    too_small: int  # the groups that ``min_size`` ruled out
+    cut_short: bool  # the search ended at its limit of work
+    ambiguous: list[int]  # the places in ``layers`` of those whose mirror would do about as well
 
 
-def find_and_test(cells: Cells, request: Request) -> Outcome:
-    """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate."""
-    background, baseline, reason, structure = fitted = fit(cells, request)
+def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
+    """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate.
+
+    Another ``method`` than auto searches the residuals that the route ends with, so the background is the same for all.
+    """
+    find = find_groups if request.groups else find_structure
+    background, without_blocks, reason, structure = fit(cells, request, find)
+    posed = Problem(structure.matrix, replace(request, blocks=1), cells.symmetry, baseline=cells.known.baseline)
 
     def best_evidence(matrix: Matrix, rng: np.random.Generator) -> float:
-        found = _finder(request)(Problem(matrix, replace(request, blocks=1), cells.symmetry), rng)
-        return max(layer.log_evidence for layer in found.layers)
+        problem = posed._replace(matrix=matrix)
+        layers = find(problem, rng).layers if method.is_auto else [find_by(method, problem, rng)]
+        return max(layer.log_evidence for layer in layers)
 
-    tester = Tester(background, cells, structure.spectrum, request, best_evidence, fitted.levels_would_do(request))
+    doubt = sides_in_doubt(structure, background, cells, request)
+    tester = Tester(background, without_blocks, cells, structure.spectrum, request, best_evidence, doubt)
     announce("Testing")
     if request.groups:  # each is reported, whatever its verdict
         layers, more = [tester.tested(*pair, number) for number, pair in enumerate(structure.views())], False
-    else:
+    elif method.is_auto:
         layers, more = _test(structure, tester, request)
-    correlated = any(isinstance(layer, Group) and layer.significant for layer in layers)
+    else:
+        layers = list(_test_in_turn(method, posed, background, cells, tester, request.blocks))
+        more = sum(tester.passes(*pair) for pair in structure.views()) > request.blocks
     return Outcome(
         background=background,
-        baseline=baseline,
+        without_blocks=without_blocks,
         reason=reason,
         residuals=structure.matrix,
         layers=layers,
         null=tester.describe(layers),
         null_in_words=tester.null(layers[0]).in_words,
-        correlated=correlated,
+        correlated=structure.leaves_factors
+        and any(tester.passes(own, View.of(posed.matrix, own)) for own in structure.groups),
         more=more,
-        too_small=structure.too_small,
-        cut_short=structure.cut_short,
+        too_small=structure.too_small * method.is_auto,
+        cut_short=structure.cut_short and method.is_auto,
+        ambiguous=[k for k, layer in enumerate(layers) if (1, 1) in map(layer.overlaps, structure.ambiguous)],
     )
-
-
-def fit(cells: Cells, request: Request) -> Fitted:
-    """The background, and the structure in what it leaves."""
-    return Turns(cells, request, _finder(request), find_blocks).fit()
-
-
-def _finder(request: Request) -> Finder:
-    return find_groups if request.groups else find_structure
 
 
 def _upright(find: Finder) -> Finder:
@@ -102,7 +109,7 @@ def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
     """The blocks and, if they leave factors, the groups and any blocks beneath those."""
     blocks = Blocks(problem, Spectrum.of(problem.matrix, rng))
     groups = Groups([])
-    if not blocks.fit.factors.is_noise:
+    if not (blocks.fit.factors.is_noise or problem.on_trial):
         grouping = sort(problem, blocks.empty)
         blocks.look_beneath(len(grouping.sets))
         groups = mark(problem, blocks.plaid, grouping, blocks.fit.factors)
@@ -110,28 +117,30 @@ def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
 
 
 @_upright
-def find_blocks(problem: Problem, rng: np.random.Generator) -> Structure:
-    """Only the blocks that stand above the noise."""
-    return _ranked(problem, Blocks(problem, Spectrum.of(problem.matrix, rng)), Groups([]))
-
-
-@_upright
 def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
-    """Only groups, with every sample in one of them."""
+    """Only groups, with every sample in one of them. The scan's best block competes as a way to split them."""
     matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
-    groups: list[Layer] = [*sort_all(problem, Plaid(matrix, problem.score, spectrum, problem.signed_axis))]
+    blocks = Blocks(problem._replace(start=(), efforts=None), spectrum)
+    groups = sort_all(problem, blocks)
     no_terms = np.empty((0, matrix.shape[0])), np.empty((0, matrix.shape[1]))
-    return Structure(matrix, spectrum, groups, groups, no_terms, leaves_noise=False, diffuse=False, too_small=0)
+    leaves_noise = blocks.fit.factors.is_noise
+    fitted = blocks.fit.layers if leaves_noise else []  # they are not reported, but the background is to leave them out
+    return Structure(matrix, spectrum, fitted, groups, [*groups], no_terms, leaves_noise, diffuse=False, too_small=0)
 
 
 def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
     ranked = rank(problem, blocks, groups.marked)
+    fitted, marked = (
+        [layer for layer in ranked if not isinstance(layer, Group)],
+        [layer for layer in ranked if isinstance(layer, Group)],
+    )
     return Structure(
         matrix=problem.matrix,
         spectrum=blocks.plaid.spectrum,
-        blocks=ranked,
+        blocks=fitted,
+        groups=marked,
         layers=ranked or [blocks.candidate()],
-        terms=blocks.terms(ranked),
+        terms=blocks.terms(fitted),
         leaves_noise=blocks.fit.factors.is_noise,
         diffuse=groups.diffuse,
         too_small=groups.too_small,
@@ -146,7 +155,7 @@ def _test(structure: Structure, tester: Tester, request: Request) -> tuple[list[
     more = False
     for number, (layer, view) in enumerate(structure.views()):
         if sum(own.significant for own in tested) == request.blocks:
-            more = bool(tester.bound(layer, view).log_p < math.log(request.alpha))
+            more = tester.passes(layer, view)
             break
         tested.append(tester.tested(layer, view, number))
         verdict = "significant" if tested[-1].significant else "not significant"
@@ -154,10 +163,33 @@ def _test(structure: Structure, tester: Tester, request: Request) -> tuple[list[
     return [layer for layer in tested if layer.significant] or tested[:1], more
 
 
+def _test_in_turn(
+    method: Method, problem: Problem, background: Background, cells: Cells, tester: Tester, most: int
+) -> Iterator[Layer]:
+    """The method's blocks, each found with the earlier ones hidden, until one is not significant."""
+    request, left = problem.request, cells
+    for number in range(most):
+        announce(f"Searching for block {number + 1}")
+        layer = find_by(method, problem, request.stream("search", number))
+        if len(request.signs) > 1:
+            layer = plainest_forms([layer], left, problem)[0].block
+        layer = tester.tested(layer, View.of(problem.matrix, layer), number)
+        if layer.significant or not number:
+            yield layer
+        if not layer.significant or number + 1 == most:
+            return
+        left = left.hiding([layer.found])
+        problem = problem._replace(
+            matrix=(background.refit(left) if request.normalize.is_fixed else background).matrix(left)
+        )
+
+
 def best_block(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     """The first block, in noise that is known to be standard. This is how studies run the method."""
     options = {"penalty": score.penalty, "delta": score.delta, "min_size": score.min_size}
-    return find_structure(Problem(matrix, Request(normalize="none", options=options)), rng).layers[0].found
+    return (
+        find_structure(Problem(matrix, Request(normalize=Normalization("none"), options=options)), rng).layers[0].found
+    )
 
 
 AUTO = Method("auto", best_block)

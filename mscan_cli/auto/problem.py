@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from mscan_cli.auto.background.known import Baseline
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.layer import Layer
@@ -12,6 +15,9 @@ from mscan_cli.auto.request import Request
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.methods import score_for
+from mscan_cli.support.arrays import Mask
+
+NEARLY_ALL = 0.9  # of a centred side. A block that takes more is only the level under another name.
 
 
 class Problem(NamedTuple):
@@ -28,6 +34,8 @@ class Problem(NamedTuple):
     start: Sequence[Layer] = ()
     turned: bool = False
     efforts: Efforts | None = None  # shared among the passes of one analysis
+    baseline: Baseline | None = None  # with the user's axis
+    on_trial: bool = False  # the background may not stand, so a finder leaves out what only the report needs
 
     @property
     def T(self) -> Problem:
@@ -50,6 +58,32 @@ class Problem(NamedTuple):
     def sample_axes(self) -> tuple[int, ...]:
         """The sides that may be the samples."""
         return (0, 1) if self.request.samples is None else (self.users_axis(self.request.samples),)
+
+    @property
+    def eligible(self) -> tuple[Mask, Mask]:
+        """The rows, and the columns, that may be members of a block: all but the baseline."""
+        sides = [np.ones(length, bool) for length in self.matrix.shape]
+        if self.baseline:
+            sides[self.users_axis(self.baseline.axis)] = ~self.baseline.samples
+        return sides[0], sides[1]
+
+    @property
+    def mirror_axes(self) -> list[int]:
+        """The sides whose members and outsiders could change places, since the matrix is centred along them."""
+        return [axis for axis in (0, 1) if self.matrix.sums_to_zero[axis] and axis != self.signed_axis]
+
+    def mirrors(self, block: Layer, levels: Sequence[bool] = (False, False)) -> list[Layer]:
+        """The block, and all allowed ones that say the same of the residuals, or would with those ``levels``."""
+        forms = [block]
+        for axis in (0, 1):
+            fills_its_lines = block.sides[1 - axis].inside.all()  # then the one common level is enough
+            is_open = axis in self.mirror_axes or ((levels[1 - axis] or fills_its_lines) and axis != self.signed_axis)
+            if is_open and block.sides[axis].inside.mean() >= 1 - NEARLY_ALL and self.eligible[axis].all():
+                forms += [form.mirrored(axis) for form in forms]
+        return [
+            block,
+            *(form for form in forms[1:] if form.sign in self.request.signs and self.score.allows(form.found)),
+        ]
 
     def users_axis(self, axis: int) -> int:
         """The user's number for a side of this matrix, or this matrix's for one of the user's."""

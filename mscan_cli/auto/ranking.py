@@ -7,6 +7,7 @@ from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.significance.view import View
+from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.paper.spectral import two_means
 from mscan_cli.support.arrays import indicator
 
@@ -24,12 +25,11 @@ def rank(problem: Problem, blocks: Blocks, groups: list[Group]) -> list[Layer]:
 
 
 def _as_reported(layer: Layer, problem: Problem) -> Layer:
-    """Centring a side leaves it open which of its lines are the members. The smaller set is reported."""
-    centred = [own and axis != problem.signed_axis for axis, own in enumerate(problem.matrix.sums_to_zero)]
-    for axis, side in enumerate(layer.sides):
-        if centred[axis] and side.inside.mean() > 0.5:
-            layer = layer.with_side(axis, _anchored(side))
-    return layer.smallest_mirror(centred, problem.request.signs, problem.score)
+    """Centring a side leaves it open which of its lines are the members. Here the smaller set is."""
+    for axis in problem.mirror_axes:
+        if layer.sides[axis].inside.mean() > 0.5:
+            layer = layer.with_side(axis, _anchored(layer.sides[axis]))
+    return min(problem.mirrors(layer), key=lambda form: form.cells)
 
 
 def _anchored(side: Members) -> Members:
@@ -42,9 +42,12 @@ def _anchored(side: Members) -> Members:
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
     """By their evidence. The groups are one finding, which only a block with more evidence than all precedes."""
-    among: list[Layer] = [group for group in groups if not _is_repeat(plaid, group, layers)]
-    evidence = sum(max(0.0, group.log_evidence) for group in among)
+    new = [group for group in groups if not _is_repeat(plaid, group, layers)]
+    # A block has paid for choosing both its sides, so here a group pays for its samples too.
+    prices = [log_binomials(len(group.samples.inside))[len(group.samples.lines)] for group in new]
+    evidence = sum(max(0.0, group.log_evidence - price) for group, price in zip(new, prices, strict=True))
     first: list[Layer] = []
+    among: list[Layer] = [*new]
     last: list[Layer] = []
     for layer in layers:
         if layer.log_evidence > evidence:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mscan_cli.auto.background.adjusted import Covariates
+from mscan_cli.auto.background.models import AUTOMATIC, Normalization
 
 SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1), "mixed": (1, -1)}
 
@@ -14,17 +14,16 @@ SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1), "mixed": (1, -1)}
 class Request:
     """Up to ``blocks`` are reported, and of them ``most_groups`` may be groups; None leaves that to the data.
 
-    ``groups`` asks for every sample to be sorted into that many, or "auto", and for no scan. ``samples`` is their axis,
-    if it is known. ``covariates`` describe the samples that are searched, and go into the background.
+    ``groups`` asks for every sample to be sorted into that many, or "auto". ``samples`` is their axis,
+    if it is known.
     """
 
     blocks: int = 1
     most_groups: int | None = None
     groups: int | str | None = None
     samples: int | None = None
-    covariates: Covariates | None = None
     direction: str = "up"
-    normalize: str = "auto"
+    normalize: Normalization = AUTOMATIC
     alpha: float = 0.05
     permutations: int = 0
     seed: int = 100

@@ -50,6 +50,10 @@ class Method:
     is_scan: bool = True
     check_shape: Callable[[Size], None] = lambda shape: None
 
+    @property
+    def is_auto(self) -> bool:
+        return self.name == "auto"
+
     def defaults(self) -> dict[str, Any]:
         parameters = inspect.signature(self.search).parameters.values()
         own = {parameter.name: parameter.default for parameter in parameters if parameter.kind.name == "KEYWORD_ONLY"}

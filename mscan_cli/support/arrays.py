@@ -36,6 +36,13 @@ def indicator(indices: Indices, length: int) -> Mask:
     return mask
 
 
+def majority_level(values: Array) -> float:
+    """The median of the half of the values that lie closest together, which even a large minority cannot move."""
+    ordered, half = np.sort(values), len(values) // 2
+    start = int(np.argmin(ordered[half:] - ordered[: len(values) - half]))
+    return float(np.median(ordered[start : start + half + 1]))
+
+
 def is_sparse(matrix: object) -> bool:
     """Recognize a SciPy sparse matrix without importing SciPy."""
     return hasattr(matrix, "tocsr")

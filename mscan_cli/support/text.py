@@ -33,3 +33,8 @@ def listed(names: Sequence[object], most: int = 5) -> str:
 def announce(stage: str) -> None:
     """Tell whoever shows progress what a long analysis is doing now."""
     logging.getLogger("mscan_cli.progress").debug(stage)
+
+
+def count_done(stage: str, done: int, total: int) -> None:
+    """Tell whoever shows progress how many of a stage's like tasks are done."""
+    logging.getLogger("mscan_cli.progress").debug(stage, extra={"tasks": (done, total)})

@@ -6,7 +6,7 @@ from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.models import choose
 from mscan_cli.auto.layer import Layer
-from mscan_cli.auto.turns import _unchanged
+from mscan_cli.auto.route import stand_still
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import theta_crit
 from mscan_cli.search.core.score import Found
@@ -96,7 +96,7 @@ def test_a_sparse_block_is_not_outscored_by_the_ones_of_a_single_row():
 @pytest.mark.parametrize(("first", "last", "same"), [(0, 40, True), (5, 15, True), (30, 60, False), (50, 60, False)])
 def test_only_a_block_that_hides_new_cells_calls_for_another_pass(first, last, same):
     old, new = (Layer.of(Found(lines, lines), (90, 80)) for lines in (np.arange(40), np.arange(first, last)))
-    assert _unchanged([old], [old, new]) == _unchanged([old, new], [old]) == same
+    assert stand_still([old], [old, new]) == stand_still([old, new], [old]) == same
 
 
 @pytest.mark.parametrize("theta", [6, 10, 30])

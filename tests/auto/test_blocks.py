@@ -7,6 +7,7 @@ from scipy import sparse
 
 from mscan_cli import InputError, localize
 from mscan_cli.auto.background.cells import DenseCells
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.auto.significance import shuffles
 from mscan_cli.search.core.sparse import SparseMatrix
@@ -103,7 +104,7 @@ def test_a_shuffle_moves_the_cells_and_keeps_their_values_and_storage(form, by_r
     )
     matrix.rows_centred = by_rows
     rng = np.random.default_rng(1)
-    after = shuffles.within_rows(matrix, rng, False) if by_rows else shuffles.all_over(matrix, rng)
+    after = shuffles.within_lines(matrix, rng, 0, Known(), False) if by_rows else shuffles.all_over(matrix, rng)
     Z, axis = after.take(np.arange(60)), 1 if by_rows else None
     assert isinstance(after, SparseMatrix) == (form is not np.asarray)
     assert np.sort(Z, axis) == pytest.approx(np.sort(X - by_rows * X.mean(axis=1, keepdims=True), axis), abs=1e-4)

@@ -195,9 +195,9 @@ def batches(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_score_is_printed_only_beside_a_p_value_of_the_same_cells(seed):
-    result = localize(batches(seed), blocks=3)
-    assert "samples" in {block.tested_on for block in result.blocks}
-    for block in result.blocks:
+    sorted_ = localize(batches(seed), groups=3)
+    assert {block.tested_on for block in sorted_.blocks} == {"samples"}
+    for result, block in ((own, block) for own in (sorted_, localize(batches(seed), blocks=3)) for block in own.blocks):
         assert "score" not in phrases.evidence(block, result) or (block.tested_on == "block" and block.score > 0)
     result = localize(planted((60, 50), (10, 8), 4, seed)[0])
     assert phrases.evidence(result.blocks[0], result).startswith("score")

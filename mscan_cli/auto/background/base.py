@@ -52,8 +52,8 @@ class Background(ABC):
         """The same kind of model, fitted to other cells."""
 
     @abstractmethod
-    def for_rows(self, cells: Cells) -> Self:
-        """For new rows of the same columns: only what belongs to a row is fitted, and each row on its own."""
+    def for_lines(self, cells: Cells, axis: int) -> Self:
+        """The model for new lines of one side. Only what belongs to such a line is fitted, and each on its own."""
 
     @abstractmethod
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
@@ -74,7 +74,17 @@ class Background(ABC):
     def matrix(self, cells: Cells) -> Matrix:
         """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
         matrix = cells.matrix(self._bounded if self.has_own_lines else self.residuals)
-        return centred(matrix, *self.centred) if self._recentres else matrix
+        return self._projected(matrix, cells)
+
+    def _projected(self, matrix: Matrix, cells: Cells) -> Matrix:
+        """The residuals without their lines' means and any part along the fields. A baseline stays the zero."""
+        known, sides = cells.known, list(self.centred)
+        if known.covariates:
+            sides[1 - known.covariates.axis] |= known.may_have_levels[1 - known.covariates.axis]
+        if known.baseline:
+            sides[1 - known.baseline.axis] = False
+        matrix = centred(matrix, *sides) if self._recentres else matrix
+        return known.covariates.taken_from(matrix) if known.covariates else matrix
 
     def with_levels_held(self) -> Self:
         """A copy whose residuals are not centred again, for levels that were fitted outside a known block."""

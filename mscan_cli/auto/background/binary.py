@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -39,19 +40,20 @@ class Binary(Model):
     @classmethod
     def fit(cls, cells: Cells, low: float, high: float) -> Binary:
         share = float(np.clip(np.mean(cells.sample.x > low), 1e-9, 1 - 1e-9))
-        sizes = Sizes.flat(cells, -np.log1p(-min(share, 1 - share)))
-        model = cls(low, high, share <= 0.5, sizes, cells.price, cells.logged)
+        high_is_rare = share <= 0.5 or cells.known.expected is not None  # what is expected is the higher value
+        evidence = partial(_evidence, low, high_is_rare)
+        sizes = Sizes.start(cells, -np.log(1 - share if high_is_rare else share), evidence)
         for _ in range(_SWEEPS):
-            before, sizes = sizes, sizes.swept(cells, model._evidence)
+            before, sizes = sizes, sizes.swept(cells, evidence)
             if sizes.is_near(before):
                 break
-        return replace(model, sizes=sizes)
+        return cls(low, high, high_is_rare, sizes, cells.price, cells.logged)
 
     def refit(self, cells: Cells) -> Binary:
         return self.fit(cells, self.low, self.high)
 
-    def for_rows(self, cells: Cells) -> Binary:
-        return replace(self, sizes=self.sizes.for_rows(cells, self._evidence))
+    def for_lines(self, cells: Cells, axis: int) -> Binary:
+        return replace(self, sizes=self.sizes.for_lines(cells, partial(_evidence, self.low, self.high_is_rare), axis))
 
     def chance(self, i: Indices, j: Indices) -> Array:
         """Of the higher value."""
@@ -74,9 +76,10 @@ class Binary(Model):
     def describe(self) -> str:
         return "two values, with " + (f"a degree for {each(self.centred)}" if any(self.centred) else "one rate")
 
-    def _evidence(self, x: Array, rate: Array) -> tuple[Array, float]:
-        """The expected number of events behind an edge: a step of EM."""
-        return ((x > self.low) == self.high_is_rare) * rate / -np.expm1(-rate), 1.0
+
+def _evidence(low: float, high_is_rare: bool, x: Array, rate: Array) -> tuple[Array, float]:
+    """The expected number of events behind an edge: a step of EM."""
+    return ((x > low) == high_is_rare) * rate / -np.expm1(-rate), 1.0
 
 
 def _gap(p: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.repeats import Symmetry, copies
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
@@ -28,6 +29,7 @@ _STRIP_CELLS = 1 << 16
 _NARROW = 0.25  # of the columns. With more, it is quicker to copy whole rows and then choose among them.
 _ROUGH_LINES = 500
 _FEWEST_CELLS_LEFT = 3
+_SAMPLES_PER_TERM = 8  # in an excerpt, or the fields alone would fit it exactly
 
 
 class Sample(NamedTuple):
@@ -42,6 +44,7 @@ class Cells(ABC):
     observed: Observed
     logged: bool  # the values are log(1 + x) of the user's
     symmetry: Symmetry | None = None
+    known = Known()
     _sample_cells = 1 << 15
 
     @property
@@ -57,6 +60,25 @@ class Cells(ABC):
     def price(self) -> float:
         """What one more parameter must earn, in log likelihood (Schwarz)."""
         return max(2.0, math.log(max(1, self.observed.total)) / 2)
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the sampled values, as they were given, are whole numbers of at least 0."""
+        x = np.expm1(self.sample.x) if self.logged else self.sample.x
+        return bool(((x >= 0) & (x < 1e12) & (np.abs(x - x.round()) <= 1e-9 * x * self.logged)).all())
+
+    def price_of_levels(self, axis: int) -> float:
+        """What it must earn that the lines of this side differ. Where the user rules that out, nothing is enough."""
+        return self.price if self.known.may_have_levels[axis] else math.inf
+
+    @abstractmethod
+    def _submatrix(self, rows: Indices, columns: Indices) -> Cells: ...
+
+    def among(self, rows: Indices, columns: Indices) -> Cells:
+        """Those lines alone, stored in the same way, with no block hidden."""
+        cells = self._submatrix(rows, columns)
+        cells.known = self.known.among(rows, columns)
+        return cells
 
     @abstractmethod
     def grid(self, rows: Indices, columns: Indices) -> Array:
@@ -91,7 +113,7 @@ class Cells(ABC):
         return rows, columns
 
     def hiding(self, blocks: Places) -> Self:
-        self._sampled_lines  # noqa: B018  (the copy is to share them)
+        self.sampled_lines  # noqa: B018  (the copy is to share them)
         other = copy.copy(self)
         other.observed = Observed(self.shape, self.observed.holes, [*self.observed.hidden, *blocks])
         for cached in ("sample", "excerpt"):
@@ -103,18 +125,21 @@ class Cells(ABC):
         cells = self
         for block in blocks:
             fewer = cells.hiding([block])
-            lines_are_left = fewer.observed.per_row[block[0]].any() and fewer.observed.T.per_row[block[1]].any()
-            if lines_are_left and len(fewer.sample.x) >= _FEWEST_CELLS_LEFT:
+            lines_are_left = fewer.observed.per_row[block[0]].any(), fewer.observed.T.per_row[block[1]].any()
+            is_level = np.greater(self.known.may_have_levels, lines_are_left).any()
+            if not is_level and len(fewer.sample.x) >= _FEWEST_CELLS_LEFT:
                 cells = fewer
         return cells
 
     @cached_property
-    def _sampled_lines(self) -> tuple[Indices, Indices]:
+    def sampled_lines(self) -> tuple[Indices, Indices]:
         """Lines of all sizes, which are the same in whatever order they come."""
         side, lines = math.isqrt(self._sample_cells), []
-        for (sizes, _), across in zip(self.signatures, self.shape[::-1], strict=True):
+        for axis, (sizes, _) in enumerate(self.signatures):
             order = np.argsort(sizes, kind="stable")
-            totals, count = self._weights(sizes[order]).cumsum(), self._sample_cells // min(across, side)
+            totals, count = self._weights(sizes[order]).cumsum(), self._sample_cells // min(self.shape[1 - axis], side)
+            if (covariates := self.known.covariates) and covariates.axis == axis:
+                count = max(count, _SAMPLES_PER_TERM * len(covariates.basis))
             lines.append(np.unique(order[totals.searchsorted((np.arange(count) + 0.5) / count * totals[-1])]))
         return lines[0], lines[1]
 
@@ -125,17 +150,20 @@ class Cells(ABC):
     @cached_property
     def excerpt(self) -> DenseCells:
         """A submatrix, small enough to try every model on."""
-        rows, columns = self._sampled_lines
+        return self.excerpt_of(*self.sampled_lines)
+
+    def excerpt_of(self, rows: Indices, columns: Indices) -> DenseCells:
+        """A dense copy of those lines, in which hidden cells are missing."""
         values = np.where(self.observed.mask(rows, columns), self.grid(rows, columns), np.nan)
         excerpt = DenseCells(values, np.arange(len(rows)), np.arange(len(columns)))
-        excerpt.logged = self.logged
+        excerpt.logged, excerpt.known = self.logged, self.known.among(rows, columns)
         if self.symmetry and np.array_equal(rows, columns):
             excerpt.symmetry = self.symmetry.among(rows)
         return excerpt
 
     @cached_property
     def sample(self) -> Sample:
-        rows, columns = self._sampled_lines
+        rows, columns = self.sampled_lines
         i, j = np.nonzero(self.observed.mask(rows, columns))
         return Sample(self.grid(rows, columns)[i, j], rows[i], columns[j])
 
@@ -147,6 +175,9 @@ class DenseCells(Cells):
         self._values, self._rows, self._columns, self._log, self.logged = values, rows, columns, log, log
         shape = len(rows), len(columns)
         self.observed = Observed(shape, self._holes(shape))
+
+    def _submatrix(self, rows: Indices, columns: Indices) -> Cells:
+        return DenseCells(self._values, self._rows[rows], self._columns[columns], self._log)
 
     def grid(self, rows: Indices, columns: Indices) -> Array:
         rows, columns = self._rows[rows], self._columns[columns]

@@ -11,6 +11,7 @@ from mscan_cli.auto.background.base import Intervals, Model
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.scales import LogScale, RankScale, Scale
+from mscan_cli.auto.background.terms import NO_TERMS, Terms
 from mscan_cli.support.arrays import Array, Indices
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
@@ -27,6 +28,7 @@ class Continuous(Model):
     price: float
     logged: bool
     common: bool = False
+    terms: Terms = NO_TERMS
 
     def __post_init__(self) -> None:
         self.centred, self.scaled = self.levels.own_levels, self.levels.own_spreads
@@ -38,16 +40,21 @@ class Continuous(Model):
     @classmethod
     def fit(cls, cells: Cells, scale: type[Scale] = Scale, common: bool = False) -> Continuous:
         fitted = scale.fit(cells.sample.x)
-        levels = Levels.fit(cells, lambda x, i, j: fitted.forward(x), common=common)
-        return cls(fitted, levels, Scale(), cells.price, cells.logged, common)
+        terms = Terms(cells.known, fitted, _slope(cells) if scale is Scale else 1.0)
+        terms = terms.with_fields(cells, lambda x, i, j, shift: fitted.forward(x) - shift)
+        levels = Levels.fit(cells, lambda x, i, j: terms.taken_from(fitted.forward(x), i, j), common=common)
+        return cls(fitted, levels, Scale(), cells.price, cells.logged, common, terms)
 
     @classmethod
     def candidates(cls, cells: Cells) -> Iterator[Continuous]:
-        for scale in (Scale, LogScale) if (cells.sample.x > 0).all() else (Scale,):
+        x, expected = cells.sample.x, cells.known.expected
+        are_positive = (x > 0).all() and (expected is None or (expected[cells.sample[1:]] > 0).all())
+        for scale in (Scale, LogScale) if are_positive else (Scale,):
             yield (fitted := cls.fit(cells, scale))
             yield fitted.shaped(cells, RankScale)
-        yield cls.fit(cells, RankScale)
-        yield cls.fit(cells, RankScale, common=True)  # plain noise of any law
+        if expected is None:  # a factor or an offset means nothing on the scale of ranks
+            yield cls.fit(cells, RankScale)
+            yield cls.fit(cells, RankScale, common=True)  # plain noise of any law
 
     def shaped(self, cells: Cells, shape: type[Scale]) -> Continuous:
         return replace(self, shape=shape.fit(self.residuals(*cells.sample)))
@@ -58,16 +65,20 @@ class Continuous(Model):
     def spreads(self, axis: int) -> Array:
         return self.levels.sides[axis].spreads
 
-    def for_rows(self, cells: Cells) -> Continuous:
-        return replace(self, levels=self.levels.for_rows(cells, lambda x, i, j: self.scale.forward(x)))
+    def for_lines(self, cells: Cells, axis: int) -> Continuous:
+        model = replace(self, terms=replace(self.terms, known=cells.known))
+        return replace(model, levels=self.levels.for_lines(cells, model._without_terms, axis))
+
+    def _without_terms(self, x: Array, i: Indices, j: Indices) -> Array:
+        return self.terms.taken_from(self.scale.forward(x), i, j)
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
-        return self.shape.forward(self.levels.standardize(self.scale.forward(x), i, j))
+        return self.shape.forward(self.levels.standardize(self._without_terms(x, i, j), i, j))
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
-        total = np.zeros(np.broadcast(i, j).shape)
+        total, terms = np.zeros(np.broadcast(i, j).shape), self.terms.at(i, j)
         for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
-            x = self.scale.backward(self.levels.value_at(self.shape.backward(np.asarray(node + shift)), i, j))
+            x = self.scale.backward(terms + self.levels.value_at(self.shape.backward(np.asarray(node + shift)), i, j))
             total += weight * (np.expm1(np.minimum(x, 700)) if self.logged else x)
         return total
 
@@ -81,6 +92,15 @@ class Continuous(Model):
         noise = "skewed or heavy-tailed noise" if self.shape.adjective else "normal noise"
         scale = f" on the {self.scale.adjective} scale" if self.scale.adjective else ""
         return f"{noise}{scale}, with {self.levels.describe()}"
+
+
+def _slope(cells: Cells) -> float:
+    """The one factor on the expected values, by least squares beside an offset."""
+    if cells.known.expected is None:
+        return 1.0
+    x, expected = cells.sample.x, cells.known.expected[cells.sample[1:]]
+    deviations = expected - expected.mean()
+    return float(deviations @ x / (deviations @ deviations)) if np.ptp(expected) else 1.0
 
 
 def log_normal_mass(low: Array, high: Array) -> Array:

@@ -41,7 +41,7 @@ class Counts(Model):
 
     @classmethod
     def fit(cls, cells: Cells) -> Counts:
-        sizes, dispersion = Sizes.flat(cells, max(1e-9, cells.sample.x.mean())), 0.0
+        sizes, dispersion = Sizes.start(cells, max(1e-9, cells.sample.x.mean()), partial(_evidence, 0.0)), 0.0
         for _ in range(_SWEEPS):
             sizes = sizes.swept(cells, partial(_evidence, dispersion))
             dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]))
@@ -50,8 +50,8 @@ class Counts(Model):
     def refit(self, cells: Cells) -> Counts:
         return self.fit(cells)
 
-    def for_rows(self, cells: Cells) -> Counts:
-        return replace(self, sizes=self.sizes.for_rows(cells, partial(_evidence, self.dispersion)))
+    def for_lines(self, cells: Cells, axis: int) -> Counts:
+        return replace(self, sizes=self.sizes.for_lines(cells, partial(_evidence, self.dispersion), axis))
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         mean = self.sizes.rate(i, j)

@@ -13,6 +13,7 @@ from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.scales import LogScale, Scale
+from mscan_cli.auto.background.terms import Terms
 from mscan_cli.support.arrays import Array, Indices
 
 _FURTHEST = 5.0  # a line that is seldom seen has too few values to vouch for its spread
@@ -37,15 +38,17 @@ class Detected(Model):
     @classmethod
     def fit(cls, cells: Cells) -> Detected:
         scale = LogScale.fit(cells.sample.x)
-        levels = Levels.fit(cells, lambda x, i, j: scale.forward(x), only=_is_seen)
+        terms = Terms(cells.known, scale)
+        terms = terms.with_fields(cells, lambda x, i, j, shift: np.where(x > 0, scale.forward(x) - shift, np.nan))
+        levels = Levels.fit(cells, lambda x, i, j: terms.taken_from(scale.forward(x), i, j), only=_is_seen)
         seen = replace(Binary.fit(cells, 0.0, 1.0), logged=False)
-        return cls(seen, Continuous(scale, levels, Scale(), cells.price, cells.logged))
+        return cls(seen, Continuous(scale, levels, Scale(), cells.price, cells.logged, terms=terms))
 
     def refit(self, cells: Cells) -> Detected:
         return self.fit(cells)
 
-    def for_rows(self, cells: Cells) -> Detected:
-        return Detected(self.seen.for_rows(cells), self.values.for_rows(cells))
+    def for_lines(self, cells: Cells, axis: int) -> Detected:
+        return Detected(self.seen.for_lines(cells, axis), self.values.for_lines(cells, axis))
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         """The normal score in the whole law. A zero gets the mean score of the tail that it stands for."""

@@ -9,6 +9,7 @@ import numpy as np
 from mscan_cli.auto.background.base import Background, centred
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.levels import Levels
+from mscan_cli.auto.background.terms import product_at
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.support.arrays import Array, Indices
 from mscan_cli.support.text import counted
@@ -43,14 +44,15 @@ class WithFactors(Background):
     def refit(self, cells: Cells) -> WithFactors:
         return self.fit(self.base.refit(cells), cells, self.loadings[1])
 
-    def for_rows(self, cells: Cells) -> WithFactors:
-        base = self.base.for_rows(cells)
+    def for_lines(self, cells: Cells, axis: int) -> WithFactors:
+        assert axis == 0, "only the estimator, whose new lines are rows, extends a background with factors"
+        base = self.base.for_lines(cells, axis)
         model = replace(
             self,
             base=base,
             loadings=(_loadings(cells.matrix(base.residuals), self.loadings[1], self.centred[0]), self.loadings[1]),
         )
-        return replace(model, levels=self.levels.for_rows(cells, model._left))
+        return replace(model, levels=self.levels.for_lines(cells, model._left, axis))
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         return self.levels.standardize(self._left(x, i, j), i, j)
@@ -77,11 +79,3 @@ def regress(matrix: Matrix, right: Array) -> Array:
 def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
     """Over part of a row the factors do not average out, so a level is fitted beside them."""
     return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]
-
-
-def product_at(loadings: tuple[Array, Array], i: Indices, j: Indices) -> Array:
-    """Σ left[k, i] right[k, j], on a grid or at a list of cells."""
-    left, right = loadings
-    if i.ndim == 2:
-        return np.asarray(left[:, i[:, 0]].T @ right[:, j[0]])
-    return np.asarray(np.einsum("ki,ki->i", left[:, i], right[:, j]))

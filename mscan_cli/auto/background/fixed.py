@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.auto.background.base import Background, centred, effects
+from mscan_cli.auto.background.base import Background, effects
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.ranks import ranked
@@ -60,7 +60,8 @@ class Fixed(Background):
     def refit(self, cells: Cells) -> Fixed:
         return self.fit(self.name, cells)
 
-    def for_rows(self, cells: Cells) -> Fixed:
+    def for_lines(self, cells: Cells, axis: int) -> Fixed:
+        assert axis == 0, "only the estimator, whose new lines are rows, extends a fixed rule"
         M = cells.shape[0]
         model = replace(self, levels=[np.zeros(M), self.levels[1]], scales=[np.ones(M), self.scales[1]])
         if self.centred[0]:
@@ -80,10 +81,12 @@ class Fixed(Background):
     def matrix(self, cells: Cells) -> Matrix:
         if self.name == "rank":
             scores = ranked(cells)
+            scores.known = cells.known
             return self.fit("two-way", scores).matrix(scores)
         if self.name == "none" and isinstance(cells, DenseCells) and cells.observed.total <= 4 * SMALL_CELLS:
-            return cells.matrix(self.residuals, np.float64)  # the values keep their offset, and float32 might lose them
-        return centred(cells.matrix(self.residuals), *self.centred)
+            # The values keep their offset, and float32 might lose them.
+            return self._projected(cells.matrix(self.residuals, np.float64), cells)
+        return self._projected(cells.matrix(self.residuals), cells)
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
         mean = self.centre + self.unit * (self.levels[0][i] + self.levels[1][j])

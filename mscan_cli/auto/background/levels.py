@@ -80,9 +80,9 @@ class Levels:
                 break
         return fitted
 
-    def for_rows(self, cells: Cells, values: CellFunction) -> Levels:
-        rows = self.sides[0]._replace(levels=np.zeros(cells.shape[0]), spreads=np.ones(cells.shape[0]))
-        return self._with(0, rows)._updated(cells, values, 0, keep_priors=True)
+    def for_lines(self, cells: Cells, values: CellFunction, axis: int) -> Levels:
+        side = self.sides[axis]._replace(levels=np.zeros(cells.shape[axis]), spreads=np.ones(cells.shape[axis]))
+        return self._with(axis, side)._updated(cells, values, axis, keep_priors=True)
 
     @property
     def own_levels(self) -> tuple[bool, bool]:
@@ -161,7 +161,7 @@ class Levels:
             else:  # the old levels are put back into the residuals, and the new kind is taken out
                 estimates = _ratio(now.cross + old.levels * products, size)
                 left = squares + 2 * old.levels * before.cross + before.size * old.levels**2 - estimates**2 * size
-            side = self._fitted_side(estimates, size, left, n, cells, old if keep_priors else None)
+            side = self._fitted_side(estimates, size, left, n, cells, axis, old if keep_priors else None)
             fits.append((n @ np.log(side.spreads) + side.level_prior.cost, side._replace(in_scale=in_scale)))
         return self._with(axis, min(fits, key=lambda fit: fit[0])[1])
 
@@ -196,17 +196,19 @@ class Levels:
         return n, squares, _Regressor(sum_rw, sum_ww), _Regressor(sum_r, n), sum_w
 
     def _fitted_side(
-        self, estimates: Array, sizes: Array, squares: Array, n: Array, cells: Cells, like: _Side | None
+        self, estimates: Array, sizes: Array, squares: Array, n: Array, cells: Cells, axis: int, like: _Side | None
     ) -> _Side:
         """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
-        freedom = np.maximum(n - 1, 0)
+        freedom, covariates = np.maximum(n - 1, 0), cells.known.covariates
+        if covariates and covariates.axis != axis:  # the fields have taken their share
+            freedom *= 1 - (len(covariates.basis) - 1) / max(1, covariates.sample_count - 1)
         # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
         varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
         typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
         squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
         # A line with a few values that happen to tie must not get a spread of 0, so their spreads keep a finite mean.
-        least_shape, price = 2 if self.only else LEAST_SHAPE, cells.price
-        if not cells.observed.hidden:
+        least_shape, price = 2 if self.only else LEAST_SHAPE, cells.price_of_levels(axis)
+        if not (cells.observed.hidden or cells.known.baseline):
             least_shape = max(least_shape, (_SHORT_LINE - freedom.max()) / 2)
         precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price, least_shape)
         precisions = precision_prior.posterior(freedom / 2, squares / 2)

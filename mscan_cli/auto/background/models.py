@@ -1,7 +1,7 @@
 """The table of backgrounds, and the one rule that chooses among them: the best penalized likelihood."""
 
 from collections.abc import Callable
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.counts import Counts
 from mscan_cli.auto.background.detected import Detected
+from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.background.shrinkage import NormalPrior
 from mscan_cli.support.errors import InputError
@@ -19,12 +20,36 @@ from mscan_cli.support.threads import in_threads
 
 MODELS: dict[str, type[Model]] = {"binary": Binary, "counts": Counts, "continuous": Continuous, "detected": Detected}
 # With fewer lines, levels of their own would take most of any block with them.
-_FEWEST_LINES = 4
+FEWEST_LINES = 4
+
+
+class Normalization(NamedTuple):
+    """Which backgrounds compete: all ("auto"), one model, or a fixed rule; and whether ``factors`` are added."""
+
+    name: str = "auto"
+    factors: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> "Normalization":
+        name, plus, _ = text.partition("+")
+        return cls(name, bool(plus))
+
+    @property
+    def is_auto(self) -> bool:
+        return self.name == "auto"
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.name in FIXED
+
+
+AUTOMATIC = Normalization()
 
 
 class Choice(NamedTuple):
     background: Background
     reason: str | None  # None if the user chose
+    on_trial: bool = False  # it has not competed with the others
 
 
 def plain(cells: Cells) -> Continuous:
@@ -32,10 +57,21 @@ def plain(cells: Cells) -> Continuous:
     return Continuous.fit(cells, common=True)
 
 
-def choose(cells: Cells, name: str = "auto") -> Choice:
-    """Every model that can apply is tried on an excerpt, and the best is fitted to all the cells."""
-    background, reason = _best(cells, name)
-    return Choice(background, reason if name == "auto" else None)
+def choose(cells: Cells, normalize: Normalization = AUTOMATIC) -> Choice:
+    """Every model that can apply is tried on an excerpt, and the best is fitted to all the cells.
+
+    With a baseline, all that is done on its samples. The others then get only what belongs to a sample, such as depth.
+    """
+    if normalize.is_fixed:
+        return Choice(Fixed.fit(normalize.name, cells), None)
+    if baseline := cells.known.baseline:
+        lines = [np.arange(length) for length in cells.shape]
+        lines[baseline.axis] = np.flatnonzero(baseline.samples)
+        choice = _best(cells.among(*lines), normalize.name)
+        choice = choice._replace(background=choice.background.for_lines(cells, baseline.axis))
+    else:
+        choice = _best(cells, normalize.name)
+    return choice if normalize.is_auto else choice._replace(reason=None)
 
 
 def level_shares(cells: Cells) -> tuple[float, float]:
@@ -55,7 +91,7 @@ def _best(cells: Cells, name: str) -> Choice:
     fits = [fit for own in in_threads(lambda model: list(model.candidates(excerpt)), models) for fit in own]
     if not fits:
         raise InputError(f"--normalize {name} needs {MODELS[name].needs}, and this matrix has others. Use 'auto'.")
-    if name == "auto" and not lines_differ(excerpt):
+    if name == "auto" and not (cells.known.expected is not None or lines_differ(excerpt)):
         fits = [fit for fit in fits if not fit.has_own_lines]
     lead, winner = max(zip(in_threads(lead_of, fits), fits, strict=True), key=lambda pair: pair[0])
     # Levels that only just pay for themselves may still lose to plain noise. Beyond an excerpt, more cells decide that.
@@ -73,7 +109,7 @@ def lines_differ(cells: Cells) -> bool:
     """
     x, *lines = cells.sample
     scores = normal_scores(x)[0]
-    for values, own in product((scores, np.abs(scores)), lines):
+    for values, own in product((scores, np.abs(scores)), compress(lines, cells.known.may_have_levels)):
         if len(x) and values.std() > 1e-9:
             counts = np.bincount(own)
             means = np.bincount(own, (values - values.mean()) / values.std()) / np.maximum(counts, 1)
@@ -85,7 +121,7 @@ def lines_differ(cells: Cells) -> bool:
 def _no_contest(cells: Cells, name: str) -> str | None:
     if not len(x := cells.sample.x) or x.min() == x.max():
         return "too little varies to fit more"
-    if name == "auto" and min(cells.shape) < _FEWEST_LINES:
+    if name == "auto" and min(cells.shape) < FEWEST_LINES and cells.known.levels is None:
         return "the matrix is too narrow to tell row or column effects from a block"
     if name == "auto" and cells.symmetry is not None and cells.symmetry.holds_correlations:
         return "correlations are on one scale already"

@@ -33,6 +33,9 @@ class SparseCells(Cells):
             holes.eliminate_zeros()
         self.observed = Observed(self.values.shape, holes)
 
+    def _submatrix(self, rows: Indices, columns: Indices) -> Cells:
+        return SparseCells(self.values, rows, columns, self._log)
+
     def grid(self, rows: Indices, columns: Indices) -> Array:
         return self._read(self.values[rows][:, columns].toarray())
 

@@ -8,7 +8,7 @@ from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.blocks.moves import Search
 from mscan_cli.auto.blocks.passing import backfit
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
-from mscan_cli.auto.layer import Layer, fitted_blocks
+from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.support.arrays import Array
@@ -22,7 +22,8 @@ class Blocks:
     def __init__(self, problem: Problem, spectrum: Spectrum) -> None:
         request, symmetry = problem.request, problem.symmetry
         correlation_unit = symmetry.spread if symmetry else 0.0
-        self.plaid = Plaid(problem.matrix, problem.score, spectrum, problem.signed_axis, correlation_unit)
+        eligible = problem.eligible if problem.baseline else None
+        self.plaid = Plaid(problem.matrix, problem.score, spectrum, problem.signed_axis, correlation_unit, eligible)
         self._efforts = problem.efforts or Efforts.allowed(math.prod(problem.matrix.shape), request.blocks)
         self._search = Search(self.plaid, request.signs, self._efforts, problem.turned)
         self._wanted = request.blocks
@@ -56,9 +57,9 @@ class Blocks:
         """The scan's best summit, for when no block pays."""
         return self._search.candidate()
 
-    def terms(self, layers: list[Layer]) -> tuple[Array, Array]:
-        """A line for each of these that is a fitted block, and then for each factor that the fit leaves."""
-        left, right = (side[:-1] for side in self.plaid.terms(fitted_blocks(layers)))
+    def terms(self, blocks: list[Layer]) -> tuple[Array, Array]:
+        """A line for each of these blocks, and then for each factor that the fit leaves."""
+        left, right = (side[:-1] for side in self.plaid.terms(blocks))
         factors = self.fit.factors
         if factors.is_noise:
             return left, right

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.blocks.scan import flat_starts, scan, scan_beneath
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.trace import trace
+from mscan_cli.search.core.climb import largest
 from mscan_cli.support.arrays import Array, Indices, spread_sample
 from mscan_cli.support.text import announce, counted
 
@@ -24,6 +25,7 @@ _SPLIT_LINES = 300  # of each side of a block: enough to see whether it is two
 _MISFIT = 1.1  # times the greatest singular value that noise would leave inside a block
 _LEANING = 0.7  # standard deviations to the other side, up to which a line starts in both halves of a split
 _ALIKE = 0.7  # the correlation between two blocks' sides, from which a merge is tried
+_CANCELLING = 5.0  # nats. Two blocks that cancel need equal heights, a coincidence that the objective does not price.
 
 
 class Search:
@@ -56,6 +58,10 @@ class Search:
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays. One sweep gives it probabilities."""
         plaid, (_, summit) = self.plaid, max(self._summits, key=lambda pair: pair[0])
+        for axis, eligible in enumerate(plaid.eligible or ()):
+            order = np.where(eligible, summit.sides[axis].probabilities, -1)
+            count = max(plaid.score.min_size[axis], int((order > 0.5).sum()))
+            summit = summit.with_side(axis, summit.sides[axis].agreeing_with(largest(order, count)))
         layers = plaid.calibrated([summit])
         for axis in (0, 1):
             layers = refit_side(plaid, layers, axis)
@@ -141,18 +147,20 @@ class Search:
                 )
 
     def _pruned(self, fit: Fit) -> Fit:
-        """Drop or merge blocks for as long as the objective rises."""
-        while len(fit.layers) > 1:
-            trials = [(move, backfit(self.plaid, layers, self._above)) for move, layers in self._smaller(fit)]
-            move, best = max(trials, key=lambda trial: trial[1].objective, default=("", fit))
-            if best.objective <= fit.objective:
+        """Drop, merge or part blocks for as long as the objective rises."""
+        for _ in range(2 * len(fit.layers)):
+            if len(fit.layers) < 2:
                 break
-            fit = best
+            trials = [(move, backfit(self.plaid, layers, self._above)) for move, layers in self._smaller(fit)]
+            gains = [trial.objective - fit.objective + _CANCELLING * (move == "part") for move, trial in trials]
+            if max(gains, default=0) <= 0:
+                break
+            move, fit = trials[int(np.argmax(gains))]
             self.trace(move, fit)
         return fit
 
     def _smaller(self, fit: Fit) -> Iterator[tuple[str, list[Layer]]]:
-        """Starts with one block less. Two with the same rows, or the same columns, may be one with unequal members."""
+        """Simpler starts. Two blocks with the same rows, or the same columns, may be one with unequal members."""
         layers = fit.layers
         for k, layer in enumerate(layers):
             if layer.log_evidence < 0:
@@ -165,6 +173,31 @@ class Search:
                 joined = Members.of(first.inside | second.inside, first.signs * second.signs)
                 others = [layer for k, layer in enumerate(layers) if k not in (a, b)]
                 yield "merge", self.plaid.calibrated([*others, layers[a].with_side(1 - axis, joined)])
+            if self.plaid.matrix.sums_to_zero[axis] and len(self.signs) > 1 and self.plaid.signed_axis is None:
+                yield from (("part", self.plaid.calibrated(parted)) for parted in _parted(layers, 1 - axis))
+
+
+def _parted(layers: list[Layer], axis: int) -> Iterator[list[Layer]]:
+    """The blocks, with the lines that one shares with a larger one left to it alone, and its other side redrawn.
+
+    Once a row is centred, being high in some columns is being low in all the rest. So the rows of a high block can
+    pass for members of a low one, with a second block to make up the difference.
+    """
+    sizes = [len(layer.sides[axis].lines) for layer in layers]
+    shares = [
+        (layers[large].sides[axis].inside[layers[small].sides[axis].lines].mean(), large, small)
+        for large, small in permutations(range(len(layers)), 2)
+        if sizes[large] > sizes[small]
+    ]
+    share, large, small = max(shares, default=(0.0, 0, 0))
+    if share > _ALIKE:
+        a, b = layers[large], layers[small]
+        pattern = sum(layer.sign * layer.sides[axis].mean * layer.sides[1 - axis].means for layer in (a, b))
+        high = np.asarray(pattern > (np.min(pattern) + np.max(pattern)) / 2)
+        parted = list(layers)
+        parted[large] = a.with_side(axis, Members.of(a.sides[axis].inside & ~b.sides[axis].inside))
+        parted[small] = replace(b.with_side(1 - axis, Members.of(high)), sign=1)
+        yield parted
 
 
 def _until_one_pays(fit: Fit, trials: Trials) -> Trials:

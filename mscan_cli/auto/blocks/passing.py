@@ -14,6 +14,7 @@ from mscan_cli.auto.blocks.effort import Effort
 from mscan_cli.auto.blocks.members import infer
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
+from mscan_cli.auto.problem import NEARLY_ALL
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.support.arrays import Array
@@ -24,7 +25,6 @@ _MOST_SWEEPS = 50  # message passing need not converge in pure noise
 _FEWEST_SWEEPS = 4  # that a fit gets even once the effort is spent
 _SETTLED = 5e-3  # how far a side may still move in a sweep, over its length
 _SETTLED_BENEATH = 3e-2  # a block and a factor trade signal for many sweeps after the members are known
-_NEARLY_ALL = 0.9
 _PRIOR_CELLS = 30  # a line's own variance counts for as much as the common one once it has this many cells
 _RUNAWAY = 100  # times the matrix's sum of squares. Centring hides at most that much of a block.
 
@@ -77,12 +77,16 @@ def refit_side(
         size = np.maximum(size, 1e-9 * size.max())
 
         estimate = before.means + sign * _unexplained(plaid, regression, k, axis, columns) / size
-        variance = regression.variances / size * _inflation(plaid, regression, k)
+        variance = regression.variances / size * _inflation(plaid, regression, k, axis)
         if plaid.matrix.sums_to_zero[axis]:  # then the data says nothing of the estimates' mean, so it is kept
             estimate -= np.average(estimate - before.means, weights=1 / variance)
         signed = axis == plaid.signed_axis
         skew = 0.0 if signed else _skew_of_estimate(regression, k, sign)
-        posterior = infer(estimate, variance, skew, before, signed)
+        if plaid.eligible:
+            lines = plaid.eligible[axis]
+            posterior = infer(estimate[lines], variance[lines], skew, before.among(lines), signed).placed_at(lines)
+        else:
+            posterior = infer(estimate, variance, skew, before, signed)
 
         regression.own[k] = sign * plaid.matrix.like_the_matrix(posterior.means, axis)  # as the next block sees it
         refitted.append(_balanced(layer.with_side(axis, posterior)))
@@ -118,12 +122,18 @@ def _unexplained(plaid: Plaid, regression: _Regression, k: int, axis: int, colum
     return np.asarray(regression.products[k] - explained - echo)
 
 
-def _inflation(plaid: Plaid, regression: _Regression, k: int) -> float:
-    """Correlations with variables that go together err together: a sum with weights w has a variance ∝ wᵀRw."""
-    if not plaid.correlation_unit:
-        return 1.0
-    weights = regression.across[k]
-    return float(1 + plaid.correlation_unit * max(0, weights @ regression.products[k]) / (weights @ weights))
+def _inflation(plaid: Plaid, regression: _Regression, k: int, axis: int) -> float:
+    """The variance of a row's estimate over what it would be if its cells erred independently.
+
+    They all share the error of a baseline's mean. And correlations with variables that go together err together:
+    a sum of them with weights w has a variance ∝ wᵀRw.
+    """
+    weights, shared = regression.across[k], 0.0
+    if plaid.eligible and (ordinary := int((~plaid.eligible[1 - axis]).sum())):
+        shared = weights.sum() ** 2 / ordinary
+    elif plaid.correlation_unit:
+        shared = plaid.correlation_unit * max(0, weights @ regression.products[k])
+    return float(1 + shared / (weights @ weights))
 
 
 def _skew_of_estimate(regression: _Regression, k: int, sign: int) -> float:
@@ -166,6 +176,6 @@ def _is_block(plaid: Plaid, layer: Layer) -> bool:
     With both sides centred, one that takes most cells is a factor with its zero moved, or has a smaller mirror.
     """
     shares, centred = [side.inside.mean() for side in layer.sides], plaid.matrix.sums_to_zero
-    whole = any(share > _NEARLY_ALL and own for share, own in zip(shares, centred, strict=True))
+    whole = any(share > NEARLY_ALL and own for share, own in zip(shares, centred, strict=True))
     too_broad = math.prod(shares) > 0.5 if all(centred) else math.prod(shares) == 1
     return plaid.score.allows(layer.found) and not whole and not too_broad

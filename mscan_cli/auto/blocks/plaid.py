@@ -20,7 +20,7 @@ from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Score
-from mscan_cli.support.arrays import Array
+from mscan_cli.support.arrays import Array, Mask
 
 _HEIGHTS = (0.05, 1e4)  # how far least squares may rescale a start
 
@@ -37,6 +37,7 @@ class Plaid:
     """The model for one matrix. ``signed_axis`` is the side, if any, whose members may each be raised or lowered.
 
     If the matrix holds correlations, ``correlation_unit`` is the correlation that a residual of 1 stands for.
+    ``eligible`` marks the rows and the columns that may be members, unless all may.
     """
 
     def __init__(
@@ -46,9 +47,10 @@ class Plaid:
         spectrum: Spectrum,
         signed_axis: int | None = None,
         correlation_unit: float = 0.0,
+        eligible: tuple[Mask, Mask] | None = None,
     ) -> None:
         self.matrix, self.score, self.spectrum, self.signed_axis = matrix, score, spectrum, signed_axis
-        self.correlation_unit = correlation_unit
+        self.correlation_unit, self.eligible = correlation_unit, eligible
         self.noise = Noise.of(matrix)
         self.sides = (matrix, matrix.T)  # with each side as the rows
         self._plain = spectrum.alone(self.noise.variance * matrix.observed.total).log_likelihood

@@ -1,11 +1,15 @@
 """Find groups: sort the samples, and mark the variables of each group."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from mscan_cli.auto.blocks.finder import Blocks
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.groups.marking import marked
 from mscan_cli.auto.groups.sorting import Grouping, sort_every_sample, sort_samples, wilks_gain
-from mscan_cli.auto.layer import Group
+from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.trace import trace
@@ -27,23 +31,39 @@ def sort(problem: Problem, empty: Fit) -> Grouping:
     return grouping
 
 
-def sort_all(problem: Problem, plaid: Plaid) -> list[Group]:
+def sort_all(problem: Problem, blocks: Blocks) -> list[Group]:
     """Every sample in one of the groups that were asked for, which come in order of their evidence."""
-    factors, wanted = plaid.judge([]).factors, problem.request.groups
+    plaid, factors, wanted = blocks.plaid, blocks.empty.factors, problem.request.groups
     count = wanted if isinstance(wanted, int) else None
     axes = [axis for axis in problem.sample_axes if problem.matrix.shape[axis] >= (count or 2)]
     if count is None or len(axes) > 1:
         suggested = sort_samples(factors, count, problem.level_shares, axes)
         axes, count = [suggested.axis], count or max(2, int(suggested.labels.max()) + 1)
-    grouping = sort_every_sample(factors, axes[0], count)
-    trace(f"groups: {count} among the {('rows', 'columns')[problem.users_axis(grouping.axis)]}")
-    groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
+    axis = axes[0]
+    trace(f"groups: {count} among the {('rows', 'columns')[problem.users_axis(axis)]}")
+    splits = [sort_every_sample(factors, axis, count, np.ones(problem.matrix.shape[axis], bool))]
+    if blocks.fit.factors.is_noise:  # otherwise the blocks are only slices of the factors
+        splits += _split_by(blocks.fit.layers, factors, axis, count)
+    rivals = [[marked(plaid, samples, axis, problem.request.signs) for samples in sets] for sets in splits]
+    groups = max(rivals, key=lambda groups: sum(max(0.0, group.log_evidence) for group in groups))
     return sorted(groups, key=lambda group: -group.log_evidence)
+
+
+def _split_by(blocks: list[Layer], factors: Spectrum, axis: int, count: int) -> Iterator[list[Members]]:
+    """The sets, if there are enough, that come of giving the best blocks a group each and sorting the other samples."""
+    rest, sets = np.ones(factors.scores(axis).shape[0], bool), []
+    for block in sorted(blocks, key=lambda block: -block.log_evidence)[: count - 1]:
+        sets.append(block.sides[axis].agreeing_with(block.sides[axis].inside & rest))
+        rest &= ~sets[-1].inside
+    if sets and all(samples.inside.any() for samples in sets) and rest.sum() >= count - len(sets):
+        others = sort_every_sample(factors, axis, count - len(sets), rest)
+        free = np.prod([1 - samples.probabilities for samples in sets], axis=0)
+        yield [*sets, *(Members.of(free * other.probabilities).agreeing_with(other.inside) for other in others)]
 
 
 def mark(problem: Problem, plaid: Plaid, grouping: Grouping, factors: Spectrum) -> Groups:
     """``factors`` are those that the blocks leave. If they are noise, the blocks have said it all."""
-    if factors.is_noise:
+    if factors.is_noise or problem.baseline:  # groups would take in the baseline's samples
         return Groups([])
     groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
     allowed = [group for group in groups if plaid.score.allows(group.found)]

@@ -9,7 +9,7 @@ from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.score import Score
-from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.arrays import Array, Mask, majority_level
 
 
 def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> Group:
@@ -20,6 +20,8 @@ def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> G
     if basis is not None:  # the noise lost those dimensions too
         variance *= len(contrast) / max(1, len(contrast) - len(basis))
     z = plaid.sides[axis].combine(contrast) / np.sqrt(contrast @ contrast * variance * plaid.spectrum.share + 1e-300)
+    if plaid.matrix.sums_to_zero[1 - axis]:  # centring a sample spreads its markers' rise over all its variables
+        z -= majority_level(z)
     count = len(samples.lines)
     if plaid.signed_axis == 1 - axis:
         return _fitted(plaid, samples, axis, Members.of(_highest(np.abs(z), score, count), np.sign(z)), 1)

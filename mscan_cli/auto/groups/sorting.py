@@ -16,7 +16,7 @@ import numpy as np
 from mscan_cli.auto.layer import Members
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.paper.spectral import two_means
-from mscan_cli.support.arrays import Array, Indices, spread_sample
+from mscan_cli.support.arrays import Array, Indices, Mask, spread_sample
 
 MOST_GROUPS = 15  # when their number is not given
 _COMPONENTS = 10  # that sort the samples when the number of groups is given, unless that is greater
@@ -53,16 +53,18 @@ def sort_samples(factors: Spectrum, wanted: int | None, level_shares: Sequence[f
     return best if len(best.labels) <= _TRIAL_LINES else _groups_of(factors, best.axis, wanted, _MOST_LINES)
 
 
-def sort_every_sample(factors: Spectrum, axis: int, count: int) -> Grouping:
-    """Exactly ``count`` groups, none of them empty.
+def sort_every_sample(factors: Spectrum, axis: int, count: int, samples: Mask) -> list[Members]:
+    """Those ``samples`` in exactly ``count`` groups, none of them empty.
 
     Samples of one kind differ in how strongly they show it, which speaks for comparing their directions. But the
     direction of a sample near the centre is noise. Dividing by the length plus the median length serves both.
     """
     from scipy.cluster.hierarchy import fcluster, linkage
 
+    if count == 1:
+        return [Members.of(samples)]
     leading = max(_COMPONENTS, count)
-    scores = (factors.left, factors.right)[axis][:leading].T * factors.values[:leading]
+    scores = (factors.left, factors.right)[axis][:leading, samples].T * factors.values[:leading]
     scores = scores - scores.mean(axis=0) if scores.size else np.zeros((len(scores), 1))
     lengths = np.linalg.norm(scores, axis=1)
     points = scores / (lengths + np.median(lengths) + 1e-300)[:, None]
@@ -78,7 +80,7 @@ def sort_every_sample(factors: Spectrum, axis: int, count: int) -> Grouping:
             break
         labels = nearest
     closeness = _closeness(points, labels, points, shared_covariance=True)
-    return Grouping(axis, _as_members(closeness, labels), labels, wilks_gain(points, labels))
+    return [members.placed_at(samples) for members in _as_members(closeness, labels)]
 
 
 def _as_members(closeness: Array, labels: Indices) -> list[Members]:

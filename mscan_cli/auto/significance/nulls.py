@@ -8,17 +8,16 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.auto.background.adjusted import Covariates
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
-from mscan_cli.auto.background.fixed import FIXED
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance import shuffles, urns
 from mscan_cli.auto.significance.few_columns import log_e_value
@@ -35,6 +34,7 @@ _FEW_CELLS = 4
 _SHARE_OF_ONE_CELL = 1 / 8
 _FEW_COLUMNS = 64  # with more, the bound is as sharp as the mixture
 _LOW_COUNT = 5  # under this mean, a residual's law depends on the sample's depth
+_LEAST_RATE = 1e-4  # rarer events than this share a stratum
 _STRATA_PER_E = 2  # cells are of like expected value within a factor of √e
 _SAMPLED_LINES = 500
 
@@ -64,39 +64,54 @@ class Null(ABC):
 
 
 def null_for(
-    background: Background, cells: Cells, request: Request, group_axis: int | None = None, levels_would_do: bool = False
+    background: Background, cells: Cells, request: Request, group_axis: int | None = None, doubt: Sequence[int] = ()
 ) -> Null:
-    """The null that suits this background. That of a group of samples says that the variables are independent."""
-    if covariates := request.covariates:
-        return WithinLines(background, cells.copies, request.stream("column sets"), (1 - covariates.axis,), covariates)
-    null: Null = AllCells(normal=request.normalize == "auto" and background.name == "global")
-    if levels_would_do:
-        null = WithinLines(background, cells.copies, request.stream("column sets"))
-    elif background.has_own_lines:
-        # A fixed rule may have left either side's levels in. A fitted model says which sides differ.
-        own = [axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis]]
-        null = WithinLines(
-            background, cells.copies, request.stream("column sets"), (0, 1) if background.name in FIXED else tuple(own)
-        )
+    """The null that suits this background. The lines of the sides in ``doubt`` may have levels that it left out.
+
+    A group of samples, a baseline and adjusted fields all say which side the variables are, and those are shuffled.
+    """
+    known = cells.known
+    if known.baseline:
+        axes = {1 - known.baseline.axis}
+    elif group_axis is not None and cells.symmetry is None:
+        axes = {1 - group_axis}
+    elif request.normalize.is_fixed and background.has_own_lines:
+        axes = {0, 1}  # the rule may have left either side's levels in
+    else:
+        axes = {*doubt, *(axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis])}
+    if known.covariates:
+        axes.add(1 - known.covariates.axis)
+    null: Null
+    if axes:
+        null = WithinLines(background, cells.copies, request.stream("column sets"), tuple(sorted(axes)), known)
+    else:
+        varies = background.discrete and known.expected is not None
+        null = AllCells(request.normalize.is_auto and background.name == "global", background if varies else None)
     if cells.symmetry is None:
-        return (
-            null
-            if group_axis is None
-            else WithinLines(background, cells.copies, request.stream("column sets"), (1 - group_axis,))
-        )
+        return null
     return Correlations(null, cells) if cells.symmetry.deviations is not None else Pairs(null)
 
 
 @dataclass
 class AllCells(Null):
-    """With ``normal``, the noise was found to be that."""
+    """With ``normal``, the noise was found to be that. ``rates`` is a background of events whose rates differ."""
 
-    description = "all residuals are exchangeable"
     in_words = "if all the values were shuffled"
     normal: bool = False
+    rates: Background | None = None
+
+    def __post_init__(self) -> None:
+        self.description = "all residuals are exchangeable" + ", among cells of like expected value" * bool(self.rates)
+
+    def _strata(self, rows: Indices, length: int) -> Indices:
+        """A number for each cell of those rows. Rare events have residuals of other laws than common ones."""
+        if self.rates is None:
+            return np.zeros((len(rows), length), np.intp)
+        means = np.clip(self.rates.expected(rows[:, None], np.arange(length)[None]), _LEAST_RATE, _LOW_COUNT)
+        return np.asarray((np.log(_LOW_COUNT / means) * _STRATA_PER_E).astype(np.intp))
 
     def log_tail(self, view: View, block: Found) -> float:
-        tail = urns.from_all_cells(view, block)
+        tail = urns.from_all_cells(view, block, self._strata)
         if not self.normal or view.matrix.observed.inside(*block) > _FEW_CELLS:
             return tail
         as_outliers = urns.as_outliers(view, block)
@@ -105,50 +120,52 @@ class AllCells(Null):
         return min(tail, as_outliers) + math.log(2)
 
     def draws(self) -> list[Draw]:
-        return [shuffles.all_over]
+        return [partial(shuffles.all_over, strata=self._strata if self.rates else None)]
 
 
 @dataclass
 class WithinLines(Null):
     """Within each row (axis 0), or each column. With both ``axes``, it may be either.
 
-    With ``covariates``, a line's cells change places only within their classes.
+    With covariates, a variable's cells change places only within their classes. With a baseline they do so over all
+    the samples, which allows for the error in the baseline's mean, and only blocks outside it are counted.
     """
 
     background: Background
     copies: tuple[Mask, Mask]
     rng: np.random.Generator
-    axes: tuple[int, ...] = (0, 1)
-    covariates: Covariates | None = None
+    axes: tuple[int, ...]
+    known: Known
 
     def __post_init__(self) -> None:
-        lines = ", or else ".join(f"within each {('row', 'column')[axis]}" for axis in self.axes)
+        ways, covariates = [f"within each {('row', 'column')[axis]}" for axis in self.axes], self.known.covariates
+        if covariates and covariates.classes:
+            ways[self.axes.index(1 - covariates.axis)] += (
+                f" and within the classes of {' and '.join(covariates.classes)}"
+            )
+        lines = ", or else ".join(ways) + ", the baseline included" * bool(self.known.baseline)
         strata = ", among cells of like expected value" if self.background.discrete else ""
-        classes = ""
-        if self.covariates and self.covariates.classes:
-            classes = f" and within the classes of {' and '.join(self.covariates.classes)}"
-        self.description = f"residuals are exchangeable {lines}{classes}{strata}"
-        self.in_words = f"if the values were shuffled {lines}{classes}"
+        self.description = f"residuals are exchangeable {lines}{strata}"
+        self.in_words = f"if the values were shuffled {lines}"
 
     def log_tail(self, view: View, block: Found) -> float:
-        expected = self.background.expected
-        return max(
-            self._by_rows(view.T, block.T, lambda j, i: expected(i.T, j.T).T, self.copies[1])
+        expected, shape, (m, n) = self.background.expected, view.matrix.shape, map(len, block)
+        tail = max(
+            self._by_rows(view.T, block.T, lambda j, i: expected(i.T, j.T).T, 1)
             if axis
-            else self._by_rows(view, block, expected, self.copies[0])
+            else self._by_rows(view, block, expected, 0)
             for axis in self.axes
         )
+        return tail + float(log_candidates(self.known.open_shape(shape), m, n) - log_candidates(shape, m, n))
 
     def draws(self) -> list[Draw]:
-        if self.covariates:
-            return [partial(shuffles.within_classes, covariates=self.covariates)]
-        by_rows = partial(shuffles.within_rows, discrete=self.background.discrete)
-        ways: list[Draw] = [by_rows, lambda matrix, rng: by_rows(matrix.T, rng).T]
-        return [ways[axis] for axis in self.axes]
+        shuffle = partial(shuffles.within_lines, known=self.known, discrete=self.background.discrete)
+        return [partial(shuffle, axis=axis) for axis in self.axes]
 
-    def _by_rows(self, view: View, block: Found, expected: Callable[[Indices, Indices], Array], copies: Mask) -> float:
-        (M, N), discrete = view.matrix.shape, self.background.discrete
-        classes = self.covariates.strata if self.covariates else np.zeros(N, np.intp)
+    def _by_rows(self, view: View, block: Found, expected: Callable[[Indices, Indices], Array], axis: int) -> float:
+        """The tail if cells move within the view's rows, which are the lines of side ``axis``."""
+        (M, N), discrete, covariates = view.matrix.shape, self.background.discrete, self.known.covariates
+        classes = covariates.strata if covariates and covariates.axis != axis else np.zeros(N, np.intp)
         count = int(classes.max()) + 1
 
         def strata(rows: Indices) -> Indices:
@@ -161,7 +178,7 @@ class WithinLines(Null):
             tail = max(tail, urns.from_its_rows(view, block, strata))
         if N > _FEW_COLUMNS:
             return tail
-        rows = np.flatnonzero((view.matrix.observed.per_row == N) & ~copies)
+        rows = np.flatnonzero((view.matrix.observed.per_row == N) & ~self.copies[axis])
         if self.background.name.startswith("counts"):
             rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
         evidence = log_e_value(view.take(rows), block.columns, self.rng, classes)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mscan_cli.auto.background.adjusted import Covariates
 from mscan_cli.auto.background.base import centred
+from mscan_cli.auto.background.known import Known
+from mscan_cli.auto.significance.urns import Strata
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.passes import scatter_within_rows
@@ -13,32 +14,38 @@ from mscan_cli.support.arrays import Array, chunks
 _STRATA = 8
 
 
-def all_over(matrix: Matrix, rng: np.random.Generator) -> Matrix:
+def all_over(matrix: Matrix, rng: np.random.Generator, strata: Strata | None = None) -> Matrix:
+    """Every cell may change places with any other, or with any of its stratum."""
     if isinstance(matrix, SparseMatrix):
         for _ in range(4):  # along rows and columns by turns, twice over
-            matrix = _within_rows(matrix, np.zeros(matrix.shape[1], np.intp), rng).T
+            matrix = _within_rows(matrix, _like_columns(matrix, strata is not None), rng).T
         return matrix
     rows = np.arange(matrix.shape[0])
     values, counted = matrix.take(rows), matrix.observed.mask(rows)
-    values[counted] = rng.permutation(values[counted])
+    numbers = np.where(counted, strata(rows, matrix.shape[1]) if strata else 0, -1)
+    for number in range(numbers.max() + 1):
+        values[numbers == number] = rng.permutation(values[numbers == number])
     return DenseMatrix(values, matrix.observed)
 
 
-def within_rows(matrix: Matrix, rng: np.random.Generator, discrete: bool) -> Matrix:
-    """Rare and common events have residuals of different laws, so if ``discrete``, like columns keep together."""
+def within_lines(matrix: Matrix, rng: np.random.Generator, axis: int, known: Known, discrete: bool) -> Matrix:
+    """Cells move within each line of that side, and within any classes. The result is then treated as the data was."""
+    lines, covariates = matrix.T if axis else matrix, known.covariates
+    strata = covariates.strata if covariates and covariates.axis != axis else _like_columns(lines, discrete)
+    lines = _within_rows(lines, strata, rng)
+    if known.baseline:
+        ordinary = known.baseline.samples.astype(float)
+        means = lines.T.combine(ordinary) / np.maximum(lines.observed.times(ordinary), 1)
+        lines = lines.plus(-means, np.ones(len(ordinary)), in_place=True)
+    shuffled = centred(lines.T if axis else lines, matrix.rows_centred, matrix.columns_centred)
+    return covariates.taken_from(shuffled) if covariates else shuffled
+
+
+def _like_columns(matrix: Matrix, discrete: bool) -> Array:
+    """A stratum for each column. If ``discrete``, like columns keep together, as rare events have laws of their own."""
     N = matrix.shape[1]
     count = min(_STRATA, N // _STRATA) if discrete else 0
-    strata = np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N
-    return centred(_within_rows(matrix, strata, rng), matrix.rows_centred, matrix.columns_centred)
-
-
-def within_classes(matrix: Matrix, rng: np.random.Generator, covariates: Covariates) -> Matrix:
-    """Each variable's cells move only among the samples of one class, and are then adjusted as the data was."""
-    if covariates.axis:
-        shuffled = _within_rows(matrix, covariates.strata, rng)
-    else:
-        shuffled = _within_rows(matrix.T, covariates.strata, rng).T
-    return covariates.taken_from(centred(shuffled, matrix.rows_centred, matrix.columns_centred))[0]
+    return np.asarray(np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N)
 
 
 def mirrored(matrix: Matrix) -> Matrix:

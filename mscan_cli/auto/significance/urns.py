@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from mscan_cli.auto.significance.view import View
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 
+Strata: TypeAlias = Callable[[Indices, int], Indices]  # from rows and their length, a number for each of their cells
+
 _MOST_CELLS, _MOST_ROWS = 1 << 20, 400  # past these, evenly spaced rows stand for the others
 _MOST_URNS = 4000
 _POINTS_OF_ONE_URN, _POINTS_OF_MANY = 4096, 64  # values are rounded to a grid, in a way that can only raise the bound
@@ -17,19 +20,23 @@ _STANDARD_ERRORS = 3  # by which the kurtosis, or the skewness, may be more than
 _L_SKEWNESS_ERROR = 0.43  # its standard error in normal noise, times √n
 
 
-def from_all_cells(view: View, block: Found) -> float:
-    """One urn holds the whole matrix."""
+def from_all_cells(view: View, block: Found, strata: Strata) -> float:
+    """Each urn holds one stratum of the whole matrix."""
     (M, N), observed = view.matrix.shape, view.matrix.observed
-    values, copies = [], []
     # The block's rows are sampled apart from the rest, since they hold the extreme values that matter most.
-    for group in (block.rows, np.setdiff1d(np.arange(M), block.rows)):
-        sample = spread_sample(group[observed.per_row[group] > 0], N, _MOST_CELLS)
+    groups = [rows[observed.per_row[rows] > 0] for rows in (block.rows, np.setdiff1d(np.arange(M), block.rows))]
+    samples = [spread_sample(rows, N, _MOST_CELLS) for rows in groups]
+    numbers = [strata(sample, N) for sample in samples]
+    count, values, copies = max(own.max(initial=0) for own in numbers) + 1, [], []
+    for rows, sample, own in zip(groups, samples, numbers, strict=True):
         if len(sample):
-            cells = view.take(sample)[observed.mask(sample)]
-            points, urn = _urns(cells, np.zeros(1, np.intp), _POINTS_OF_ONE_URN)
-            values.append(points)
-            copies.append(urn * observed.per_row[group].sum() / len(cells))
-    return log_tail_bound(np.hstack(values), np.hstack(copies), np.array([observed.inside(*block)]), view.total(block))
+            counted = observed.mask(sample)
+            points, urns = _urns(view.take(sample)[counted], own[counted], _POINTS_OF_ONE_URN)
+            values.append(np.repeat(points, count, axis=0))
+            copies.append(np.pad(urns, ((0, count - len(urns)), (0, 0))) * observed.per_row[rows].sum() / counted.sum())
+    drawn = numbers[0][:, block.columns][observed.mask(samples[0], block.columns)]
+    draws = np.bincount(drawn, minlength=count) * observed.inside(*block) / max(1, len(drawn))
+    return log_tail_bound(np.hstack(values), np.hstack(copies), draws, view.total(block))
 
 
 def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Indices], urns_in_a_row: int = 1) -> float:

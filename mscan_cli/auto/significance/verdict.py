@@ -1,7 +1,7 @@
 """A block's score, its p-value and whether its members stand apart."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -21,7 +21,7 @@ from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
-from mscan_cli.support.arrays import Indices, Mask
+from mscan_cli.support.arrays import Indices, Mask, spread_sample
 from mscan_cli.support.memory import require_memory
 from mscan_cli.support.text import announce
 from mscan_cli.support.threads import all_cores, in_threads
@@ -30,6 +30,7 @@ from mscan_cli.support.threads import all_cores, in_threads
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
 _ROUNDING = 1e-4
+_COMPARED_LINES = 256  # of each side of a block
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
 
@@ -44,14 +45,15 @@ class Tester:
     def __init__(
         self,
         background: Background,
+        without_blocks: Background,
         cells: Cells,
         spectrum: Spectrum,
         request: Request,
         search: Search,
-        levels_would_do: bool = False,
+        doubt: Sequence[int] = (),
     ) -> None:
         self._background, self._request, self._search, self._cells = background, request, search, cells
-        self._levels_would_do = levels_would_do
+        self._without_blocks, self._doubt = without_blocks, doubt
         # Giving a line variance 1 would bend a gradient into two clumps, so that is undone.
         self._scores = [spectrum.scores(axis) * background.spreads(axis)[..., None] for axis in (0, 1)]
 
@@ -63,10 +65,26 @@ class Tester:
         else:
             log_p, tested_on = self.bound(layer, view)
         significant = bool(log_p <= math.log(request.alpha) + 1e-12)
+        if significant and self._contradicts_the_values(layer):
+            log_p, significant = 0.0, False
         rows, columns = (significant and self._is_distinct(layer, view, axis) for axis in (0, 1))
         strengths = view.strengths(block), view.T.strengths(block.T)
         score, log_p = self._score(view, block), min(0.0, float(log_p))
         return replace(layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
+
+    def _contradicts_the_values(self, layer: Layer) -> bool:
+        """Whether a high block lies below what is expected, or a low one above, in its sum and in most of its cells.
+
+        With next to no noise, the background's own misfit is all that the residuals hold, and no shuffle matches it.
+        """
+        if self._request.normalize.is_fixed or self._request.direction == "mixed":
+            return False
+        rows, columns = (spread_sample(lines, 1, _COMPARED_LINES) for lines in layer.found)
+        x = self._cells.grid(rows, columns)
+        with np.errstate(over="ignore", invalid="ignore"):
+            expected = self._without_blocks.expected(rows[:, None], columns[None])
+            excess = layer.sign * ((np.expm1(x) if self._cells.logged else x) - expected)[~np.isnan(x)]
+            return bool(excess.sum() < 0 and np.median(excess) < 0)
 
     def _is_distinct(self, layer: Layer, view: View, axis: int) -> bool:
         once, removed = ~self._cells.copies[axis], view.matrix.removed[axis]
@@ -77,7 +95,7 @@ class Tester:
 
     def null(self, layer: Layer) -> Null:
         group_axis = layer.axis if isinstance(layer, Group) else None
-        return null_for(self._background, self._cells, self._request, group_axis, self._levels_would_do)
+        return null_for(self._background, self._cells, self._request, group_axis, self._doubt)
 
     def describe(self, layers: list[Layer]) -> str:
         """The null of the first of these blocks, and of any that has another."""
@@ -95,6 +113,10 @@ class Tester:
         # The search could also have chosen the block's sign or, if they may be mixed, each row's.
         signed_axis = 0 if self._request.direction == "mixed" else None
         return self._bound_of_block_or_core(self.null(layer), view, layer.found, signed_axis)
+
+    def passes(self, layer: Layer, view: View) -> bool:
+        """Whether the block is significant by the bound."""
+        return bool(self.bound(layer, view).log_p < math.log(self._request.alpha))
 
     def _bound_of_group(self, group: Group, view: View) -> float:
         """Its samples are tested with every variable in which they differ, low ones too, and not with its markers."""
