@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.measure import Rows
@@ -13,6 +14,7 @@ from mscan_cli.support.arrays import Array
 
 MATRICES = 200
 Rng = np.random.Generator
+Told = tuple[Array, dict[str, object]]  # a matrix, and the keywords that were drawn with it
 
 
 def normal(rng: Rng) -> Array:
@@ -44,8 +46,38 @@ def correlated(rng: Rng) -> Array:
     )
 
 
+def with_fields(rng: Rng, names: list[str], as_counts: bool) -> Told:
+    """Each field moves each variable by about three standard deviations of the noise, on the log scale."""
+    sheet = pd.DataFrame(
+        {"site": rng.choice(["a", "b"], 48), "kit": rng.choice(["x", "y", "z"], 48), "age": rng.normal(size=48)}
+    )
+    design = pd.get_dummies(sheet[names]).to_numpy(float)
+    means = np.exp(
+        rng.normal(5, 0.5, (200, 1)) + rng.normal(0, 0.2, 48) + rng.normal(0, 1, (200, design.shape[1])) @ design.T
+    )
+    X = (
+        rng.poisson(means * rng.gamma(10, 0.1, means.shape))
+        if as_counts
+        else means * rng.lognormal(0, 0.3, means.shape)
+    )
+    return X, {"annotations": sheet, "adjust": names, "samples": "columns"}
+
+
+def regions(rng: Rng) -> Array:
+    return rng.poisson(rng.lognormal(1, 1, 15) * rng.gamma(5, 0.2, (200, 15)))
+
+
+def sensors(rng: Rng) -> Array:
+    return rng.lognormal(2, 2, 20) * rng.normal(rng.uniform(5, 50, 20), 1, (200, 20))
+
+
+def forecast(rng: Rng) -> Told:
+    expected = rng.lognormal(0.5, 1.2, (120, 30))
+    return rng.poisson(1.2 * expected), {"expected": expected}
+
+
 # The null, the noise, how to draw it, the keywords of localize, and the verdict that would be false.
-CASES: list[tuple[str, str, Callable[[Rng], Array], dict[str, object], str]] = [
+CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object], str]] = [
     ("all cells", "normal", normal, {}, "significant"),
     ("all cells", "Student's t, 3 degrees", lambda rng: rng.standard_t(3, (120, 80)), {}, "significant"),
     ("within lines", "levels and spreads", levels, {}, "significant"),
@@ -73,12 +105,27 @@ CASES: list[tuple[str, str, Callable[[Rng], Array], dict[str, object], str]] = [
         "significant",
     ),
     ("one population", "15 factors", correlated, {}, "columns_distinct"),
+    ("adjusted", "counts in batches", lambda rng: with_fields(rng, ["kit"], True), {}, "significant"),
+    ("adjusted", "counts, two crossed fields", lambda rng: with_fields(rng, ["site", "kit"], True), {}, "significant"),
+    ("adjusted", "lognormal, a measurement", lambda rng: with_fields(rng, ["age"], False), {}, "significant"),
+    ("`--levels columns`", "counts in regions of unequal size", regions, {"levels": "columns"}, "significant"),
+    ("`--baseline`", "sensors, 15 of 200 readings", sensors, {"baseline": "0..14", "direction": "both"}, "significant"),
+    (
+        "`--baseline`, 19 shuffles",
+        "sensors, 15 of 60 readings",
+        lambda rng: sensors(rng)[:60],
+        {"baseline": "0..14", "permutations": 19},
+        "significant",
+    ),
+    ("`--expected`", "counts with a forecast", forecast, {}, "significant"),
 ]
 
 
 def is_false_find(case: int, seed: int) -> bool:
     _, _, draw, keywords, verdict = CASES[case]
-    return bool(getattr(localize(draw(np.random.default_rng([case, seed])), seed=seed, **keywords).blocks[0], verdict))
+    drawn = draw(np.random.default_rng([case, seed]))
+    X, told = drawn if isinstance(drawn, tuple) else (drawn, {})
+    return bool(getattr(localize(X, seed=seed, **keywords, **told).blocks[0], verdict))
 
 
 def run(folder: Path) -> Rows:

@@ -1,58 +1,31 @@
-"""What the analyst says of the samples: which side they are, how many groups they form, and what to adjust for."""
+"""From ``--adjust`` to the covariates of the samples, checked against the matrix."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mscan_cli.analysis.annotations import AXES, Annotations
+from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.enrichment import as_classes
 from mscan_cli.analysis.matching import normal_form
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.auto.background.adjusted import Covariates
+from mscan_cli.auto.background.covariates import Covariates
 from mscan_cli.support.arrays import Indices
 from mscan_cli.support.errors import InputError, suggest
 from mscan_cli.support.text import counted, listed, printable
 
-
-def described_side(source: Source, annotations: Annotations) -> int | None:
-    """An AnnData's ``obs``, or else the one side that the sheets describe."""
-    if source.samples is not None:
-        return source.samples
-    given = annotations.fields[len(source.fields) :]  # a file's own fields are as often about its variables
-    axes = {field.axis for field in given}
-    return axes.pop() if len(axes) == 1 else None
+_ALL = 1 - 1e-9  # of a sum of squares
 
 
-def with_what_is_told(settings: Settings, source: Source, annotations: Annotations, kept: Kept) -> Settings:
-    """The settings with their side of samples and their covariates, checked against the matrix."""
-    if settings.adjust:
-        settings = replace(settings, adjust=tuple(_as_spelt(name, annotations.fields) for name in settings.adjust))
-        covariates = _covariates(settings, source, annotations.fields, kept)
-        settings = replace(settings, samples=covariates.axis, covariates=covariates)
-    if settings.groups:
-        if settings.samples is None:
-            settings = replace(settings, samples=described_side(source, annotations))
-        _check_groups(settings, kept)
-    return settings
-
-
-def _as_spelt(name: str, known: Sequence[Field]) -> str:
+def as_spelt(name: str, known: Sequence[Field]) -> str:
     """The sheet's own spelling of a field's name, if just one differs from it only in case or punctuation."""
     alike = {field.name for field in known if normal_form(field.name) == normal_form(name)}
     return alike.pop() if len(alike) == 1 else name
 
 
-def _check_groups(settings: Settings, kept: Kept) -> None:
-    wanted, lengths = settings.groups if isinstance(settings.groups, int) else 2, [len(kept.rows), len(kept.columns)]
-    axis = int(np.argmax(lengths)) if settings.samples is None else settings.samples
-    if lengths[axis] < wanted:
-        raise InputError(f"groups: {counted(lengths[axis], AXES[axis])} cannot form {wanted} groups. Ask for fewer.")
-
-
-def _covariates(settings: Settings, source: Source, known: Sequence[Field], kept: Kept) -> Covariates:
+def covariates_for(settings: Settings, source: Source, known: Sequence[Field], kept: Kept) -> Covariates:
+    """The adjusted fields of the samples that are searched."""
     axis = settings.samples
     classes, measurements = {}, {}
     for name in settings.adjust:
@@ -64,18 +37,74 @@ def _covariates(settings: Settings, source: Source, known: Sequence[Field], kept
             )
         axis = field.axis
         field = _of_searched(field, (kept.rows, kept.columns)[axis], source)
+        _refuse_words_among_numbers(field)
         if _holds_classes(field):
             classes[printable(name, 40)] = np.unique(field.values, return_inverse=True)[1]
         else:
             measurements[printable(name, 40)] = field.values
     assert axis is not None
-    covariates = Covariates(axis, classes, measurements)
-    if len(covariates.basis) >= covariates.count:
+    covariates = Covariates.of(axis, classes, measurements)
+    if len(covariates.basis) >= covariates.sample_count:
         raise InputError(
-            f"adjust: {listed(settings.adjust)} would fit each of the {counted(covariates.count, AXES[axis])} exactly, "
-            "and leave nothing to find. Adjust for fields that several samples share."
+            f"adjust: {listed(settings.adjust)} would fit each of the {counted(covariates.sample_count, AXES[axis])} "
+            "exactly, and leave nothing to find. Adjust for fields that several samples share."
         )
     return covariates
+
+
+def without_loners(kept: Kept, covariates: Covariates, source: Source) -> Kept:
+    """The lines to search, less the samples that the fields fit exactly, such as one that is alone in its batch."""
+    axis, alone = covariates.axis, (covariates.basis**2).sum(axis=0) > _ALL
+    if not alone.any():
+        return kept
+    samples, names = (kept.rows, kept.columns)[axis], source.names(axis)
+    note = (
+        f"Set aside {counted(int(alone.sum()), AXES[axis])} that adjusting leaves nothing of, as when one is alone in "
+        f"its class: {listed([names[k] for k in samples[alone]])}."
+    )
+    kept = kept._replace(notes=[*kept.notes, note])
+    return kept._replace(columns=samples[~alone]) if axis else kept._replace(rows=samples[~alone])
+
+
+def erased_fields(covariates: Covariates, settings: Settings, known: Sequence[Field], kept: Kept) -> Iterator[str]:
+    """A note on the other fields that the adjusted ones determine, if there are any."""
+    axis, erased = covariates.axis, []
+    for field in known:
+        if field.axis != axis or field.name in settings.adjust:
+            continue
+        values = field.values[(kept.rows, kept.columns)[axis]]
+        if not field.numeric:  # no sum of other fields equals this coding of the classes by chance
+            values = np.sin(np.unique(values.astype(str), return_inverse=True)[1] + 1.0)
+        if np.isfinite(values).all() and np.ptp(values):
+            deviations = (values - values.mean()) / np.ptp(values)
+            if np.sum((covariates.basis @ deviations) ** 2) > _ALL * np.sum(deviations**2):
+                erased.append(field.name)
+    if erased:
+        yield (
+            f"Adjusting for {listed(settings.adjust)} also removes any effect of {listed(erased, len(erased))}, "
+            "which it determines. To study that, adjust for less."
+        )
+
+
+def _refuse_words_among_numbers(field: Field) -> None:
+    """One word turns a measurement into text, and each of its values would then be a class."""
+    if field.numeric:
+        return
+    words = [value for value in dict.fromkeys(field.values) if not _is_number(value)]
+    numbers = [float(value) for value in field.values if value not in words]
+    if words and len(set(numbers)) > len(field.values) / 2:
+        raise InputError(
+            f"adjust: {printable(field.name, 40)!r} holds numbers, and also {listed([repr(word) for word in words])}. "
+            f"Give a number there, or leave those {SIDES[field.axis]} out with --drop-{SIDES[field.axis]}."
+        )
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _field_named(name: str, known: Sequence[Field], axis: int | None) -> Field:

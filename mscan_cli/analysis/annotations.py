@@ -80,8 +80,8 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
 
 def _namings(source: Source) -> Iterator[_Naming]:
     """The labels or else the positions; each label column alone; and mostly distinct fields, such as symbols."""
-    for axis, labels in enumerate((source.row_labels, source.column_labels)):
-        labels = labels or list(map(str, range(source.values.shape[axis])))
+    for axis in (0, 1):
+        labels = source.names(axis)
         yield _Naming(axis, labels, Names(labels))
         parts = list(zip(*(label.split(" | ") for label in labels), strict=False))
         fields = [field.values for field in source.fields if field.axis == axis and not field.numeric]

@@ -25,7 +25,7 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
     rows, columns = kept.rows[found.rows], kept.columns[found.columns]
     mean, expected = _mean(source, rows, columns), _expected(background, source, kept, *found)
     is_ratio = are_ratios(background, source, kept, log) and 0 < expected < math.inf
-    signs, is_auto = (layer.sign * layer.rows.signs[found.rows]).astype(int), settings.method.name == "auto"
+    signs, is_auto = (layer.sign * layer.rows.signs[found.rows]).astype(int), settings.method.is_auto
     return Block(
         rows=rows,
         columns=columns,

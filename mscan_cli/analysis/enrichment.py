@@ -10,13 +10,16 @@ from mscan_cli.analysis.annotations import AXES, Annotations
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Field
+from mscan_cli.auto.background.covariates import Covariates
 from mscan_cli.support.arrays import Mask, indicator
 
 MOST_REPORTED = 200
 _MOST_CLASSES = 30  # as many as a clustering usually numbers
 
 
-def enrichment(block: Block, annotations: Annotations, kept: Kept) -> list[dict[str, Any]]:
+def enrichment(
+    block: Block, annotations: Annotations, kept: Kept, covariates: Covariates | None = None
+) -> list[dict[str, Any]]:
     """Strongest first. Lines that were searched are the universe, and all the tests are adjusted together."""
     from scipy.stats import hypergeom
 

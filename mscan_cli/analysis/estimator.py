@@ -1,5 +1,6 @@
 """``localize`` in scikit-learn's convention for biclusters."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
     # For an estimator that was pickled before it had these.
     samples: str | None = None
     groups: int | str | None = None
+    levels: str = "auto"
+    baseline: str | Sequence[Any] | None = None
 
     def __init__(
         self,
@@ -48,6 +51,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         seed: int = 100,
         samples: str | None = None,
         groups: int | str | None = None,
+        levels: str = "auto",
+        baseline: str | Sequence[Any] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self.method = method
@@ -61,6 +66,8 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         self.seed = seed
         self.samples = samples
         self.groups = groups
+        self.levels = levels
+        self.baseline = baseline
         self.options = options
 
     def fit(self, X: Any, y: object = None) -> Self:
@@ -87,7 +94,7 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         patterns = self.columns_[:, self._kept] * np.array([[-1.0 if b.direction == "down" else 1.0] for b in blocks])
         taken = np.flatnonzero(patterns.any(axis=0))
         hidden = [(rows, taken)] if len(taken) < 0.75 * len(self._kept) else []
-        background = self._background.for_rows(cells.hiding(hidden))
+        background = self._background.for_lines(cells.hiding(hidden), 0)
         residuals = background.matrix(cells) if background.name == "rank" else cells.matrix(background.residuals)
         if background.centred[0]:
             patterns = np.vstack([patterns, np.ones(len(self._kept))])

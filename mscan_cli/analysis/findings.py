@@ -86,3 +86,7 @@ class Findings:
     samples: str | None = None
     adjusted: tuple[str, ...] = ()
     labels: Indices | None = None
+    levels: str = "auto"
+    baseline: Indices | None = None
+    expected_given: bool = False
+    serial_correlation: float | None = None

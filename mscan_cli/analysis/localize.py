@@ -8,20 +8,20 @@ import numpy as np
 
 from mscan_cli.analysis import notes
 from mscan_cli.analysis.annotations import Annotations, gather_annotations
-from mscan_cli.analysis.describe import are_ratios, describe
+from mscan_cli.analysis.clues import serial_correlation
+from mscan_cli.analysis.describe import describe
 from mscan_cli.analysis.enrichment import enrichment
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.markers import find_markers, variables_signs
+from mscan_cli.analysis.preparing import described_side, prepare
 from mscan_cli.analysis.result import Result
-from mscan_cli.analysis.screen import Kept, cells_of, screen
-from mscan_cli.analysis.searching import find_and_test
+from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
-from mscan_cli.analysis.told import described_side, with_what_is_told
 from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
 from mscan_cli.auto.layer import Group
-from mscan_cli.auto.pipeline import Outcome
+from mscan_cli.auto.pipeline import Outcome, find_and_test
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Indices
 from mscan_cli.support.errors import InputError
@@ -54,6 +54,9 @@ def localize(
     samples: str | None = None,
     groups: int | str | None = None,
     adjust: Sequence[str] | None = None,
+    levels: str = "auto",
+    baseline: str | Sequence[Any] | None = None,
+    expected: Any = None,
     **options: Any,
 ) -> Result:
     """Find blocks of unusually large (or small) values.
@@ -85,46 +88,47 @@ def localize(
         samples=samples,
         groups=groups,
         adjust=adjust,
+        levels=levels,
+        baseline=baseline,
         options=options,
     )
-    return analyse(as_source(X), settings, bool(log), annotations).result
+    return analyse(as_source(X), settings, bool(log), annotations, expected).result
 
 
-def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -> Analysis:
-    """``source`` has been through ``as_source``."""
-    annotations = gather_annotations(source, tables)
-    symmetry = Symmetry.of(source.values)
-    if symmetry and settings.adjust:
-        raise InputError("adjust: a symmetric matrix has no variables to adjust. Adjust the data behind it.")
-    if symmetry and settings.method.name == "auto":
-        source = replace(source, values=without_diagonal(source.values))
+def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, expected: Any = None) -> Analysis:
+    """Run the whole analysis on a ``source`` that has been through ``as_source``."""
+    annotations, symmetry = gather_annotations(source, tables), Symmetry.of(source.values)
+    if expected is not None:
+        settings.refuse_fixed_rule("expected")
+    if symmetry:
+        _refuse_what_needs_two_sides(settings)
+        if settings.method.is_auto:
+            source = replace(source, values=without_diagonal(source.values))
     with using_threads(all_cores()):
-        kept = screen(source, log)
-        settings = with_what_is_told(settings, source, annotations, kept)
-        cells = cells_of(source.values, kept.rows, kept.columns, log, symmetry)
-        settings = replace(settings, options=settings.method.resolve(settings.options, cells.shape))
-        outcome = find_and_test(cells, settings)
-        described = described_side(source, annotations)
-        axis = _samples_axis(settings, outcome, described)
-        markers = find_markers(source, kept, outcome, axis, are_ratios(outcome.baseline, source, kept, log))
+        cells, kept, settings = prepare(source, settings, log, annotations, expected, symmetry)
+        outcome = find_and_test(cells, settings, settings.method)
+        told = _told_side(settings, source, annotations)
+        axis = _samples_axis(outcome, settings, told)
+        serial = {side: serial_correlation(outcome, side) for side in ((axis,) if axis == told else (0, 1))}
+        markers = find_markers(source, cells, kept, outcome, axis)
     trace(f"background: chosen since {outcome.reason or 'it was asked for'}")
     blocks = [
         replace(
-            describe(layer, outcome.baseline, source, kept, settings, log),
+            describe(layer, outcome.without_blocks, source, kept, settings, log),
             effects=markers.effects(k, variables_signs(layer, axis)),
         )
         for k, layer in enumerate(outcome.layers)
     ]
     annotations = annotations._replace(fields=[own for own in annotations.fields if own.name not in settings.adjust])
     if settings.stability:
-        alike = replace(settings, samples=axis) if settings.groups else settings
-        found = stabilities(source.values, kept, log, symmetry, alike, outcome.layers)
+        found = stabilities(cells, replace(settings, samples=axis) if settings.groups else settings, outcome.layers)
         blocks = [
             replace(block, stability=share, row_stabilities=rows, column_stabilities=columns)
             for block, (share, rows, columns) in zip(blocks, found, strict=True)
         ]
+    covariates, baseline = cells.known.covariates, cells.known.baseline
     if annotations.fields or annotations.sets:
-        blocks = [replace(block, enrichment=enrichment(block, annotations, kept)) for block in blocks]
+        blocks = [replace(block, enrichment=enrichment(block, annotations, kept, covariates)) for block in blocks]
     result = Result(
         shape=(int(source.values.shape[0]), int(source.values.shape[1])),
         method=settings.method.name,
@@ -137,10 +141,12 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
             *annotations.notes,
             *kept.notes,
             *notes.of_repeats(cells, settings),
-            *notes.of_the_search(outcome, kept, settings, axis, axis not in (settings.samples, described)),
+            *notes.of_the_background(outcome, cells, kept, settings, source),
+            *notes.of_the_samples(outcome, kept, settings, axis, axis != told, serial),
+            *notes.of_the_search(outcome, kept, settings, axis),
         ],
         blocks=blocks,
-        background=outcome.background.describe(),
+        background=outcome.background.describe() + notes.terms_in_words(cells.known),
         null=outcome.null,
         more_blocks=outcome.more,
         correlated=outcome.correlated,
@@ -149,17 +155,37 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None) -
         samples=SIDES[axis],
         adjusted=settings.adjust,
         labels=_labels(blocks, axis, source.values.shape[axis]) if settings.groups else None,
+        levels=settings.levels,
+        baseline=(kept.rows, kept.columns)[axis][baseline.samples] if baseline else None,
+        expected_given=expected is not None,
+        serial_correlation=serial[axis],
         _markers=markers,
         _names=(source.row_labels, source.column_labels),
     )
     return Analysis(result, source, kept, outcome, annotations)
 
 
-def _samples_axis(settings: Settings, outcome: Outcome, described: int | None) -> int:
-    """As told; or the side that fell into groups; or the one that is described; or else the shorter."""
+def _refuse_what_needs_two_sides(settings: Settings) -> None:
+    if settings.adjust:
+        raise InputError("adjust: a symmetric matrix has no variables to adjust. Adjust the data behind it.")
+    if settings.baseline:
+        raise InputError("baseline: a symmetric matrix has no samples, so give an ordinary one as --expected instead.")
+    if settings.levels in SIDES:
+        raise InputError("levels: a symmetric matrix has the same lines on both sides, so give 'both' or 'none'.")
+
+
+def _told_side(settings: Settings, source: Source, annotations: Annotations) -> int | None:
+    """The side of the samples, as far as the user's words imply it. Where one side has levels, it is the variables."""
+    without_levels = 1 - SIDES.index(settings.levels) if settings.levels in SIDES else None
+    sides = (settings.samples, described_side(source, annotations), without_levels)
+    return next((axis for axis in sides if axis is not None), None)
+
+
+def _samples_axis(outcome: Outcome, settings: Settings, told: int | None) -> int:
+    """The side of the samples: as given; or the side that fell into groups; or as implied; or else the shorter."""
     grouped = [layer.axis for layer in outcome.layers if isinstance(layer, Group)]
     M, N = outcome.residuals.shape
-    return next(axis for axis in (settings.samples, *grouped, described, 0 if M < N else 1) if axis is not None)
+    return next(axis for axis in (settings.samples, *grouped, told, int(M >= N)) if axis is not None)
 
 
 def _labels(groups: list[Block], axis: int, count: int) -> Indices:

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.describe import are_ratios
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Source
-from mscan_cli.auto.background.adjusted import unadjusted
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.shrinkage import GammaPrior
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.pipeline import Outcome
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.support.arrays import Array, Indices, Mask, chunks, is_sparse, spread_sample
+from mscan_cli.support.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Size,
+    as_dense,
+    chunks,
+    is_sparse,
+    majority_level,
+    spread_sample,
+)
 
-_DEPTH_VARIABLES = 200
+_DEPTH_VARIABLES, _EXPECTED_SAMPLES = 200, 2000  # past these, evenly spaced lines stand for the others
+_FEWEST_UNCHANGED = 40  # variables, that can show an error of depth
+_ROUNDING = 1e-9
 
 
 class Markers(NamedTuple):
@@ -65,35 +80,50 @@ class Markers(NamedTuple):
         return found
 
 
-def find_markers(source: Source, kept: Kept, outcome: Outcome, axis: int, are_ratios: bool) -> Markers:
-    """``axis`` is the samples'. ``are_ratios`` says that the values start from zero and are no logs."""
-    layers, matrix = outcome.layers, outcome.residuals.T if axis else outcome.residuals  # samples by variables
-    inside = np.array([layer.sides[axis].inside for layer in layers])
-    # Least squares weighs the samples by these, so within a class they compare like with like.
-    contrasts = np.array([matrix.like_the_matrix(own - own.mean(), 0) for own in inside])
-    contrasts[np.abs(contrasts) < 1e-9] = 0
-    weights = np.array([inside, ~inside, contrasts * inside, -contrasts * ~inside], float)
-    depths = np.ones(weights.shape)
-    if are_ratios:
-        depths[2:] = _depths(outcome, axis)
-    means, least = _weighted_means(source, kept, axis, weights, depths)
-    folds = np.full(means[0].shape, np.nan)
-    if are_ratios:
-        folds = _log2_ratios(
-            means[2], means[3], least / 2 / inside.sum(axis=1), least / 2 / np.maximum((~inside).sum(axis=1), 1)
-        )
+def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axis: int) -> Markers:
+    """Each block's samples, the lines of side ``axis``, against the others; or the baseline, or what is expected."""
+    known, background = cells.known, outcome.without_blocks
+    inside = np.array([layer.sides[axis].inside for layer in outcome.layers])
+    member = np.array([layer.sides[1 - axis].inside for layer in outcome.layers])
+    outside = np.broadcast_to(known.baseline.samples, inside.shape) if known.baseline else ~inside
+    basis = known.covariates.basis if known.covariates else np.ones((1, inside.shape[1]))
+    has_ratios = are_ratios(background, source, kept, cells.logged)
+    # A share cannot pass 1, so dividing by a depth would make it no share.
+    has_depths = has_ratios and outcome.background.centred[axis] and len(np.unique(cells.sample.x)) > 2
+    depths = _depths(background, cells.shape, axis) if has_depths and known.expected is None else np.ones(len(basis.T))
+
+    values = _Values(source, kept, axis)
+    contrasts = np.array([_contrast(a, (a | b)[None], basis)[0] for a, b in zip(inside, outside, strict=True)])
+    mean_inside, mean_outside = values.means(inside.astype(float)), values.means(outside.astype(float))
+    if known.expected is not None:
+        mean_outside = np.array([_expected_means(background, cells, samples, axis) for samples in inside])
+        top, bottom = mean_inside, mean_outside
+        contrasts = inside.astype(float)
+    else:
+        top, bottom = (values.means(weights, depths) for weights in (contrasts * inside, -contrasts * outside))
+        for variables, x in values.with_holes() if known.covariates else ():
+            for k in range(len(inside)):
+                weights = _contrast(inside[k], ~np.isnan(x) & (inside[k] | outside[k]), basis)
+                top[k, variables] = _mean_of_each(x / depths, weights * inside[k])
+                bottom[k, variables] = _mean_of_each(x / depths, -weights * outside[k])
+
+    folds = np.full(top.shape, np.nan)
+    if has_ratios:
+        floors = (values.least / 2 / np.maximum(samples.sum(axis=1), 1) for samples in (inside, outside))
+        folds = _log2_ratios(top, bottom, *floors)
+    if np.ptp(depths) > _ROUNDING:
+        folds -= np.array([[_unchanged_level(*line)] for line in zip(folds, np.fmin(top, bottom), member, strict=True)])
     positions, labels = (kept.columns, source.column_labels) if axis == 0 else (kept.rows, source.row_labels)
-    member = np.array([layer.sides[1 - axis].inside for layer in layers])
-    names = labels and [labels[k] for k in positions]
+    residuals = outcome.residuals.T if axis else outcome.residuals  # samples by variables
     return Markers(
-        positions,
-        names,
-        member,
-        means[0],
-        means[1],
-        folds,
-        _moderated_t(matrix, contrasts),
-        bool(np.ptp(depths) > 1e-9),
+        positions=positions,
+        labels=labels and [labels[k] for k in positions],
+        member=member,
+        mean_inside=mean_inside,
+        mean_outside=mean_outside,
+        log2_fold_change=folds,
+        t=_moderated_t(residuals, contrasts, member, against_zero=known.expected is not None),
+        allows_for_depth=bool(np.ptp(depths) > _ROUNDING),
     )
 
 
@@ -104,42 +134,84 @@ def variables_signs(layer: Layer, axis: int) -> Array:
     return np.asarray(layer.sign * variables.signs * (ways[0] if len(ways) == 1 else 0))
 
 
-def _depths(outcome: Outcome, axis: int) -> Array:
-    """Each sample's size over the typical one, by the background, if the samples have sizes of their own."""
-    background, shape = unadjusted(outcome.background), outcome.residuals.shape
-    if not background.centred[axis]:
-        return np.ones(shape[axis])
+def _contrast(inside: Mask, compared: Mask, basis: Array) -> Array:
+    """The samples' weights in least squares, for each line of ``compared``. In a class they compare like with like."""
+    weights = compared.astype(float)
+    grams = (weights[:, None] * basis) @ basis.T
+    fitted = (np.linalg.pinv(grams, 1e-9, hermitian=True) @ ((weights * inside) @ basis.T)[..., None])[..., 0] @ basis
+    return np.where(np.abs(inside - fitted) > _ROUNDING, weights * (inside - fitted), 0)
+
+
+def _depths(background: Background, shape: Size, axis: int) -> Array:
+    """Each sample's size over the typical one, by the background."""
     lines = [np.arange(side) for side in shape]
     lines[1 - axis] = spread_sample(lines[1 - axis], 1, _DEPTH_VARIABLES)
     with np.errstate(all="ignore"):
-        expected = unadjusted(outcome.baseline).expected(lines[0][:, None], lines[1][None])
+        expected = background.expected(lines[0][:, None], lines[1][None])
         logs = np.log(np.broadcast_to(expected, (len(lines[0]), len(lines[1]))))
     logs = logs.T if axis else logs
     logs = logs[:, np.isfinite(logs).all(axis=0)]
     return np.asarray(np.exp(logs.mean(axis=1) - logs.mean())) if logs.size else np.ones(shape[axis])
 
 
-def _weighted_means(source: Source, kept: Kept, axis: int, weights: Array, depths: Array) -> tuple[Array, float]:
-    """Each variable's means of value / depth over its observed cells; and the least value above zero."""
-    values = source.values.T if axis else source.values
-    samples, variables = (kept.columns, kept.rows) if axis else (kept.rows, kept.columns)
-    stack, scaled = np.zeros((2, weights[..., 0].size, values.shape[0]))
-    stack[:, samples], scaled[:, samples] = (own.reshape(len(stack), -1) for own in (weights, weights / depths))
-    sums, totals, least = np.zeros((len(stack), values.shape[1])), stack.sum(axis=1, keepdims=True), np.inf
-    for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1], 1 << 20):
-        strip = (values if is_sparse(values) else values[part]).astype(float)
-        cells = strip.data if is_sparse(strip) else strip
-        least = min(least, float(np.min(cells, where=cells > 0, initial=np.inf)))
-        if (missing := np.isnan(cells)).any():
-            cells[missing] = 0
-            holes = (
-                type(strip)((missing, strip.indices, strip.indptr), shape=strip.shape) if is_sparse(strip) else missing
-            )
-            totals = totals - stack[:, part] @ holes
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums += scaled[:, part] @ strip
-    means = sums / np.where(totals > 1e-9, totals, np.nan)
-    return means[:, variables].reshape(*weights.shape[:2], -1), least
+def _unchanged_level(folds: Array, sizes: Array, member: Mask) -> float:
+    """The log fold change of the majority outside the block, among its larger half. Any of it is an error of depth."""
+    usable = ~member & np.isfinite(folds) & (sizes > 0)
+    if usable.sum() < _FEWEST_UNCHANGED:
+        return 0.0
+    return majority_level(folds[usable & (sizes >= np.median(sizes[usable]))])
+
+
+def _expected_means(background: Background, cells: Cells, samples: Mask, axis: int) -> Array:
+    """What the background expects of each variable, over its observed cells among those samples."""
+    means, lines = [], spread_sample(np.flatnonzero(samples), 1, _EXPECTED_SAMPLES)
+    for part in chunks(cells.shape[1 - axis], len(lines)):
+        rows, columns = (lines, np.arange(part.start, part.stop))[:: -1 if axis else 1]
+        expected, seen = background.expected(rows[:, None], columns[None]), cells.observed.mask(rows, columns)
+        means.append(_mean_of_each(expected, seen) if axis else _mean_of_each(expected.T, seen.T))
+    return np.concatenate(means)
+
+
+def _mean_of_each(x: Array, weights: Array) -> Array:
+    """The weighted mean of each row, or NaN if it has no weight."""
+    totals = weights.sum(axis=1)
+    return np.asarray((np.nan_to_num(x) * weights).sum(axis=1) / np.where(totals > _ROUNDING, totals, np.nan))
+
+
+class _Values:
+    """The input's values as they were read, as samples by variables. ``least`` is the least above zero."""
+
+    def __init__(self, source: Source, kept: Kept, axis: int) -> None:
+        self._values = source.values.T if axis else source.values
+        self._samples, self._variables = (kept.columns, kept.rows) if axis else (kept.rows, kept.columns)
+        self.least, self._has_holes = np.inf, np.zeros(self._values.shape[1], bool)
+
+    def means(self, weights: Array, depths: Array | float = 1.0) -> Array:
+        """For each line of weights, each variable's mean of value / depth over its observed cells."""
+        values = self._values
+        stack, scaled = np.zeros((2, len(weights), values.shape[0]))
+        stack[:, self._samples], scaled[:, self._samples] = weights, weights / depths
+        sums, totals = np.zeros((len(stack), values.shape[1])), stack.sum(axis=1, keepdims=True)
+        for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1], 1 << 20):
+            strip = (values if is_sparse(values) else values[part]).astype(float)
+            cells = strip.data if is_sparse(strip) else strip
+            self.least = min(self.least, float(np.min(cells, where=cells > 0, initial=np.inf)))
+            if (missing := np.isnan(cells)).any():
+                cells[missing] = 0
+                holes = (
+                    type(strip)((missing, strip.indices, strip.indptr), strip.shape) if is_sparse(strip) else missing
+                )
+                totals = totals - stack[:, part] @ holes
+                self._has_holes |= holes.sum(axis=0) > 0
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums += scaled[:, part] @ strip
+        return np.asarray((sums / np.where(totals > _ROUNDING, totals, np.nan))[:, self._variables])
+
+    def with_holes(self) -> Iterator[tuple[Indices, Array]]:
+        """The variables in which ``means`` met missing cells, a few at a time, with a row of values for each."""
+        places = np.flatnonzero(self._has_holes[self._variables])
+        for part in chunks(len(places), len(self._samples), 1 << 14):
+            yield places[part], as_dense(self._values[:, self._variables[places[part]]])[self._samples].T.astype(float)
 
 
 def _log2_ratios(inside: Array, outside: Array, floor_inside: Array, floor_outside: Array) -> Array:
@@ -151,11 +223,14 @@ def _log2_ratios(inside: Array, outside: Array, floor_inside: Array, floor_outsi
     return np.where(np.isfinite(ratios), ratios, np.nan)
 
 
-def _moderated_t(matrix: Matrix, contrasts: Array) -> Array:
-    """Each column's t for each contrast, with its variance shrunk towards the others' (Smyth 2004)."""
+def _moderated_t(matrix: Matrix, contrasts: Array, member: Mask, against_zero: bool) -> Array:
+    """Each column's t for each contrast, with its variance shrunk towards the others' (Smyth 2004).
+
+    ``against_zero`` compares the contrast's samples with what is expected, and not with the column's other cells.
+    """
     observed = matrix.observed.T
     counts, sums = np.maximum(observed.per_row, 1), matrix.T.power_sums(1)
-    totals = observed.times(contrasts)
+    totals, sums = (observed.times(contrasts), sums) if not against_zero else (np.zeros(1), 0 * sums)
     sizes = observed.times(contrasts**2) - totals**2 / counts
     usable = sizes > 1e-9
     sizes = np.where(usable, sizes, 1)
@@ -165,8 +240,9 @@ def _moderated_t(matrix: Matrix, contrasts: Array) -> Array:
     t = np.full(effects.shape, np.nan)
     for k, known in enumerate(usable):
         if known.any() and squares[k, known].sum() > 1e-9 * matrix.T.power_sums(2).sum() and freedom.any():
-            # Centring a sample spreads its block over all its variables. The median variable puts the zero back.
-            effect = effects[k] - (np.median(effects[k, known]) if matrix.rows_centred else 0)
+            # Centring a sample spreads its block over all its variables. The unchanged majority puts the zero back.
+            others = effects[k, known & ~member[k]]
+            effect = effects[k] - (majority_level(others) if matrix.rows_centred and len(others) else 0)
             prior = GammaPrior.fit(freedom / 2, squares[k] / 2, price=0.0, least_shape=1)
             t[k] = np.where(known, effect * np.sqrt(sizes[k] * prior.posterior(freedom / 2, squares[k] / 2)), np.nan)
     return t

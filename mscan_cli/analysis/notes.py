@@ -1,19 +1,23 @@
 """What the user should know of how an analysis went: what was chosen, guessed or left out, and why it stopped."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from mscan_cli.analysis.annotations import AXES
+from mscan_cli.analysis.clues import odd_levels
 from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import MOST_BLOCKS, SIDES, Settings
-from mscan_cli.auto.background.adjusted import unadjusted
+from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.factors import WithFactors
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.pipeline import Outcome
-from mscan_cli.support.text import counted
+from mscan_cli.support.text import counted, listed
 
 
 def of_repeats(cells: Cells, settings: Settings) -> Iterator[str]:
     if cells.symmetry:
-        diagonal = "its diagonal is left out, and " if settings.method.name == "auto" else ""
+        diagonal = "its diagonal is left out, and " if settings.method.is_auto else ""
         yield f"The matrix is symmetric, so {diagonal}each pair counts once."
     for noun, copies in zip(AXES, cells.copies, strict=True):
         if copies.any():
@@ -21,27 +25,75 @@ def of_repeats(cells: Cells, settings: Settings) -> Iterator[str]:
             yield f"Found {found}. Copies count once in the test."
 
 
-def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool) -> Iterator[str]:
-    """``axis`` is that of the samples."""
-    first, count = outcome.layers[0], len(outcome.layers)
-    if not kept.varies:
+def terms_in_words(known: Known) -> str:
+    """What the user's knowledge adds to the description of a background."""
+    parts = ["all relative to the expected values"] * (known.expected is not None)
+    if known.baseline:
+        parts.append(
+            f"fitted on the baseline of {counted(int(known.baseline.samples.sum()), AXES[known.baseline.axis])}"
+        )
+    if known.covariates:
+        parts.append(f"and in each {AXES[1 - known.covariates.axis]}, {known.covariates.describe()}")
+    return "".join(f"; {part}" for part in parts)
+
+
+def of_the_background(outcome: Outcome, cells: Cells, kept: Kept, settings: Settings, source: Source) -> Iterator[str]:
+    background, known = outcome.background, cells.known
+    if not kept.varies and known.expected is None:
         yield "Nothing varies: every cell has the same value, so there is no block to find."
-    elif outcome.reason:
-        yield f"Background '{outcome.background.name}': {unadjusted(outcome.background).describe()}."
-    if settings.covariates:
-        yield f"Adjusted: each {AXES[1 - axis]} has {settings.covariates.describe()}."
-    if is_guess and kept.varies and (first.significant or settings.groups):
+    elif outcome.reason or known.baseline or known.expected is not None:
+        terms = terms_in_words(replace(known, covariates=None))
+        yield f"Background '{background.name}': {background.describe()}{terms}."
+    if known.covariates:
+        yield f"Adjusted: each {AXES[1 - known.covariates.axis]} has {known.covariates.describe()}."
+    if settings.normalize.factors and not isinstance(background, WithFactors):
+        yield "No factor stands out of the noise outside the blocks, so the background has none."
+    for place in outcome.ambiguous:
+        if outcome.layers[place].significant:
+            yield (
+                f"Block {place + 1} could as well be told by the lines that it leaves out, since the levels hardly "
+                "favour either. The smaller is shown. If you know what is ordinary, give --levels or --baseline."
+            )
+    is_open = known.levels is None and not (settings.groups or settings.normalize.is_fixed or cells.symmetry)
+    if is_open and not outcome.layers[0].significant and (odd := odd_levels(outcome, settings.signs)):
+        names, places = source.names(odd.axis), (kept.rows, kept.columns)[odd.axis][odd.lines]
+        yield (
+            f"The level of {counted(len(places), AXES[odd.axis])} lies far beyond the others', "
+            "and counts as background: "
+            f"{listed([names[k] for k in places])}. If that is what you seek, give --levels {SIDES[1 - odd.axis]}."
+        )
+
+
+def of_the_samples(
+    outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool, serial: dict[int, float | None]
+) -> Iterator[str]:
+    """``axis`` is their side. ``serial`` has the correlation of neighbours on each side that may be theirs."""
+    if is_guess and kept.varies and (outcome.layers[0].significant or settings.groups):
         other = SIDES[1 - axis]
         yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
+    for side in filter(serial.get, serial):
+        yield (
+            f"Neighbouring {SIDES[side]} are correlated ({serial[side]:.2f}), as in a time series. The test takes "
+            "them to be independent, so its p-value overstates the evidence, and a mere drift can be significant."
+        )
+
+
+def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Iterator[str]:
+    """``axis`` is that of the samples."""
+    first, count = outcome.layers[0], len(outcome.layers)
     if settings.groups:
         yield from _of_groups(outcome, settings, axis)
         return
-    if settings.normalize.endswith("+factors") and not outcome.background.name.endswith("+factors"):
-        yield "No factor stands out of the noise outside the blocks, so the background has none."
     if outcome.too_small:
         yield f"Left out {counted(outcome.too_small, 'group')} with fewer lines than the least size."
     sides = zip(first.found, kept[:2], strict=True)
-    if len(settings.signs) == 1 and first.significant and any(len(own) > 0.75 * len(side) > 4 for own, side in sides):
+    is_told = settings.baseline or settings.levels != "auto"  # then the zero is not in doubt
+    if (
+        len(settings.signs) == 1
+        and first.significant
+        and not is_told
+        and any(len(own) > 0.75 * len(side) > 4 for own, side in sides)
+    ):
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
     if outcome.cut_short and count < settings.blocks:
         yield f"Stopped at block {count}, at the limit of work for a matrix of this size. A larger --blocks raises it."

@@ -27,7 +27,8 @@ class Kept(NamedTuple):
     least: float
 
 
-def screen(source: Source, log: bool = False) -> Kept:
+def screen(source: Source, log: bool = False, may_have_levels: tuple[bool, bool] = (True, True)) -> Kept:
+    """The lines to search. A constant one says nothing only if it may have a level of its own."""
     values = source.values
     ranges = _ranges(values)
     filled = [~np.isnan(low) for low, _ in ranges]
@@ -36,7 +37,10 @@ def screen(source: Source, log: bool = False) -> Kept:
     least, greatest = np.nanmin(ranges[0][0]), np.nanmax(ranges[0][1])
     if log and least < 0:
         raise InputError(f"--log needs values of at least 0, and the matrix holds {least:g}. Drop --log.")
-    kept = [filled[axis] & ~_constant(values, axis, *ranges[axis], filled[1 - axis]) for axis in (0, 1)]
+    kept = [
+        filled[axis] & ~(may_have_levels[axis] & _constant(values, axis, *ranges[axis], filled[1 - axis]))
+        for axis in (0, 1)
+    ]
     if not all(mask.all() for mask in kept) and _is_noiseless(values, *kept):
         kept = filled  # then the constant lines are the background
     notes = []
@@ -50,11 +54,22 @@ def screen(source: Source, log: bool = False) -> Kept:
     return Kept(np.flatnonzero(kept[0]), np.flatnonzero(kept[1]), notes, bool(least < greatest), float(least))
 
 
-def cells_of(values: Values, rows: Indices, columns: Indices, log: bool, symmetry: Symmetry | None = None) -> Cells:
-    """A small matrix is handled as a dense one, so that storage cannot change its answer."""
+def cells_of(
+    values: Values,
+    rows: Indices,
+    columns: Indices,
+    log: bool,
+    symmetry: Symmetry | None = None,
+    *,
+    may_be_sparse: bool = True,
+) -> Cells:
+    """A small matrix is handled as a dense one, so that storage cannot change its answer.
+
+    A large array that is mostly zeros is handled as a sparse one, if it ``may_be_sparse``.
+    """
     cells: Cells
     if (size := values.shape[0] * values.shape[1]) > SMALL_CELLS and (
-        is_sparse(values) or np.count_nonzero(values) < _FILLED * size
+        is_sparse(values) or (may_be_sparse and np.count_nonzero(values) < _FILLED * size)
     ):
         from scipy.sparse import csr_array
 

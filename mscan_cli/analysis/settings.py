@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from reprlib import repr as brief
 from typing import Any
 
 from mscan_cli.auto.background.fixed import FIXED
-from mscan_cli.auto.background.models import MODELS
+from mscan_cli.auto.background.models import MODELS, Normalization
 from mscan_cli.auto.pipeline import AUTO
 from mscan_cli.auto.request import SIGNS, Request
 from mscan_cli.search.methods import METHODS, NAMES, Method
@@ -17,6 +18,7 @@ from mscan_cli.support.errors import InputError
 
 NORMALIZATIONS = ("auto", "global", *FIXED, *MODELS, *(f"{name}+factors" for name in MODELS))
 SIDES = ("rows", "columns")
+LEVELS = {"auto": None, "rows": (True, False), "columns": (False, True), "both": (True, True), "none": (False, False)}
 MOST_BLOCKS = 20  # what "all" stands for
 
 
@@ -25,6 +27,8 @@ class Settings(Request):
     method: Method = AUTO
     stability: int = 0
     adjust: tuple[str, ...] = ()  # the names of the fields that become the covariates
+    levels: str = "auto"
+    baseline: tuple[str, ...] = ()  # the texts that pick its samples
 
     @classmethod
     def checked(cls, *, options: dict[str, Any], **given: Any) -> Settings:
@@ -33,7 +37,9 @@ class Settings(Request):
             "method": _method,
             "blocks": _block_count,
             "direction": values.one_of(SIGNS),
-            "normalize": values.one_of(NORMALIZATIONS),
+            "normalize": lambda value: Normalization.parse(values.one_of(NORMALIZATIONS)(value)),
+            "levels": values.one_of(LEVELS),
+            "baseline": _baseline_texts,
             "alpha": values.probability,
             "permutations": values.count,
             "stability": values.count,
@@ -53,20 +59,36 @@ class Settings(Request):
                 f"permutations: {settings.permutations} can never reach alpha = {settings.alpha:g}. "
                 f"Use at least {math.ceil(1 / settings.alpha) - 1}."
             )
-        if settings.direction == "mixed" and settings.method is not AUTO:
+        if settings.direction == "mixed" and not settings.method.is_auto:
             raise InputError(
                 f"direction: method {settings.method.name!r} cannot give rows signs of their own. Use method 'auto'."
             )
         if settings.groups and settings.blocks != 1:
             raise InputError("groups: every group is reported as a block, so give either groups or blocks.")
-        if settings.groups and settings.method is not AUTO:
+        if settings.groups and not settings.method.is_auto:
             raise InputError(f"groups: method {settings.method.name!r} finds blocks only. Use method 'auto'.")
-        if (settings.groups or settings.adjust) and settings.normalize.endswith("+factors"):
+        if (settings.groups or settings.adjust) and settings.normalize.factors:
             raise InputError(
-                "normalize: factors would take up the groups and the adjusted fields. "
-                f"Use {settings.normalize.removesuffix('+factors')!r}."
+                f"normalize: factors would take up the groups and the adjusted fields. Use {settings.normalize.name!r}."
             )
+        if settings.baseline and settings.groups:
+            raise InputError("baseline: its samples are in no block, and groups take every sample, so give only one.")
+        if settings.baseline and settings.normalize.factors:
+            raise InputError(
+                f"normalize: factors would take up a change from the baseline, so use {settings.normalize.name!r}."
+            )
+        if settings.baseline:
+            settings.refuse_fixed_rule("baseline", ("global",))
+        if settings.levels != "auto":
+            settings.refuse_fixed_rule("levels", () if settings.levels == "none" else ("global",))
         return settings
+
+    def refuse_fixed_rule(self, option: str, others: tuple[str, ...] = ()) -> None:
+        """Raise if the normalization is a fixed rule, or one of the ``others``, which would ignore that option."""
+        if self.normalize.is_fixed or self.normalize.name in others:
+            raise InputError(
+                f"{option}: --normalize {self.normalize.name} settles the background by itself, so drop one of the two."
+            )
 
 
 def _method(value: object) -> Method:
@@ -93,6 +115,16 @@ def _group_count(value: object) -> int | str | None:
         return values.whole_number(value, least=2)
     except InputError as error:
         raise InputError(f"{error} Give a number, or 'auto'.") from None
+
+
+def _baseline_texts(value: object) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    texts = [value] if isinstance(value, str) else list(value) if is_list else []  # type: ignore[call-overload]
+    if not texts:
+        raise InputError(f"expected text such as 'FIRST..LAST', or a list of labels, got {brief(value)}.")
+    return tuple(" | ".join(map(str, text)) if isinstance(text, tuple) else str(text) for text in texts)
 
 
 def _field_names(value: object) -> tuple[str, ...]:

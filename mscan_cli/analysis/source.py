@@ -48,6 +48,10 @@ class Source:
     fields: tuple[Field, ...] = ()
     samples: int | None = None  # their axis, if the format says so
 
+    def names(self, axis: int) -> list[str]:
+        """The labels of one side, or else its positions."""
+        return (self.row_labels, self.column_labels)[axis] or list(map(str, range(self.values.shape[axis])))
+
     @property
     def T(self) -> "Source":
         fields = tuple(field._replace(axis=1 - field.axis) for field in self.fields)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.screen import Kept, cells_of
-from mscan_cli.analysis.searching import find_and_test
 from mscan_cli.analysis.settings import Settings
-from mscan_cli.auto.background.repeats import Symmetry
+from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Layer
-from mscan_cli.support.arrays import Array, Indices, Values
-from mscan_cli.support.text import announce
+from mscan_cli.auto.pipeline import find_and_test
+from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.text import count_done
 from mscan_cli.support.threads import all_cores, using_threads
 
 SHARE = 0.7  # of the rows, and of the columns: half of the cells
@@ -27,50 +26,57 @@ class Stability(NamedTuple):
     columns: Array
 
 
-def stabilities(
-    values: Values, kept: Kept, log: bool, symmetry: Symmetry | None, settings: Settings, blocks: list[Layer]
-) -> list[Stability]:
+def stabilities(cells: Cells, settings: Settings, blocks: list[Layer]) -> list[Stability]:
+    """For each block, the shares of the subsamples in which it, and each of its members, comes back."""
     from joblib import Parallel, delayed
 
     rng = settings.stream("stability")
-    parts = [
-        tuple(np.sort(rng.choice(len(side), math.ceil(SHARE * len(side)), replace=False)) for side in kept[:2])
-        for _ in range(settings.stability)
-    ]
-    parts = [(part[0], part[0]) if symmetry else part for part in parts]
+    parts = [_part(cells, rng) for _ in range(settings.stability)]
     settings = replace(settings, blocks=len(blocks) + _SPARE_BLOCKS, permutations=0)
-    tasks = (delayed(_search_part)(values, kept, log, symmetry, settings, part) for part in parts)
-    found = []
+    tasks = (delayed(_search_part)(cells, settings, part) for part in parts)
+    found: list[list[Lines]] = []
+    count_done("Searching subsamples", 0, len(parts))
     for answer in Parallel(min(all_cores(), len(parts)), return_as="generator")(tasks):
         found.append(answer)
-        announce(f"Searching subsamples: {len(found)} of {len(parts)}")
+        count_done("Searching subsamples", len(found), len(parts))
     return [_stability(block, parts, found) for block in blocks]
 
 
-def _search_part(
-    values: Values, kept: Kept, log: bool, symmetry: Symmetry | None, settings: Settings, part: Lines
-) -> list[Lines]:
-    """The blocks that stand out."""
-    cells = cells_of(values, kept.rows[part[0]], kept.columns[part[1]], log, symmetry)
+def _part(cells: Cells, rng: np.random.Generator) -> Lines:
+    """Random rows and columns. A baseline is kept whole, and a symmetric matrix stays symmetric."""
+    sides = [np.arange(length) for length in cells.shape]
+    kept = [np.empty(0, np.intp), np.empty(0, np.intp)]
+    if baseline := cells.known.baseline:
+        sides[baseline.axis], kept[baseline.axis] = np.flatnonzero(~baseline.samples), np.flatnonzero(baseline.samples)
+    rows, columns = (
+        np.union1d(whole, rng.choice(lines, math.ceil(SHARE * len(lines)), replace=False))
+        for lines, whole in zip(sides, kept, strict=True)
+    )
+    return rows, rows if cells.symmetry else columns
+
+
+def _search_part(whole: Cells, settings: Settings, part: Lines) -> list[Lines]:
+    """The blocks that stand out in that part."""
+    cells = whole.among(*part)
+    cells.symmetry = whole.symmetry and whole.symmetry.among(part[0])
     sizes = {
         key: np.ceil(np.multiply(settings.options[key], SHARE)).astype(int).tolist()
         for key in ("size", "min_size")
         if key in settings.options
     }
-    settings = replace(settings, options=settings.method.resolve(settings.options | sizes, cells.shape))
-    if settings.covariates:
-        settings = replace(settings, covariates=settings.covariates.among(part[settings.covariates.axis]))
+    options = settings.method.resolve(settings.options | sizes, cells.known.open_shape(cells.shape))
+    settings = replace(settings, options=options)
     if isinstance(settings.groups, int):
         lines = max(cells.shape) if settings.samples is None else cells.shape[settings.samples]
         settings = replace(settings, groups=min(settings.groups, lines))
     with using_threads(1):
-        layers = find_and_test(cells, settings).layers
+        layers = find_and_test(cells, settings, settings.method).layers
     # Half of the cells may be too few for the bound, so the likelihood ratio of auto counts too.
-    sound = (c for c in layers if c.significant or c.log_evidence > 0)
-    return [(part[0][c.found.rows], part[1][c.found.columns]) for c in sound]
+    sound = (layer.found for layer in layers if layer.significant or layer.log_evidence > 0)
+    return [(part[0][rows], part[1][columns]) for rows, columns in sound]
 
 
-def _stability(block: Layer, parts: list[tuple[Indices, ...]], found: list[list[Lines]]) -> Stability:
+def _stability(block: Layer, parts: list[Lines], found: list[list[Lines]]) -> Stability:
     members = block.found
     chances, returns = ([np.zeros(len(side)) for side in members] for _ in range(2))
     hits = 0

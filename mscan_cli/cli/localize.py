@@ -21,6 +21,7 @@ Examples:
   mscan localize counts.csv
   mscan localize counts.csv --blocks all --annotate samples.csv --out found
   mscan localize counts.csv --groups 2 --annotate samples.csv --adjust subject --out found
+  mscan localize readings.csv --baseline t001..t160 --direction both
 """
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _MODEL, _READING, _PAPER = "The background and the test", "Reading the file", "The paper's methods"
@@ -49,7 +50,9 @@ def localize(
         list[Path] | None, _flag("FILE", "Test blocks against a sample sheet or GMT file; repeatable.")
     ] = None,
     samples: Annotated[str | None, _flag("rows|columns", "Which side holds the samples.")] = None,
-    groups: Annotated[str | None, _flag("K|auto", "Sort every sample into one of K groups, with no scan.")] = None,
+    groups: Annotated[
+        str | None, _flag("K|auto", "Sort every sample into one of K groups, and list their markers.")
+    ] = None,
     adjust: Annotated[Many, _flag("FIELD", "Allow for a field of the sample sheet, such as batch; repeatable.")] = None,
     out: Annotated[Path | None, _flag("DIR", "Write report.html, result.json and the tables here.")] = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the heatmaps (.png, .pdf or .svg).")] = None,
@@ -87,6 +90,21 @@ def localize(
             autocompletion=_BACKGROUNDS,
         ),
     ] = "auto",
+    levels: Annotated[
+        str,
+        _flag(
+            "LINES",
+            "Only these may have a level, size or spread of their own: rows, columns, both or none.",
+            _MODEL,
+            autocompletion=names_in("analysis.settings", "LEVELS"),
+        ),
+    ] = "auto",
+    baseline: Annotated[
+        Many, _flag("WHICH", "Samples known to be ordinary: FIRST..LAST, a pattern or FIELD=VALUE; repeatable.", _MODEL)
+    ] = None,
+    expected: Annotated[
+        str | None, _flag("FILE", "What each cell should be, up to one factor or offset; or one line of that.", _MODEL)
+    ] = None,
     log: Annotated[bool, _switch("--log", "Take log(1 + x) first.", _MODEL)] = False,
     alpha: Annotated[float, _flag("A", "The level of significance.", _MODEL)] = 0.05,
     permutations: Annotated[int, _flag("B", "Test by B shuffles: sharper than the bound, and slower.", _MODEL)] = 0,
@@ -154,6 +172,8 @@ def localize(
         adjust=adjust,
         direction=direction,
         normalize=normalize,
+        levels=levels,
+        baseline=baseline or None,
         alpha=alpha,
         permutations=permutations,
         stability=stability,
@@ -167,13 +187,20 @@ def localize(
         source, reading = read_matrix(
             file, ReadOptions(**{key: given[key] for key in ReadOptions.__dataclass_fields__} | lists)
         )
+        forecast = None
+        if expected is not None:
+            if expected == file == "-":
+                raise InputError("--expected: standard input holds the matrix already. Give a file.")
+            alike = ReadOptions(decimal=decimal, encoding=encoding, transpose=transpose)
+            forecast, lines = read_matrix(expected, alike)
+            reading += [f"Expected values: {line}" for line in lines]
         for line in reading:
             note(line)
         tables = [read_annotations(path) for path in annotate or ()]
         planted = read_truth(truth, source.values.shape) if truth else None
         if out:
             make_folder(out)
-        analysis = analyse(source, settings, log, tables)
+        analysis = analyse(source, settings, log, tables, forecast)
     result, document = analysis.result, analysis.result.to_dict()
     for line in result.notes:
         note(line)

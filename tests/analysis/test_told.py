@@ -10,10 +10,12 @@ from scipy import sparse
 
 from mscan_cli import InputError, localize
 from mscan_cli.analysis import screen
-from mscan_cli.auto.background.adjusted import Covariates
+from mscan_cli.auto.background.base import centred
 from mscan_cli.auto.background.cells import DenseCells
+from mscan_cli.auto.background.covariates import Covariates
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.significance.few_columns import log_e_value
-from mscan_cli.auto.significance.shuffles import within_classes
+from mscan_cli.auto.significance.shuffles import within_lines
 from tests.helpers import mismatches, mscan, read_csv
 
 
@@ -109,7 +111,7 @@ def test_adjusting_is_least_squares_in_each_variable(holes):
     X, batch, age = rng.standard_normal((30, 8)), np.arange(30) % 3, rng.normal(50, 9, 30)
     X[rng.random(X.shape) < holes] = np.nan
     matrix = DenseCells(X, np.arange(30), np.arange(8)).matrix(lambda x, i, j: x)
-    left = Covariates(0, {"batch": batch}, {"age": age}).taken_from(matrix)[0].take(np.arange(30))
+    left = Covariates.of(0, {"batch": batch}, {"age": age}).taken_from(centred(matrix, False, True)).take(np.arange(30))
     design = np.column_stack([np.eye(3)[batch], age])
     for ours, x in zip(left.T, X.T, strict=True):
         seen = ~np.isnan(x)
@@ -117,12 +119,12 @@ def test_adjusting_is_least_squares_in_each_variable(holes):
 
 
 def test_a_shuffle_keeps_each_cell_in_its_class():
-    covariates = Covariates(0, {"batch": np.arange(12) % 3}, {})
+    covariates = Covariates.of(0, {"batch": np.arange(12) % 3}, {})
     X = np.random.default_rng(0).standard_normal((12, 1))
-    matrix = covariates.taken_from(DenseCells(X, np.arange(12), np.arange(1)).matrix(lambda x, i, j: x))[0]
+    matrix = covariates.taken_from(DenseCells(X, np.arange(12), np.arange(1)).matrix(lambda x, i, j: x))
     before, after = (
         own.take(np.arange(12)).reshape(4, 3)
-        for own in (matrix, within_classes(matrix, np.random.default_rng(1), covariates))
+        for own in (matrix, within_lines(matrix, np.random.default_rng(1), 1, Known(covariates=covariates), False))
     )
     assert np.sort(after, axis=0) == pytest.approx(np.sort(before, axis=0), abs=1e-6) and not np.allclose(after, before)
 

@@ -60,7 +60,7 @@ def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, 
     """Residuals, values and expected values, at places in the input."""
     i, j = analysis.kept.rows.searchsorted(rows), analysis.kept.columns.searchsorted(columns)
     values = as_dense(analysis.source.values[rows][:, columns]).astype(float)
-    background = analysis.outcome.baseline
+    background = analysis.outcome.without_blocks
     if background.name in FIXED:
         residuals = np.vstack(list(analysis.outcome.residuals.strips(i, j)))
     else:  # the searched matrix was centred with the blocks in it, and weighted, which would tint the rest
@@ -164,6 +164,6 @@ def goodness(analysis: Analysis) -> Goodness:
     groups = np.array_split(np.argsort(expected[outside], kind="stable"), min(20, count // 10))
     means = np.array([[cells[outside][group].mean() for group in groups] for cells in (expected, values)])
     return Goodness(
-        None if analysis.outcome.baseline.discrete else quantiles,
+        None if analysis.outcome.without_blocks.discrete else quantiles,
         means if np.ptp(means[0]) > 1e-9 * np.abs(means[0]).max() else None,
     )
