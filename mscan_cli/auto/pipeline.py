@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.auto.background.base import Background
-from mscan_cli.auto.background.cells import Cells
+from mscan_cli.auto.background.cells import Cells, DenseCells
+from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.models import Normalization
 from mscan_cli.auto.blocks.finder import Blocks
 from mscan_cli.auto.by_method import find_by
@@ -31,6 +32,7 @@ from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
+from mscan_cli.auto.two_valued import settled
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
@@ -60,6 +62,7 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     find = find_groups if request.groups else find_structure
     background, without_blocks, reason, structure = fit(cells, request, find)
     posed = Problem(structure.matrix, replace(request, blocks=1), cells.symmetry, baseline=cells.known.baseline)
+    structure = settled(structure, cells, posed)
 
     def best_evidence(matrix: Matrix, rng: np.random.Generator) -> float:
         problem = posed._replace(matrix=matrix)
@@ -187,9 +190,13 @@ def _test_in_turn(
 def best_block(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     """The first block, in noise that is known to be standard. This is how studies run the method."""
     options = {"penalty": score.penalty, "delta": score.delta, "min_size": score.min_size}
-    return (
-        find_structure(Problem(matrix, Request(normalize=Normalization("none"), options=options)), rng).layers[0].found
-    )
+    problem = Problem(matrix, Request(normalize=Normalization("none"), options=options))
+    structure, (rows, columns) = find_structure(problem, rng), map(np.arange, matrix.shape)
+    if len(np.unique(matrix.take(rows[:1]))) <= 2:  # or the copy would be made in vain
+        cells = DenseCells(matrix.take(rows), rows, columns)
+        cells.known = Known(levels=(False, False))
+        structure = settled(structure, cells, problem)
+    return structure.layers[0].found
 
 
 AUTO = Method("auto", best_block)
