@@ -1,14 +1,17 @@
 """What a threshold study found, for reading."""
 
 from collections.abc import Callable
+from itertools import product
 
 from mscan_cli.cli.console import say, say_columns
 from mscan_cli.model.families import FAMILIES
+from mscan_cli.model.limits import has_limit, has_rivals
 from mscan_cli.studies.config import Config
 from mscan_cli.studies.folder import Run
 from mscan_cli.studies.study import Row
 
 _NOT_REACHED = "not reached"
+_RIVALS = "No limit applies. The noise itself holds perfect blocks of this size, which no signal can outdo."
 _GOALS = {
     "significant": "it is significant",
     "most": "it is mostly right",
@@ -20,18 +23,22 @@ def say_signals(run: Run) -> None:
     setting = [key for key in ("design", "family", "goal") if key in run.summary[0]]
     say(f"The signal θ at which a goal is met in half, and in nine of ten, of {run.config['reps']} matrices:")
     say_columns(
-        [*setting, "method", "50%", "95% interval", "90%", "limit for 50%"],
+        [*setting, "method", "50%", "95% interval", "90%", "limit for 50%", "Bayes yardstick"],
         [
             [
                 *(row[key] for key in (*setting, "method")),
                 _number(row["theta_50"]),
                 _interval(row["theta_50_low"], row["theta_50_high"]) if row["theta_50"] is not None else "",
                 _number(row["theta_90"]),
-                _number(row["limit_50"]) if row["goal"] == "exact" and row["family"] in FAMILIES else "",
+                _number(row["limit_50"]) if row["limit_50"] else "",
+                _number(row["yardstick_50"]) if row["yardstick_50"] else "",
             ]
             for row in run.summary
         ],
     )
+    for design, family in product(run.designs.values(), run.config["families"]):
+        if "exact" in run.config["goals"] and has_rivals(design, family):
+            say(f"{design}, {family}: {_RIVALS}")
     if run.differences and len(run.designs) == 1:
         say()
         say("The first method's 50% signal less the second's, on the same matrices:")
@@ -67,14 +74,16 @@ def say_answer(question: Config, summary: list[Row]) -> None:
         ]
         for row in summary
     ]
-    if name in FAMILIES:
+    if has_limit(design, name):
         exact = next(row for row in summary if row["goal"] == "exact")
         rows.append(["the limit", _number(cell(exact, "limit_50")), "", _number(cell(exact, "limit_90"))])
     say_columns(["so that", "half of the time", "95% interval", "nine times in ten"], rows)
     allowed = (design.m + design.n) // 10
     say(f"Mostly right allows {allowed} wrong {'line' if allowed == 1 else 'lines'}.")
-    if name in FAMILIES:
-        say("Below the limit no method is exactly right that often, even if it is told the size.")
+    if has_limit(design, name):
+        say("Below the limit no method is exactly right that often, even if it is told the size. It may need more.")
+    elif has_rivals(design, name):
+        say(_RIVALS)
     say(f"From {question.reps} simulated matrices. Give more --reps to narrow the intervals.")
 
 

@@ -124,8 +124,17 @@ def run_config(
             from mscan_cli.studies.figures.studies import draw_run
 
             draw_run(run)
-    note(f"Wrote {', '.join(STUDIES[name].files)}, run.json{'' if no_figures else ' and the figures'} to {folder}.")
+    drawn = "" if no_figures else f"{', table.md, table.tex' * (name in ('sweep', 'threshold'))} and the figures"
+    note(f"Wrote {', '.join(STUDIES[name].files)}, run.json{drawn} to {folder}.")
+    _say_failures(run)
     return run
+
+
+def _say_failures(run: "Run") -> None:
+    for method in run.config.get("methods", ()):
+        rows = run.select(run.rows, method=method)
+        if failed := sum(row.get("failed", 0) for row in rows):
+            say(f"{method} raised an error in {failed:,} of {len(rows):,} trials, which count as empty answers.")
 
 
 def load(name: str, source: str, plugins: list[Path] | None, **overrides: object) -> "Config":

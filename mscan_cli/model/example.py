@@ -1,4 +1,4 @@
-"""A small made-up experiment to try things on: counts of genes in samples, and a sheet about the samples."""
+"""Made-up data to try things on: counts of genes with a sheet about the samples, and a plant's sensors."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,21 @@ import numpy as np
 
 from mscan_cli.support.arrays import Array
 
+# Each sensor's usual reading, and its standard deviation.
+_SENSORS = {
+    "feed_kg_h": (3600, 30),
+    "feed_C": (22, 0.4),
+    "tank_level_pct": (65, 1.2),
+    "tank_C": (120, 0.05),
+    "tank_kPa": (2700, 6),
+    "stirrer_rpm": (200, 1.5),
+    "coolant_valve_pct": (41, 0.5),
+    "coolant_out_C": (94, 0.15),
+    "pump_kW": (340, 2),
+    "vent_m3_h": (0.34, 0.012),
+    "product_kg_h": (2300, 25),
+    "product_pH": (6.8, 0.03),
+}
 _GENES, _SAMPLES, _DISPERSION = 2000, 48, 0.1
 
 
@@ -49,3 +64,13 @@ def example(seed: int) -> Example:
     return Example(
         rng.poisson(rng.gamma(1 / _DISPERSION, mean * _DISPERSION)), [f"gene{i + 1}" for i in range(_GENES)], sheet
     )
+
+
+def incident_example(seed: int) -> list[list[str]]:
+    """A table of 240 readings, each a little like the last. From the 161st on, the coolant's two sensors are high."""
+    z = np.random.default_rng(seed).standard_normal((241, len(_SENSORS)))
+    z = (z[1:] + 0.3 * z[:-1]) / np.hypot(1, 0.3)
+    z[160:, [name.startswith("coolant") for name in _SENSORS]] += 5
+    means, deviations = np.array(list(_SENSORS.values())).T
+    lines = ([f"t{k:03}", *(f"{x:.6g}" for x in line)] for k, line in enumerate(means + deviations * z, 1))
+    return [["time", *_SENSORS], *lines]

@@ -26,6 +26,8 @@ class Family(ABC):
 class ExponentialFamily(Family):
     """The laws with density exp(θx − log φ(θ)) against the noise."""
 
+    chance_of_greatest = 0.0  # that an entry of the noise takes the greatest value, if there is one
+
     @abstractmethod
     def log_mgf(self, theta: float) -> float:
         """log φ(θ)."""
@@ -40,6 +42,10 @@ class ExponentialFamily(Family):
 
         Ties are broken by lot.
         """
+
+    @abstractmethod
+    def chance_above(self, theta: float, count: int, cut: float) -> float:
+        """The chance that a sum of ``count`` entries at θ exceeds the cut."""
 
 
 class Normal(ExponentialFamily):
@@ -69,6 +75,9 @@ class Normal(ExponentialFamily):
         from scipy.special import ndtr, ndtri
 
         return np.asarray(ndtr(-ndtri(tails) - theta * math.sqrt(count)))
+
+    def chance_above(self, theta: float, count: int, cut: float) -> float:
+        return math.erfc((cut - theta * count) / math.sqrt(2 * count)) / 2
 
 
 class Poisson(ExponentialFamily):
@@ -111,11 +120,17 @@ class Poisson(ExponentialFamily):
         sums = _likely_counts(count)
         return _on_a_lattice(tails, pdtrc(sums, count), pdtr(sums, count * math.exp(theta)))
 
+    def chance_above(self, theta: float, count: int, cut: float) -> float:
+        from scipy.special import pdtrc
+
+        return float(pdtrc(math.floor(cut + count), count * math.exp(theta))) if cut + count >= 0 else 1.0
+
 
 class Rademacher(ExponentialFamily):
     """+1 with probability e^θ / (e^θ + e^−θ), else −1."""
 
     saturation = 12.0  # a −1 then has a chance of 4e-11
+    chance_of_greatest = 0.5
 
     def draw(self, rng: np.random.Generator, theta: float, count: int) -> Array:
         if theta:
@@ -138,6 +153,12 @@ class Rademacher(ExponentialFamily):
         above = betainc(pluses + 1, count - pluses, 0.5)
         upto = betainc(count - pluses, pluses + 1, 1 / (1 + math.exp(min(2 * theta, 700))))
         return _on_a_lattice(tails, np.append(above, 0), np.append(upto, 1))
+
+    def chance_above(self, theta: float, count: int, cut: float) -> float:
+        from scipy.special import bdtrc
+
+        pluses = min(max(-1, math.floor((cut + count) / 2)), count)
+        return float(bdtrc(pluses, count, 1 / (1 + math.exp(-2 * theta))))
 
 
 def _likely_counts(mean: float) -> Array:

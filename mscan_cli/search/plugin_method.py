@@ -31,9 +31,9 @@ class PluginMethod(Method):
 
     def resolve(self, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
         """Options are checked by name alone. Their defaults stay in the file, whose checksum is recorded."""
-        known, parameters = self.search.options, inspect.signature(self.search.code).parameters.values()
+        known = self.search.options
         for key, value in given.items():
-            if key not in known and not any(own.kind is own.VAR_KEYWORD for own in parameters):
+            if not self.search.takes(key):
                 remedy = suggest(key, known) if known else "Its options are the parameters after a *."
                 raise InputError(f"{key}: method {self.name!r} has no such option. {remedy}")
             if not isinstance(key, str) or not _can_be_recorded(value):

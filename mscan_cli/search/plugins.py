@@ -26,6 +26,10 @@ class PluginError(InputError):
     """A fault in a user's function."""
 
 
+class PluginRaisedError(PluginError):
+    """A plug-in's function raised an exception, where it should have answered."""
+
+
 @dataclass(frozen=True)
 class Plugin:
     path: str
@@ -94,10 +98,18 @@ class Function:
         parameters = inspect.signature(self.code).parameters.values()
         return {own.name: own.default for own in parameters if own.kind is own.KEYWORD_ONLY}
 
+    def takes(self, option: str) -> bool:
+        """Whether it has that option, by name or through ``**``."""
+        parameters = inspect.signature(self.code).parameters.values()
+        return option in self.options or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+
     def __call__(self, *arguments: object, **options: object) -> Any:
         code = self.code
-        with self.plugin.running(self.name):
-            return code(*arguments, **options)
+        try:
+            with self.plugin.running(self.name):
+                return code(*arguments, **options)
+        except PluginError as error:
+            raise PluginRaisedError(str(error)) from None
 
     def fault(self, what: str) -> PluginError:
         """An error that points at the function's first line."""

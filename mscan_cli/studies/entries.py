@@ -1,9 +1,11 @@
 """The entries under a config's ``methods``: a label for a method with its options, or for an oracle."""
 
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from reprlib import repr as brief
 from typing import Any
 
@@ -15,7 +17,7 @@ from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import METHODS, NAMES, Method
 from mscan_cli.search.paper.spectral import clusters
 from mscan_cli.search.plugin_method import PluginMethod
-from mscan_cli.search.plugins import Plugin, is_dotted
+from mscan_cli.search.plugins import Function, Plugin, PluginRaisedError, is_dotted
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import without_marks
@@ -24,15 +26,21 @@ from mscan_cli.support.text import without_marks
 # `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
 ORACLES = ("oracle", "oracle_las", "oracle_spectral")
 LOCALIZE = "localize"  # the whole command with no options, told nothing about the noise
+FAILED = Found(
+    np.empty(0, np.intp), np.empty(0, np.intp)
+)  # the answer of a plug-in that raised, under `on_error: miss`
+_LABEL = re.compile(r"\w[\w ().,=+-]{0,59}")
+_MOST_COMBINATIONS = 200
 
 
 @dataclass(frozen=True)
 class Entry:
     method: str
     options: dict[str, Any]
+    may_fail: bool = field(default=False, compare=False)  # allowing it changes no row that was finished
 
     def resolved(self) -> dict[str, Any]:
-        return {"method": self.method, **self.options}
+        return {"method": self.method, **self.options, **({"on_error": "miss"} if self.may_fail else {})}
 
     def run(self, matrix: Matrix, rng: np.random.Generator, truth: Truth, plugins: Sequence[Plugin] = ()) -> Found:
         if self.method == LOCALIZE:
@@ -49,7 +57,12 @@ class Entry:
                 )
             )
             return Found(rows, columns)
-        return method_named(self.method, plugins).run(matrix, rng, self.options)
+        try:
+            return method_named(self.method, plugins).run(matrix, rng, self.options)
+        except PluginRaisedError:
+            if not self.may_fail:
+                raise
+            return FAILED
 
 
 def localized(matrix: Matrix, rng: np.random.Generator) -> tuple[Found, bool]:
@@ -82,12 +95,52 @@ def parse_entries(given: object, designs: Sequence[Design], plugins: Sequence[Pl
     if not isinstance(given, dict) or not given:
         raise InputError(f"expected methods with their options, as in {{gss: {{}}, gmg: {{}}}}, got {brief(given)}.")
     for label in given:
-        if not isinstance(label, str) or not re.fullmatch(r"\w[\w ().,=+-]{0,59}", without_marks(label)):
+        if not isinstance(label, str) or not _LABEL.fullmatch(without_marks(label)):
             raise InputError(f"{brief(label)} cannot be a label. Use up to 60 letters, digits and '_'.")
-    return {
-        label: values.named(label, partial(_entry, label, designs, plugins), options)
-        for label, options in given.items()
-    }
+    entries: dict[str, Entry] = {}
+    for label, options in given.items():
+        for name, chosen in values.named(label, partial(_combinations, label, plugins), options):
+            if name in entries or (name != label and name in given):
+                raise InputError(f"{label}: two entries would have the label {name!r}. List each value once.")
+            entries[name] = values.named(name, partial(_entry, name, designs, plugins), chosen)
+    return entries
+
+
+def _is_ours(key: str, method: object, plugins: Sequence[Plugin]) -> bool:
+    """Whether that key of an entry speaks to the study. A plug-in that takes an option of its name keeps it."""
+    return not (is_dotted(method) and Function.named(str(method), plugins, ("X", "rng")).takes(key))
+
+
+def _combinations(label: str, plugins: Sequence[Plugin], given: object) -> list[tuple[str, object]]:
+    """The entry itself or, if it has a ``grid``, a labelled entry for each combination of those options' values."""
+    if not isinstance(given, dict) or "grid" not in given or not _is_ours("grid", given.get("method", label), plugins):
+        return [(label, given)]
+    fixed = {"method": label, **given}
+    grid = fixed.pop("grid")
+    if not (
+        isinstance(grid, dict) and grid and all(isinstance(choices, list) and choices for choices in grid.values())
+    ):
+        raise InputError(
+            f"grid: expected a list of values for each option, as in {{restarts: [1, 10]}}; got {brief(grid)}."
+        )
+    if both := [key for key in grid if key in fixed]:
+        raise InputError(f"grid: {both[0]!r} is also given outside it. Keep one of the two.")
+    if math.prod(map(len, grid.values())) > _MOST_COMBINATIONS:
+        raise InputError(f"grid: it has more than {_MOST_COMBINATIONS} combinations. List fewer values.")
+    combinations: list[tuple[str, object]] = []
+    for chosen in (dict(zip(grid, choices, strict=True)) for choices in product(*grid.values())):
+        name = f"{label} ({', '.join(f'{key}={_in_a_label(value)}' for key, value in chosen.items())})"
+        if not _LABEL.fullmatch(without_marks(name)):
+            raise InputError(
+                f"grid: the label {name!r} would pass 60 characters. Shorten the entry's label, or its values."
+            )
+        combinations.append((name, fixed | chosen))
+    return combinations
+
+
+def _in_a_label(value: object) -> str:
+    text = "x".join(map(str, value)) if isinstance(value, list) else str(value)
+    return re.sub(r"[^\w.+-]+", "_", text)
 
 
 def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], given: object) -> Entry:
@@ -100,6 +153,11 @@ def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], giv
         raise InputError("this method sees the truth, so its label must contain 'oracle'.")
     if label != method and label in (*NAMES, *ORACLES):
         raise InputError(f"this label would pass {method!r} off as another method. Choose another.")
+    may_fail = False
+    if "on_error" in options and _is_ours("on_error", method, plugins):
+        may_fail = values.named("on_error", values.one_of(("stop", "miss")), options.pop("on_error")) == "miss"
+        if may_fail and not is_dotted(method):
+            raise InputError("on_error: only a plug-in's errors can count as misses. Remove it.")
     if method in ("oracle", LOCALIZE):
         if options:
             raise InputError(f"{'the oracle' if method == 'oracle' else repr(method)} takes no options. Remove them.")
@@ -112,4 +170,4 @@ def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], giv
         told = {"size": design[2:]} if method == "oracle_las" else {}
         name = method.removeprefix("oracle_") if method in ORACLES else method
         resolved = method_named(name, plugins).resolve(options | told, design[:2])
-    return Entry(method, {key: value for key, value in resolved.items() if key not in told})
+    return Entry(method, {key: value for key, value in resolved.items() if key not in told}, may_fail)

@@ -19,7 +19,7 @@ from mscan_cli.studies.stored import has_changed_since
 from mscan_cli.studies.study import Row, Study, Trial, design_name, goals_of, trials
 from mscan_cli.support.errors import InputError
 
-_MIXED = "An earlier release ran"  # how the record of a resumed run says that some rows are older than it
+_MIXED = "An earlier release ran"  # how records from before the key "mixed_releases" said the same
 
 
 class _Earlier(NamedTuple):
@@ -47,16 +47,25 @@ def rows_to_keep(folder: Path, study: Study, config: Config) -> dict[int, list[R
             for trial, row in _still_true(earlier, config, numbers):
                 kept.setdefault(numbers[trial], {})[row["method"], row.get("goal")] = row
         except InputError as error:
-            raise InputError(
-                f"Cannot extend {folder}: {error} Choose another --out, or give --overwrite to start again."
-            ) from None
+            remedy = "Choose another --out, or give --overwrite to start again."
+            if flags := _missing_flags(earlier, config):
+                remedy = f"Add {flags}, as for that run, or choose another --out."
+            raise InputError(f"Cannot extend {folder}: {error} {remedy}") from None
     return {number: list(rows.values()) for number, rows in kept.items()}
+
+
+def _missing_flags(earlier: _Earlier, config: Config) -> str:
+    """The flags that would give this config the earlier run's seed, and as many repetitions."""
+    seed, reps = earlier.settings["seed"], earlier.settings["reps"]
+    return " ".join([f"--seed {seed}"] * (seed != config.seed) + [f"--reps {reps}"] * (reps > config.reps))
 
 
 def _earlier_runs(folder: Path) -> Iterator[_Earlier]:
     if (folder / RECORD).exists():
         run = load_run(folder)
-        is_mixed = any(note.startswith(_MIXED) for note in run.record.get("notes", ()))
+        is_mixed = run.record.get(
+            "mixed_releases", any(note.startswith(_MIXED) for note in run.record.get("notes", ()))
+        )
         version = None if is_mixed else run.record["versions"]["mscan"]
         yield _Earlier(run.record["study"], run.config, run.record.get("plugins", []), version, run.rows)
     checkpoint = Checkpoint(folder)
@@ -108,6 +117,8 @@ def _still_true(earlier: _Earlier, config: Config, numbers: dict[Trial, int]) ->
             continue
         figures = {key: value for key, value in row.items() if key != "design"}
         for label in labels:
+            if row.get("failed") and not config.methods[label].may_fail:
+                continue
             if "goal" not in row or row["goal"] in goals_of(config, entry):
                 yield trial, trial.describe(config) | figures | {"method": label}
 

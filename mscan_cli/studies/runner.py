@@ -81,7 +81,8 @@ def run_study(
     parts = {number: what_is_missing(config, finished.get(number)) for number in range(len(tasks))}
     waiting = {number: (part, tasks[number]) for number, part in parts.items() if part}
     resumed = len(tasks) - len(waiting)
-    notes = [*config.warnings(), *_notes(checkpoint, config, resumed)]
+    of_releases = _notes(checkpoint, config, resumed)
+    notes = [*config.warnings(), *of_releases]
     for note in notes:
         logging.getLogger("mscan_cli").info(note)
     if extend:
@@ -104,6 +105,7 @@ def run_study(
         "jobs": "dask" if resources.scheduler else jobs,
         "tasks_resumed": resumed,
         "notes": notes,
+        "mixed_releases": bool(of_releases),
     }
     run = Run(folder, describe_run(identity, config.designs, facts), rows, *summaries)
     save_run(run, study, unchanged=earlier == config)

@@ -9,8 +9,8 @@ from mscan_cli.studies.entries import Entry
 from mscan_cli.studies.seeded import without_quirks
 from mscan_cli.support.errors import InputError
 
-# The release in which each method last changed its answers. The others never have.
-_LAST_CHANGED = {"auto": (1, 3, 0), "localize": (1, 3, 0), "gss": (1, 3, 0)}
+# The release in which each method last changed its answers. The others never have. Stored answers test this.
+_LAST_CHANGED = {"auto": (1, 4, 0), "localize": (1, 4, 0), "gss": (1, 3, 0)}
 
 
 def has_changed_since(version: str | None, entry: Entry) -> bool:

@@ -165,8 +165,20 @@ class Study:
     warm_up: Callable[[Config], None] = warm_up
 
 
+def failure_cell(entry: Entry, has_failed: bool) -> Row:
+    """What a row says of errors: nothing, unless its method's count as misses."""
+    return {"failed": int(has_failed)} if entry.may_fail else {}
+
+
+def failures_in(rows: list[Row]) -> Row:
+    """The count of failed trials for a summary, if the table has that column."""
+    return {"failed": sum(row["failed"] for row in rows)} if "failed" in rows[0] else {}
+
+
 def in_method_order(config: Config, rows: list[Row]) -> list[Row]:
-    """Each trial's rows in the config's order, which a checkpoint may not share."""
+    """Each trial's rows in the config's order, which a checkpoint may not share, and all with the same columns."""
+    if any("failed" in row for row in rows):
+        rows = [row | {"failed": row.get("failed", 0)} for row in rows]
     labels, goals = list(config.methods), [None, *config.goals]
 
     def place(row: Row) -> tuple[int, int]:

@@ -5,7 +5,18 @@ import statistics
 
 from mscan_cli.model.planted import err
 from mscan_cli.studies.config import METHOD_KEYS, Config
-from mscan_cli.studies.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials
+from mscan_cli.studies.entries import FAILED
+from mscan_cli.studies.study import (
+    Row,
+    Study,
+    Trial,
+    as_matrix,
+    failure_cell,
+    failures_in,
+    grouped,
+    in_method_order,
+    trials,
+)
 
 _Z_95 = statistics.NormalDist().inv_cdf(0.975)
 
@@ -18,7 +29,7 @@ def run_trial(config: Config, trial: Trial) -> list[Row]:
         mismatches = truth.mismatches(found.rows, found.columns)
         sizes = {"rows_found": len(found.rows), "columns_found": len(found.columns)}
         errors = {"mismatches": mismatches, "err": round(err(mismatches), 9)}
-        rows.append(trial.describe(config) | {"method": label} | sizes | errors)
+        rows.append(trial.describe(config) | {"method": label} | sizes | errors | failure_cell(entry, found is FAILED))
     return rows
 
 
@@ -37,7 +48,7 @@ def summarize(rows: list[Row]) -> list[Row]:
             "recovery_low": low,
             "recovery_high": high,
         }
-        summary.append(shared | {key: value and round(value, 6) for key, value in figures.items()})
+        summary.append(shared | {key: value and round(value, 6) for key, value in figures.items()} | failures_in(group))
     return summary
 
 

@@ -11,16 +11,18 @@ from itertools import combinations
 
 import numpy as np
 
-from mscan_cli.model.limits import limit
+from mscan_cli.model.limits import bayes_yardstick, limit, oracle_signal
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.studies.config import THRESHOLD_KEYS, Config
-from mscan_cli.studies.entries import LOCALIZE, Entry, localized
+from mscan_cli.studies.entries import FAILED, LOCALIZE, Entry, localized
 from mscan_cli.studies.study import (
     Row,
     Study,
     Trial,
     as_matrix,
     design_name,
+    failure_cell,
+    failures_in,
     goals_of,
     grouped,
     in_method_order,
@@ -39,17 +41,31 @@ def run_trial(config: Config, trial: Trial) -> list[Row]:
     guess = _first_guess(trial.design, trial.family)
     most = min(_REACH * guess, family.largest_theta, family.saturation)
     for label, entry in config.methods.items():
-        goals_met = _searcher(config, trial, entry, matrix_at, truth)
+        search = _searcher(config, trial, entry, matrix_at, truth)
         for goal in goals_of(config, entry):
-            theta = critical_signal(lambda theta: goal in goals_met(theta), guess, most, config.precision)  # noqa: B023
-            rows.append(trial.describe(config) | {"method": label, "goal": goal, "theta": _cell(theta)})
+            theta, has_failed = _signal_for_goal(search, goal, guess, most, config.precision)
+            figures = {"method": label, "goal": goal, "theta": _cell(theta)}
+            rows.append(trial.describe(config) | figures | failure_cell(entry, has_failed))
     return rows
+
+
+def _signal_for_goal(
+    search: Callable[[float], set[str]], goal: str, guess: float, most: float, precision: float
+) -> tuple[float, bool]:
+    """The critical signal, and whether the method raised an error in any search on the way."""
+    seen = set[str]()
+
+    def succeeds(theta: float) -> bool:
+        seen.update(search(theta))
+        return goal in search(theta)
+
+    return critical_signal(succeeds, guess, most, precision), "failed" in seen
 
 
 def _searcher(
     config: Config, trial: Trial, entry: Entry, matrix_at: Callable[[float], Array], truth: Truth
 ) -> Callable[[float], set[str]]:
-    """From θ to the goals that the method meets. The goals share their searches."""
+    """A function from θ to the goals that the method meets, or to "failed". The goals share their searches."""
 
     @cache
     def goals_met(theta: float) -> set[str]:
@@ -60,14 +76,14 @@ def _searcher(
             found, significant = trial.run(config, entry, matrix, rng, truth), False
         wrong, lines = truth.mismatches(*found), len(truth.rows) + len(truth.columns)
         outcomes = {"exact": wrong == 0, "most": wrong <= lines / 10, "significant": significant}
-        return {goal for goal, met in outcomes.items() if met}
+        return {"failed"} if found is FAILED else {goal for goal, met in outcomes.items() if met}
 
     return goals_met
 
 
 @cache
 def _first_guess(design: Design, family: str) -> float:
-    return limit(design, family) or limit(design, "normal") or 1.0
+    return oracle_signal(design, family) or oracle_signal(design, "normal") or 1.0
 
 
 def critical_signal(succeeds: Callable[[float], bool], guess: float, most: float, precision: float) -> float:
@@ -107,7 +123,9 @@ def summarize(config: Config, rows: list[Row]) -> list[Row]:
         for name, chance in (("limit_50", 0.5), ("limit_90", 0.9)):
             figures[name] = limit(design, shared["family"], chance) if shared["goal"] == "exact" else None
         counts = {"reps": len(signals), "reached": int(np.isfinite(signals).sum())}
-        summary.append(shared | {name: _cell(value) for name, value in figures.items()} | counts)
+        yardstick = bayes_yardstick(design, shared["family"]) if shared["goal"] == "exact" else None
+        later = {"yardstick_50": _cell(yardstick)} | failures_in(group)
+        summary.append(shared | {name: _cell(value) for name, value in figures.items()} | counts | later)
     return summary
 
 
@@ -119,12 +137,19 @@ def median_interval(ordered: Array) -> tuple[float, float]:
     return (ordered[outside - 1], ordered[-outside]) if outside else (0.0, math.inf)
 
 
+def resampled_medians(signals: Array, seed: int) -> Array:
+    """The median of the signals, and then of each resample. One seed resamples the same matrices for every method."""
+    picks = np.random.default_rng(seed).integers(len(signals), size=(_RESAMPLES, len(signals)))
+    return np.asarray(np.median(np.vstack([signals, signals[picks]]), axis=1))
+
+
 def differences(config: Config, rows: list[Row]) -> list[Row]:
     """Between each two methods' 50% signals. They share their matrices, so the bootstrap resamples those in pairs."""
-    picks, table = np.random.default_rng(config.seed).integers(config.reps, size=(_RESAMPLES, config.reps)), []
-    picks = np.vstack([np.arange(config.reps), picks])  # the first line is the data itself
+    table = []
     for shared, group in grouped(rows, ("design", "family", "goal")):
-        medians = {own["method"]: np.median(signals_of(its)[picks], axis=1) for own, its in grouped(group, ["method"])}
+        medians = {
+            own["method"]: resampled_medians(signals_of(its), config.seed) for own, its in grouped(group, ["method"])
+        }
         for method, versus in combinations(medians, 2):
             with np.errstate(invalid="ignore"):
                 gaps = medians[method] - medians[versus]

@@ -7,7 +7,19 @@ import time
 import numpy as np
 
 from mscan_cli.studies.config import METHOD_KEYS, Config
-from mscan_cli.studies.study import Row, Study, Trial, as_matrix, grouped, in_method_order, trials, warm_up
+from mscan_cli.studies.entries import FAILED
+from mscan_cli.studies.study import (
+    Row,
+    Study,
+    Trial,
+    as_matrix,
+    failure_cell,
+    failures_in,
+    grouped,
+    in_method_order,
+    trials,
+    warm_up,
+)
 from mscan_cli.support.threads import using_threads
 
 CLOCKS = ("user", "system", "elapsed")
@@ -24,6 +36,7 @@ def time_trial(config: Config, trial: Trial) -> list[Row]:
         seconds = {clock: round(float(spent), 6) for clock, spent in zip(CLOCKS, _clocks() - before, strict=True)}
         mismatches = truth.mismatches(found.rows, found.columns)
         rows[label] = trial.describe(config) | {"method": label} | seconds | {"mismatches": mismatches}
+        rows[label] |= failure_cell(entry, found is FAILED)
     return [rows[label] for label in labels]
 
 
@@ -51,7 +64,12 @@ def summarize(rows: list[Row]) -> list[Row]:
         figures = {f"mean_{clock}": np.mean(seconds[clock]) for clock in CLOCKS}
         quartiles = np.quantile(seconds["elapsed"], [0.25, 0.5, 0.75])
         figures |= zip(("q1_elapsed", "median_elapsed", "q3_elapsed"), quartiles, strict=True)
-        summary.append(shared | {"reps": len(group)} | {key: round(float(value), 6) for key, value in figures.items()})
+        summary.append(
+            shared
+            | {"reps": len(group)}
+            | {key: round(float(value), 6) for key, value in figures.items()}
+            | failures_in(group)
+        )
     return summary
 
 

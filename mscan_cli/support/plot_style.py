@@ -11,9 +11,21 @@ from matplotlib.figure import Figure
 
 from mscan_cli.support.output import replacing
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers. Each has its own marker as well.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#56B4E9", "#999999")
-_MARKERS = "os^Dv*PX"
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and then Tol's. Each has its own marker as well.
+# Black and grey are left to the reference lines.
+_COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#332288",
+    "#56B4E9",
+    "#882255",
+    "#999933",
+    "#AA4499",
+)
+_MARKERS = "os^Dv*PX<>"
 _USUAL_ORDER = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle", "localize")
 _SETTINGS = {
     "font.size": 10,

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mscan_cli.model.families import FAMILIES
-from mscan_cli.model.limits import chance_at_best, chance_by_scan, limit, scan_limit
+from mscan_cli.model.limits import bayes_yardstick, chance_at_best, chance_by_scan, limit, scan_excess, scan_limit
 from mscan_cli.model.planted import Design, plant
 from mscan_cli.model.thresholds import theta_0, theta_crit
 from tests import literal
@@ -74,3 +74,29 @@ def test_coupled_entries_rise_with_the_signal_and_keep_their_law(name):
     assert (np.diff(draws, axis=0) >= 0).all()
     assert stats.ks_2samp(draws[1], family.draw(np.random.default_rng(2), 0.7, 20_000)).pvalue > 0.01
     assert draws[1].mean() == pytest.approx(family.mean(0.7), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("design", "signals"),
+    [
+        (Design(300, 300, 3, 3), (2.775, 1.664, None)),
+        (Design(300, 300, 20, 20), (1.254, 0.960, 1.812)),
+        (Design(300, 300, 40, 40), (0.922, 0.753, 1.080)),
+        (BALANCED, (0.539, 0.475, 0.564)),
+        (IMBALANCED, (0.715, 0.611, 0.772)),
+    ],
+)
+def test_the_bayes_yardstick_agrees_with_an_independent_calculation(design, signals):
+    assert [bayes_yardstick(design, family) for family in FAMILIES] == pytest.approx(signals, abs=1e-3)
+
+
+def test_there_is_no_limit_where_the_noise_holds_perfect_blocks():
+    assert [limit(Design(300, 300, k, k), "rademacher") is None for k in (10, 11, 12)] == [True, True, False]
+
+
+def test_the_scans_excess_is_the_end_of_its_finite_calculation_and_at_most_an_eighth():
+    assert [scan_excess(power) for power in (0.2, 0.7)] == pytest.approx([1.055, 1.122], abs=1e-3)
+    assert max(map(scan_excess, np.linspace(0.12, 1, 500))) == pytest.approx(9 / 8, abs=1e-5)
+    designs = [Design(10**k, 10**k, 10 ** (k // 2), 10 ** (k // 2)) for k in (4, 8, 12)]
+    gaps = [scan_excess(0.5) - scan_limit(design) / theta_0(design) for design in designs]
+    assert 0 < gaps[2] < gaps[1] < gaps[0] and gaps[2] < 0.06

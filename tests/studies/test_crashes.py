@@ -156,6 +156,7 @@ def cluster(workers=2):
         yield address, scheduler, processes[0]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_trials(tmp_path, unbroken):
     with cluster() as (address, _, worker), under_way(tmp_path, "sweep", "--scheduler", address) as process:
         worker.kill()

@@ -40,6 +40,7 @@ def first_trial(folder, source, **changes):
     return run_trial(config, trials(config)[0])
 
 
+@pytest.mark.slow
 def test_trials_are_the_same_on_one_job_two_and_a_cluster_and_need_no_plug_in_to_draw(tmp_path):
     flags = [write_config(tmp_path, STUDY), "--plugin", plug(tmp_path), "--no-figures"]
     with cluster() as (address, *_):

@@ -82,6 +82,7 @@ def test_the_first_trials_are_those_of_the_committed_results(tmp_path, design):
     assert read_csv(tmp_path / "out" / "trials.csv") == first
 
 
+@pytest.mark.slow
 def test_jobs_and_a_cluster_give_the_same_trials(tmp_path):
     config = write_config(tmp_path, SMALL)
     with cluster() as (address, *_):

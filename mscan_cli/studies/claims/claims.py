@@ -150,6 +150,13 @@ def timing_claims(timing: Run | None) -> list[Claim]:
             above=3,
         ),
         Claim(
+            "With one singular pair, it is faster than both scans",
+            "The faster scan's elapsed time over its own",
+            least_ratio(_SCANS, ("spectral",)) if cells(timing, methods=("spectral",)) else {},
+            above=1,
+            hindsight="this is our claim, made once the times were known.",
+        ),
+        Claim(
             "The marginal gap method is the fastest",
             "The next fastest method's elapsed time over its own",
             least_ratio((*_SCANS, "spectral_full"), ("gmg",)),

@@ -1,5 +1,6 @@
 """The second page of the reproduction report: the rules, every setting, and all the figures."""
 
+from mscan_cli.model.limits import bayes_yardstick, limit
 from mscan_cli.studies.claims import claims
 from mscan_cli.studies.claims.estimates import RESAMPLES, Cell, cells, from_resamples, mean_of, recovery_signals
 from mscan_cli.studies.claims.markdown import number, table
@@ -69,8 +70,13 @@ def _signals(run: Run) -> list[str]:
     methods, rows = list(run.config["methods"]), []
     for cell in cells(run):
         if own := run.select(cell.summary, goal="exact"):
-            rows.append([cell, number(own[0]["limit_50"]), *map(cell_of, own)])
-    return ["The signal θ at which half of the blocks are exact.", table(["Setting", "The limit", *methods], rows)]
+            design = run.designs[cell.design]
+            calculated = (number(signal(design, cell.family), "none") for signal in (limit, bayes_yardstick))
+            rows.append([cell, *calculated, *map(cell_of, own)])
+    return [
+        "The signal θ at which half of the blocks are exact.",
+        table(["Setting", "The limit", "The yardstick", *methods], rows),
+    ]
 
 
 def _details(claim: Claim) -> list[str]:

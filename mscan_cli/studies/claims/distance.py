@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mscan_cli.model.limits import limit, scan_limit
+from mscan_cli.model.limits import bayes_yardstick, limit, scan_excess, scan_limit
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
 from mscan_cli.studies.claims.estimates import Cell, recovery_signals
@@ -31,11 +31,15 @@ def theorems_over_limit(cell: Cell) -> tuple[float, float, float]:
 def over_limit(phase: Run, family: str, method: str) -> dict[Design, float]:
     """For each design in which a limit exists. It is infinite where the method never gets there."""
     return {
-        design: (row["theta_50"] or math.inf) / row["limit_50"]
+        design: (row["theta_50"] or math.inf) / least
         for name, design in phase.designs.items()
         for row in phase.select(phase.summary, design=name, family=family, method=method, goal="exact")
-        if row["limit_50"]
+        if (least := limit(design, family))
     }
+
+
+def yardstick_over_limit(design: Design, family: str) -> float:
+    return (bayes_yardstick(design, family) or math.nan) / (limit(design, family) or math.nan)
 
 
 def phase_tables(phase: Run) -> Iterator[str]:
@@ -44,10 +48,11 @@ def phase_tables(phase: Run) -> Iterator[str]:
         if designs := list(next(iter(ratios.values()))):
             header = [family_name(family), *(f"{design.m} × {design.n}" for design in designs)]
             limits = ["the limit, as θ", *(number(limit(design, family)) for design in designs)]
+            yardsticks = ["the yardstick", *(number(yardstick_over_limit(design, family)) for design in designs)]
             rows = [
                 [f"`{method}`", *(number(ratio, "never") for ratio in own.values())] for method, own in ratios.items()
             ]
-            yield table(header, [limits, *rows])
+            yield table(header, [limits, yardsticks, *rows])
 
 
 def designs_table(settings: list[Cell]) -> str:
@@ -56,11 +61,15 @@ def designs_table(settings: list[Cell]) -> str:
             cell,
             number(_limit(cell) / cell.run.record["designs"][cell.design]["theta_crit"]),
             *map(number, theorems_over_limit(cell)),
+            number(yardstick_over_limit(cell.run.designs[cell.design], cell.family)),
             *(number(swept_over_limit(cell, method), "beyond the sweep") for method in _SHOWN),
         ]
         for cell in settings
     ]
-    return table(["Setting", "The limit, in θ_crit", "Theorem 3", "θ₀", "θ₁", *(f"`{own}`" for own in _SHOWN)], rows)
+    return table(
+        ["Setting", "The limit, in θ_crit", "Theorem 3", "θ₀", "θ₁", "The yardstick", *(f"`{own}`" for own in _SHOWN)],
+        rows,
+    )
 
 
 def growing(power: int) -> Design:
@@ -71,10 +80,18 @@ def growing(power: int) -> Design:
 def minimax_table() -> str:
     designs = [growing(power) for power in POWERS]
     return table(
-        ["M = N", *(f"10^{power}" for power in POWERS)],
+        ["M = N", *(f"10^{power}" for power in POWERS), "∞"],
         [
-            ["the limit, over θ₀", *(number((limit(own, "normal") or math.nan) / theta_0(own)) for own in designs)],
-            ["the exact scan, over θ₀", *(number(scan_limit(own) / theta_0(own)) for own in designs)],
+            [
+                "the limit, over θ₀",
+                *(number((limit(own, "normal") or math.nan) / theta_0(own)) for own in designs),
+                "1.00",
+            ],
+            [
+                "the exact scan, over θ₀",
+                *(number(scan_limit(own) / theta_0(own)) for own in designs),
+                number(scan_excess(GROWTH)),
+            ],
         ],
     )
 

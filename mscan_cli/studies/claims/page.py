@@ -33,7 +33,8 @@ An m × n block of signal θ lies in an M × N matrix of noise.
 | θ_crit | the paper's unit of signal: the root of the greatest of log M / n, log N / m and log(MN) / (m + n) |
 | θ₀ | Theorem 1's asymptotic threshold for exact recovery, when the size is known |
 | θ₁ | the signal that Theorem 2 proves to be enough for the scan |
-| the limit | the least θ at which any method can be exact half of the time, [calculated](../docs/methods.md#how-much-signal-is-needed) for the size at hand |
+| the limit | the θ below which no method can be exact half of the time, [calculated](../docs/methods.md#how-much-signal-is-needed) for the size at hand. It may be out of reach |
+| the yardstick | the θ that the Bayes rule needs when it is told θ and the other side, but not the size. It is no bound |
 
 The paper states its claims in words, so the measures and ranges below are ours. A claim **holds** if the measure's 95% \
 interval lies inside the range, **fails** if it lies outside, and is otherwise **unclear**. A † marks a rule that was \
@@ -54,12 +55,14 @@ _START = (
 )
 _TIMES = (
     "These are the times of our code, and the paper timed R, so only the order of the methods is judged. Adaptive LAS "
-    "takes the steps of the authors' code. Golden section is ours, with its corrections."
+    "takes the steps of the authors' code. Golden section is ours, with its corrections. Spectral is slow only "
+    "because the paper takes a full SVD. With the one singular pair that it needs, it is faster than both scans."
 )
 _SEARCHES = (
     "The surface is the best score at each size, which a search can only approach. The paper restarts LAS 100 times "
     "at each size (config `plain_restarts`). That stops short at some sizes, and each such dip makes false peaks. Our "
-    "search also starts each size from its neighbours' blocks (config `unimodality`). The first figure is by ours."
+    "search also starts each size from its neighbours' blocks (config `unimodality`). The first figure is by ours. "
+    "The column for the paper's search rests on five matrices, since it is slow."
 )
 _CORRECTION = (
     "Steps 2 and 4 of Algorithm 2 divide the sum of j lines by √j, where the statistic divides by √(mn). That leaves "
@@ -74,7 +77,8 @@ _PHASE = (
     "For each matrix the noise was held fixed, and θ was bisected until the method was just exact. The tables give the "
     "median of those signals over the limit. The paper's methods run with their corrections and the exact penalty. "
     "They and `auto` are told that the noise is standard, and `localize` is told nothing. A block that is missing from "
-    "a table has no limit: no signal makes any method exact half of the time. *Never* says that of one method."
+    "a table has no limit, since the noise holds rivals that no signal can outdo: 300 × 300 Rademacher noise has over "
+    "a million 10 × 10 blocks of ones. *Never* says that no signal made that method exact half of the time."
 )
 _DESIGNS = (
     "In the paper's own two designs (configs `auto_balanced` and `auto_imbalanced`, with the approximate penalty), the "
@@ -85,7 +89,9 @@ _MINIMAX = (
     "The paper conjectures that its scan is essentially minimax. To be exact, the scan must at least rank the truth "
     "above each block with one line more or less. We calculated the signal for that in normal noise, with "
     f"m = n = M^{distance.GROWTH}. As the matrix grows, the limit nears θ₀ from below, and the scan passes it. The "
-    "dotted line in the phase diagram is the same calculation, beside the simulations. This is evidence, and no proof."
+    "dotted line in the phase diagram is the same calculation, beside the simulations. This is evidence, and no proof. "
+    "For m = n = M^α with α > 1/9, the scan's signal tends to (1 + u/√2 − u²) θ₀, where u² = (1 − √α)/(1 + √α). "
+    f"That factor is at most 9/8, so α = {distance.GROWTH} is nearly the worst case."
 )
 _WORDS = {HOLDS: "holds", FAILS: "**fails**", UNCLEAR: "*unclear*"}
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from mscan_cli.studies.figures.words import family_name, method_name, signal_label
 from mscan_cli.studies.folder import Run
+from mscan_cli.support.plot_style import looks
 
 SUFFIX = "_corrected"
 
@@ -23,16 +24,14 @@ def correction_figures(run: Run) -> Iterator[tuple[str, Figure]]:
         figure = Figure((1 + 3.9 * len(run.config["families"]), 1.3 + 3 * len(run.designs)))
         panels = figure.subplots(len(run.designs), len(run.config["families"]), sharey=True, squeeze=False)
         for axes, (design, family) in zip(panels.ravel(), places, strict=True):
-            for method, name, colour, marker in (
-                (published, "as published", "#D55E00", "o"),
-                (label, "corrected", "#0072B2", "s"),
-            ):
+            for method, name in ((published, "as published"), (label, "corrected")):
+                look = looks(list(run.config["methods"]))[method]
                 rows = run.select(run.summary, design=design, family=family, method=method)
                 x, y, reach = np.array(
                     sorted((r["theta_multiple"], r["mean_err"], 2 * (r["se_err"] or 0)) for r in rows)
                 ).T
-                axes.plot(x, y, color=colour, marker=marker, markersize=3.5, label=name)
-                axes.fill_between(x, np.maximum(y - reach, 0), y + reach, color=colour, alpha=0.15, linewidth=0)
+                axes.plot(x, y, markersize=3.5, label=name, **look)
+                axes.fill_between(x, np.maximum(y - reach, 0), y + reach, color=look["color"], alpha=0.15, linewidth=0)
             axes.set(
                 title=f"{family_name(family)}, {run.designs[design]}", xlabel=signal_label(run.config["theta_unit"])
             )

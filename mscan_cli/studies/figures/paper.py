@@ -1,7 +1,7 @@
 """The paper's Figures 1 to 4, in its layout and colours, from the shipped configs that stand for them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import cycle, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from mscan_cli.studies.figures.words import PAPER_NAMES, family_name, method_nam
 from mscan_cli.studies.folder import Run
 from mscan_cli.studies.timing import CLOCKS
 from mscan_cli.studies.unimodality import as_grid
+from mscan_cli.support.plot_style import looks
 
 _COLOURS = {"adaptive": "#FF0010", "gss": "#990000", "gmg": "#2BCE48", "spectral": "#0075DC"}
-_SPARE_COLOURS = ("#FFA405", "#740AFF", "#808080", "#5EF1F2")  # for a user's methods
 _AS_RUN = {"spectral": ("oracle_spectral", "spectral_full", "spectral")}  # the authors' variants come first
 _BOXES_SHARE = 0.8  # of the space between two signals
 
@@ -39,8 +39,8 @@ def _entries(run: Run) -> list[tuple[str, str, str]]:
         labels = [label for label in _AS_RUN.get(method, (method,)) if label in methods]
         entries += [(label, name, _COLOURS[method]) for label in labels[:1]]
     others = [label for label, entry in methods.items() if entry["method"].removeprefix("oracle_") not in PAPER_NAMES]
-    entries += [(label, method_name(label), colour) for label, colour in zip(others, cycle(_SPARE_COLOURS))]
-    return entries or [(label, method_name(label), colour) for label, colour in zip(methods, cycle(_SPARE_COLOURS))]
+    usual = {label: (label, method_name(label), look["color"]) for label, look in looks(list(methods)).items()}
+    return [*entries, *(usual[label] for label in others)] or list(usual.values())
 
 
 def _title(design: Design) -> str:

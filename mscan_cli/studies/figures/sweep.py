@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mscan_cli.model.families import FAMILIES
-from mscan_cli.model.limits import chance_at_best
+from mscan_cli.model.limits import chance_at_best, has_limit
 from mscan_cli.studies.figures.correction import corrected_labels, correction_figures
 from mscan_cli.studies.figures.words import family_name, method_name, signal_label
 from mscan_cli.studies.folder import Run
@@ -36,7 +35,8 @@ def _boxes(run: Run, design: str, family: str) -> Figure:
     down = math.ceil(len(methods) / across)
     figure = Figure((1 + 5.2 * across, 1 + 2.7 * down))
     panels = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
-    for axes, (method, look) in zip(panels, looks(methods).items(), strict=False):
+    for axes, method in zip(panels, methods, strict=False):
+        look = looks(list(run.config["methods"]))[method]
         rows = run.select(run.rows, design=design, family=family, method=method)
         axes.boxplot(
             [[row["err"] for row in rows if row["theta_multiple"] == multiple] for multiple in multiples],
@@ -76,7 +76,9 @@ def _curves(run: Run, *, recovery: bool) -> Figure:
             # Curves often coincide, so each marker is hollow and smaller than the one before.
             axes.plot(x, y, label=method, markersize=max(3, 7 - 1.5 * k), markerfacecolor="none", linewidth=1.1, **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
-        if recovery and family in FAMILIES and run.config.get("stream") != "r":  # there the corner wins the ties
+        if (
+            recovery and has_limit(run.designs[design], family) and run.config.get("stream") != "r"
+        ):  # there the corner wins the ties
             limits = _draw_limit(axes, run, design, family)
         _mark_thresholds(axes, run, design)
         axes.set(title=f"{family_name(family)}, {run.designs[design]}", xlabel=_signal_label(run))

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter
 
 from mscan_cli.model.families import FAMILIES
-from mscan_cli.model.limits import chance_at_best, limit, scan_limit, spectral_threshold
+from mscan_cli.model.limits import bayes_yardstick, chance_at_best, has_limit, limit, scan_limit, spectral_threshold
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
 from mscan_cli.studies.figures.words import GOAL_NAMES, family_name, method_name
@@ -22,7 +22,16 @@ from mscan_cli.support.arrays import Array
 from mscan_cli.support.plot_style import looks
 
 _LIMIT: dict[str, Any] = {"color": "black", "linewidth": 2.0, "label": "The limit"}
-_NEAR = 2.0  # times the limit. The close-up ends there, so that the good methods can be told apart.
+_YARDSTICK: dict[str, Any] = {
+    "color": "0.55",
+    "linewidth": 3.5,
+    "alpha": 0.6,
+    "label": "Bayes yardstick, not told the size",
+}
+_NEAR = (
+    0.15  # over the limit. The close-up is linear this near to it, and logarithmic beyond, so that it clips nothing.
+)
+_RATIO_TICKS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100)
 
 
 def threshold_figures(run: Run) -> Iterator[tuple[str, Figure]]:
@@ -42,7 +51,7 @@ def _power(run: Run) -> Figure:
             if len(signals := signals_of(run.select(rows, method=method))):
                 shares = (signals <= thetas[:, None]).mean(axis=1)
                 axes.plot(thetas, shares, label=method_name(method), markevery=0.12, fillstyle="none", **look)
-        if goal == "exact" and family in FAMILIES:
+        if goal == "exact" and has_limit(design, family):
             axes.plot(thetas, [chance_at_best(design, family, theta) for theta in thetas], zorder=1, **_LIMIT)
         axes.set(title=f"{family_name(family)}: {GOAL_NAMES[goal]}", xlabel=r"Signal $\theta$", ylim=(-0.03, 1.03))
         if thetas[-1] > 4 * thetas[0]:
@@ -83,7 +92,7 @@ def _phase(run: Run) -> Figure:
     within = " in {} × {}".format(*shapes.pop()) if len(shapes) == 1 else ""
     figure.suptitle(
         f"The signal needed for a block{within} ({run.config['reps']} matrices a point, with 95% intervals)\n"
-        "A method has no point where no signal was enough"
+        "A method has no point where no signal was enough. There is no limit where the noise holds rivals to the block"
     )
     _legend(figure, 4 if len(families) > 2 else 3)
     return figure
@@ -103,6 +112,7 @@ def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: s
 def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
     """The two outer bounds are named beside their lines, which keeps the legend short."""
     axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
+    axes.plot(_along(designs, partial(bayes_yardstick, family=family)), zorder=1, **_YARDSTICK)
     for name, threshold, place, offset in (
         (r"$\theta_1$", theta_1, len(designs) - 1, (0, 8)),
         ("Theorem 3", lower_bound, len(designs) // 2, (0, -11)),
@@ -118,12 +128,14 @@ def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
 def _draw_close_up(axes: Axes, run: Run, designs: dict[str, Design], family: str) -> None:
     limits = _along(list(designs.values()), partial(limit, family=family))
     axes.plot(limits / limits, zorder=1, **_LIMIT)
+    axes.plot(_along(list(designs.values()), partial(bayes_yardstick, family=family)) / limits, zorder=1, **_YARDSTICK)
     if family == "normal":
         ratios = _along(list(designs.values()), scan_limit) / limits
         axes.plot(ratios, color="black", linestyle=":", linewidth=1.5, label="The exact scan, by calculation")
         axes.plot(_along(list(designs.values()), theta_0) / limits, color="0.5", linewidth=0.9, linestyle="--")
     _draw_methods(axes, run, list(designs), family, "exact", limits)
-    axes.set_ylim(0.95, _NEAR)
+    axes.set_yscale("function", functions=(lambda y: np.arcsinh((y - 1) / _NEAR), lambda z: 1 + _NEAR * np.sinh(z)))
+    axes.yaxis.set(major_locator=FixedLocator(_RATIO_TICKS), major_formatter="{x:g}")
 
 
 def _along(designs: list[Design], signal: Callable[[Design], float | None]) -> Array:
