@@ -47,6 +47,8 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
         rows_distinct=verdict.distinct[0],
         columns_distinct=verdict.distinct[1],
         tested_on=verdict.tested_on,
+        rows_gap_testable=verdict.testable[0],
+        columns_gap_testable=verdict.testable[1],
     )
 
 

@@ -30,6 +30,7 @@ from mscan_cli.support.arrays import (
 
 _DEPTH_VARIABLES, _EXPECTED_SAMPLES = 200, 2000  # past these, evenly spaced lines stand for the others
 _FEWEST_UNCHANGED = 40  # variables, that can show an error of depth
+_UNLIKE_UNITS = 10  # the ratio of standard deviations, between the ninth decile of the variables and the first
 _ROUNDING = 1e-9
 
 
@@ -44,6 +45,7 @@ class Markers(NamedTuple):
     log2_fold_change: Array
     t: Array
     allows_for_depth: bool = False
+    deviations: Array | None = None  # each variable's standard deviation, if their units differ
 
     def columns(self) -> dict[str, Any]:
         """Those of markers.csv."""
@@ -75,9 +77,15 @@ class Markers(NamedTuple):
                         "mean_outside": float((self.mean_outside[k, chosen] / chosen.sum()).sum()),
                         "median_fold_change": float(2 ** np.median(folds)) if len(folds) else None,
                         "allows_for_depth": self.allows_for_depth,
+                        "median_sd_change": self._sd_change(k, chosen),
                     }
                 )
         return found
+
+    def _sd_change(self, k: int, chosen: Mask) -> float | None:
+        if self.deviations is None or not (chosen := chosen & (self.deviations > 0)).any():
+            return None
+        return float(np.median((self.mean_inside[k] - self.mean_outside[k])[chosen] / self.deviations[chosen]))
 
 
 def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axis: int) -> Markers:
@@ -124,6 +132,7 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
         log2_fold_change=folds,
         t=_moderated_t(residuals, contrasts, member, against_zero=known.expected is not None),
         allows_for_depth=bool(np.ptp(depths) > _ROUNDING),
+        deviations=_unlike_deviations(background, cells, axis) if known.baseline or not has_ratios else None,
     )
 
 
@@ -152,6 +161,19 @@ def _depths(background: Background, shape: Size, axis: int) -> Array:
     logs = logs.T if axis else logs
     logs = logs[:, np.isfinite(logs).all(axis=0)]
     return np.asarray(np.exp(logs.mean(axis=1) - logs.mean())) if logs.size else np.ones(shape[axis])
+
+
+def _unlike_deviations(background: Background, cells: Cells, axis: int) -> Array | None:
+    """Each variable's standard deviation by the background, if they differ so much that the units must differ."""
+    if background.discrete or not background.has_own_lines:
+        return None
+    lines = [np.arange(side) for side in cells.shape]
+    lines[axis] = spread_sample(lines[axis], 1, 5)
+    with np.errstate(all="ignore"):
+        high, low = (background.expected(lines[0][:, None], lines[1][None], shift) for shift in (0.5, -0.5))
+        deviations = np.nan_to_num(np.median(high - low, axis=axis), posinf=0)
+    smaller, larger = np.quantile(deviations, [0.1, 0.9], method="nearest")
+    return deviations if larger > _UNLIKE_UNITS * smaller else None
 
 
 def _unchanged_level(folds: Array, sizes: Array, member: Mask) -> float:

@@ -73,8 +73,9 @@ def of_the_samples(
         yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
     for side in filter(serial.get, serial):
         yield (
-            f"Neighbouring {SIDES[side]} are correlated ({serial[side]:.2f}), as in a time series. The test takes "
-            "them to be independent, so its p-value overstates the evidence, and a mere drift can be significant."
+            f"Neighbouring {SIDES[side]} are correlated ({serial[side]:.2f}), as in a time series or a sorted file. "
+            "The test takes them to be independent, so its p-value overstates the evidence, and a mere drift can be "
+            "significant."
         )
 
 

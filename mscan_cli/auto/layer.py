@@ -78,6 +78,7 @@ class Verdict(NamedTuple):
     """What the test says of a block. The strengths are its members' mean residuals, in its direction.
 
     ``tested_on`` is what the p-value is of: the whole "block", its strongest lines ("core"), or a group's "samples".
+    ``distinct`` says for each side that its members stand apart, and ``testable`` that the test could have shown it.
     """
 
     score: float
@@ -86,6 +87,7 @@ class Verdict(NamedTuple):
     strengths: tuple[Array, Array]
     distinct: tuple[bool, bool] = (False, False)
     tested_on: str = "block"
+    testable: tuple[bool, bool] = (True, True)
 
 
 @dataclass(frozen=True, eq=False)

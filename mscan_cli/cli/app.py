@@ -54,7 +54,7 @@ def main() -> None:
             stream.reconfigure(errors="mscan_plain")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with listening("mscan_cli", logging.INFO, note):
+        with listening("mscan_cli", logging.INFO, lambda record: note(record.getMessage())):
             app(prog_name="mscan", windows_expand_args=False)  # patterns are for columns, and not for files
     except InputError as error:
         _fail(str(error), 2)

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
 from typing import TextIO
 
@@ -41,44 +41,67 @@ def _write(stream: TextIO, line: str) -> None:
 
 
 @contextmanager
-def listening(name: str, level: int, hear: Callable[[str], None]) -> Iterator[None]:
+def listening(name: str, level: int, hear: Callable[[logging.LogRecord], None]) -> Iterator[None]:
     """Pass on what the library logs at just that level."""
 
     class Listener(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.levelno == level:
-                hear(record.getMessage())
+                hear(record)
 
     logger, listener = logging.getLogger(name), Listener()
+    before = logger.level
     logger.setLevel(level)
     logger.addHandler(listener)
     try:
         yield
     finally:
         logger.removeHandler(listener)
+        logger.setLevel(before)
+
+
+class _Stages:
+    """Shows each stage of an analysis: by its name, or with a bar and the time left if it counts its tasks."""
+
+    def __init__(self, first: str) -> None:
+        self._showing, self._shown = ExitStack(), time.monotonic()
+        self._report: Callable[[int, int], None] | None = None
+        self._rename = self._named(first)
+
+    def __call__(self, record: logging.LogRecord) -> None:
+        stage, tasks = record.getMessage(), getattr(record, "tasks", None)
+        if tasks and not tasks[0]:
+            self._showing.close()
+            self._report = self._showing.enter_context(progress(stage, _SECONDS_BETWEEN_STAGES))
+        if tasks and self._report:
+            self._report(*tasks)
+            if tasks[0] == tasks[1]:
+                self._showing.close()
+                self._report, self._rename = None, self._named(stage)
+        elif not self._report:  # the tasks' own stages would only repeat
+            self._rename(stage)
+
+    def close(self) -> None:
+        self._showing.close()
+
+    def _named(self, stage: str) -> Callable[[str], None]:
+        """A function that shows a stage's name: on a terminal beside a spinner, and in a log now and then."""
+        if not sys.stderr.isatty():
+            return self._log
+        from rich.console import Console
+
+        return self._showing.enter_context(Console(stderr=True).status(stage)).update
+
+    def _log(self, stage: str) -> None:
+        if time.monotonic() - self._shown > _SECONDS_BETWEEN_STAGES:
+            self._shown = time.monotonic()
+            note(f"{stage}…")
 
 
 @contextmanager
 def stages(first: str) -> Iterator[None]:
-    """Show what an analysis is doing: on a terminal beside a spinner, and in a log once it has taken a while."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-
-        with (
-            Console(stderr=True).status(first) as status,
-            listening("mscan_cli.progress", logging.DEBUG, status.update),
-        ):
-            yield
-        return
-    shown = time.monotonic()
-
-    def log(stage: str) -> None:
-        nonlocal shown
-        if time.monotonic() - shown > _SECONDS_BETWEEN_STAGES:
-            shown = time.monotonic()
-            note(f"{stage}…")
-
-    with listening("mscan_cli.progress", logging.DEBUG, log):
+    """Show what an analysis is doing."""
+    with closing(_Stages(first)) as show, listening("mscan_cli.progress", logging.DEBUG, show):
         yield
 
 
@@ -86,7 +109,11 @@ def stages(first: str) -> Iterator[None]:
 def tracing() -> Iterator[None]:
     """Show each step of an analysis, with the seconds since it began."""
     started = time.monotonic()
-    with listening("mscan_cli.trace", logging.DEBUG, lambda line: note(f"{time.monotonic() - started:7.2f} s  {line}")):
+
+    def show(record: logging.LogRecord) -> None:
+        note(f"{time.monotonic() - started:7.2f} s  {record.getMessage()}")
+
+    with listening("mscan_cli.trace", logging.DEBUG, show):
         yield
 
 
@@ -102,10 +129,10 @@ def say_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to call with the tasks done and their total. In a log, the bar is an occasional line."""
+def progress(title: str, seconds: float = _SECONDS_BETWEEN_LINES) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to call with the tasks done and their total. In a log, the bar is a line now and then."""
     if not sys.stderr.isatty():
-        yield _LoggedProgress(title)
+        yield _LoggedProgress(title, seconds)
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -121,15 +148,15 @@ def progress(title: str) -> Iterator[Callable[[int, int], None]]:
 
 
 class _LoggedProgress:
-    def __init__(self, title: str) -> None:
-        self._title, self._done_before = title, -1
+    def __init__(self, title: str, seconds: float) -> None:
+        self._title, self._seconds, self._done_before = title, seconds, -1
         self._started = self._shown = time.monotonic()
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
         if self._done_before < 0:
             self._done_before, self._started, self._shown = done, now, now
-        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+        elif now - self._shown > self._seconds:
             self._shown = now
             left = (now - self._started) * (total - done) / (done - self._done_before)
             note(f"{self._title}: {done} of {total} done, {timedelta(seconds=round(left))} left")

@@ -223,15 +223,22 @@ def _write(
 ) -> None:
     if out:
         from mscan_cli.analysis.present.page import write_page
-        from mscan_cli.analysis.present.tables import write_markers, write_result
+        from mscan_cli.analysis.present.tables import write_groups, write_markers, write_result
 
         write_result(out, document, analysis.result)
-        if write_markers(markers := out / "markers.csv", analysis.result):
-            note(f"Wrote result.json, membership.csv and markers.csv to {out}.")
-        else:
-            note(f"Wrote result.json and membership.csv to {out}.")
-            note(f"{markers} is not a table of ours, so it was left alone. Choose another --out to get one.")
-        if write_page(page := out / "report.html", analysis, title, reading, shlex.join(["mscan", *sys.argv[1:]])):
+        files = ["result.json", "membership.csv"]
+        writers = {"markers.csv": write_markers} | (
+            {} if analysis.result.labels is None else {"groups.csv": write_groups}
+        )
+        for name, write in writers.items():
+            if write(out / name, analysis.result):
+                files.append(name)
+            else:
+                note(f"{out / name} is not a table of ours, so it was left alone. Choose another --out to get one.")
+        note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}.")
+        if write_page(
+            page := out / "report.html", analysis, title, reading, shlex.join(["mscan", *sys.argv[1:]]), files
+        ):
             note(f"Open {page} for the whole report.")
         else:
             note(f"{page} is not a report of ours, so it was left alone. Choose another --out to get one.")

@@ -1,5 +1,6 @@
 """What the one heatmap of several groups shows: each group's top markers, across all the samples."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +37,18 @@ def group_map(analysis: Analysis) -> GroupMap:
     labels, searched = (analysis.source.row_labels, analysis.source.column_labels), (kept.rows, kept.columns)
     markers = result._markers
     assert markers
-    # A sample or a variable that is in several blocks is drawn once, with the first.
-    holders = np.array([layer.sides[axis].inside for layer in layers])
-    first = np.where(holders.any(axis=0), holders.argmax(axis=0), len(layers))
-    tracks = _tracks(analysis, axis)
+    # A sample is drawn under every block that holds it, so that each block is as wide as it is large.
+    tracks, holders = _tracks(analysis, axis), [layer.sides[axis].inside for layer in layers]
+    sets = {str(k): inside for k, inside in enumerate(holders, 1)} | {"none": ~np.any(holders, axis=0)}
     keys = [track.values[searched[axis]].astype(float if track.numeric else str) for track in tracks[:1]]
-    order = spread_sample(np.lexsort((*keys, first)), 1, _MOST_SAMPLES)
-    sample_runs = [
-        (str(k + 1) if k < len(layers) else "none", int((first[order] == k).sum())) for k in np.unique(first[order])
-    ]
+    by_track = np.argsort(keys[0], kind="stable") if keys else np.arange(len(holders[0]))
+    total = sum(int(inside.sum()) for inside in sets.values())
+    runs = {
+        name: spread_sample(by_track[inside[by_track]], 1, math.ceil(inside.sum() * _MOST_SAMPLES / total))
+        for name, inside in sets.items()
+        if inside.any()
+    }
+    order, sample_runs = np.concatenate(list(runs.values())), [(name, len(run)) for name, run in runs.items()]
 
     chosen: list[int] = []
     variable_runs = []
@@ -57,7 +61,8 @@ def group_map(analysis: Analysis) -> GroupMap:
     by_variable, variables = analysis.outcome.residuals if axis else analysis.outcome.residuals.T, np.array(chosen)
     residuals = np.where(by_variable.observed.mask(variables), by_variable.take(variables), np.nan)[:, order]
     positions = searched[axis][order]
-    which = f"All {len(first):,}" if len(order) == len(first) else f"{len(order):,} of the {len(first):,}"
+    count = len(by_track)
+    which = f"All {count:,}" if len(order) == total else f"A sample of the {count:,}"
     return GroupMap(
         residuals,
         _names(labels[1 - axis], searched[1 - axis][variables]),
@@ -65,7 +70,7 @@ def group_map(analysis: Analysis) -> GroupMap:
         [run for run in variable_runs if run[1]],
         sample_runs,
         [track._replace(values=track.values[positions]) for track in tracks],
-        f"{which} {result.samples}, each under its first block",
+        f"{which} {result.samples}, " + ("under each block that holds them" if total > count else "by block"),
     )
 
 

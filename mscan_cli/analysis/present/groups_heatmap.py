@@ -1,18 +1,19 @@
 """One heatmap for several groups, under the annotation tracks."""
 
 from collections.abc import Iterator
-from itertools import accumulate
 
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from scipy.optimize import isotonic_regression
 
 from mscan_cli.analysis.present import palette
 from mscan_cli.analysis.present.groups import GroupMap
 from mscan_cli.analysis.present.heatmap import COLOURS, draw_keys
-from mscan_cli.support.text import printable
+from mscan_cli.support.text import printable, shortened
 
 _MOST_NAMED = 60  # samples
+_NUMBER_WIDTH = 0.03  # of the heatmap's, that two digits need
 
 
 def draw_groups(shown: GroupMap, title: str) -> Figure:
@@ -31,23 +32,23 @@ def draw_groups(shown: GroupMap, title: str) -> Figure:
         axes.set_yticks([0], [printable(track.name, 18)], style="italic")
 
     top = figure.axes[0]
-    for number, middle, end in _places(shown.sample_runs):
+    for number, middle, end in _places(shown.sample_runs, _NUMBER_WIDTH * samples):
         top.text(middle, 1.0, number, transform=top.get_xaxis_transform(), ha="center", va="bottom", weight="bold")
         if end < samples - 1:
             cells.axvline(end, color="black", linewidth=0.8)
-    for number, middle, end in _places(shown.variable_runs):
+    for number, middle, end in _places(shown.variable_runs, 0):
         cells.text(1.008, middle, number, transform=cells.get_yaxis_transform(), va="center", weight="bold")
         if end < variables - 1:
             cells.axhline(end, color="black", linewidth=0.8)
 
     named = shown.samples if samples <= _MOST_NAMED else []
-    cells.set_xticks(range(len(named)), [printable(name, 22) for name in named], rotation=90)
-    cells.set_yticks(range(variables), [printable(name, 28) for name in shown.variables])
+    cells.set_xticks(range(len(named)), shortened(named, 22), rotation=90)
+    cells.set_yticks(range(variables), shortened(shown.variables, 28))
     cells.set(xlabel=shown.caption, ylabel="Each block's top markers")
     for axes in (*bars, cells):
         axes.tick_params(length=0, labelsize=8)
         axes.spines[:].set_visible(False)
-    unit = "SD from the background" + (" (grey is missing)" if np.isnan(shown.residuals).any() else "")
+    unit = "Score, as the search saw it" + (" (grey is missing)" if np.isnan(shown.residuals).any() else "")
     figure.colorbar(image, ax=cells, label=unit, shrink=min(1, 3 / height), pad=0.02, extend="both")
     draw_keys(figure, keys)
     if title:
@@ -55,7 +56,12 @@ def draw_groups(shown: GroupMap, title: str) -> Figure:
     return figure
 
 
-def _places(runs: list[tuple[str, int]]) -> Iterator[tuple[str, float, float]]:
-    """Each run's name, middle and end, where cell k is centred on k."""
-    for (name, length), end in zip(runs, accumulate(length for _, length in runs), strict=True):
-        yield name, end - length / 2 - 0.5, end - 0.5
+def _places(runs: list[tuple[str, int]], room: float) -> Iterator[tuple[str, float, float]]:
+    """Each run's name, the place for that name, and its end, where cell k is centred on k.
+
+    Names stand over the middles of their runs, or as near as they can if each is to have that much ``room``.
+    """
+    lengths = np.array([length for _, length in runs])
+    ends, offsets = lengths.cumsum() - 0.5, room * np.arange(len(runs))
+    places = isotonic_regression(ends - lengths / 2 - offsets).x + offsets
+    return zip((name for name, _ in runs), places.tolist(), ends.tolist(), strict=True)

@@ -16,7 +16,7 @@ from mscan_cli.analysis.present import palette
 from mscan_cli.analysis.present.panels import Overview, Panel, Strip
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.plot_style import house_style, save
-from mscan_cli.support.text import counted, printable
+from mscan_cli.support.text import counted, printable, shortened
 
 COLOURS = LinearSegmentedColormap.from_list("residuals", palette.DIVERGING).with_extremes(bad=palette.MISSING)
 _MARGIN_BAR, _MARGIN = 0.035, 0.45  # one block's bar in the overview, and all of them, over the matrix's side
@@ -62,17 +62,10 @@ def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: palette.Keys) ->
         axes.pcolormesh(
             *edges, np.ma.masked_invalid(own.residuals[down, along]), cmap=COLOURS, norm=scale, rasterized=True
         )
-    axes.add_patch(
-        Rectangle(
-            (0, 0),
-            own.columns.shown_members,
-            own.rows.shown_members,
-            fill=False,
-            linewidth=1.2,
-            clip_on=False,
-            zorder=3,
+    for (first_row, rows), (first_column, columns) in product(own.rows.runs, own.columns.runs):
+        axes.add_patch(
+            Rectangle((first_column, first_row), columns, rows, fill=False, linewidth=1.2, clip_on=False, zorder=3)
         )
-    )
     height, width = ys[-1] + 1, xs[-1] + 1
     tall, wide = height / 32, width / 45
     for k, bar in enumerate(own.columns.bars):
@@ -99,14 +92,10 @@ def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: palette.Keys) ->
         ylim=(height, -len(own.columns.bars) * tall * 1.15 - 0.3 * tall),
     )
     for axis, strip, starts, noun in ((axes.yaxis, own.rows, ys, "row"), (axes.xaxis, own.columns, xs, "column")):
-        axis.set_ticks(starts + 0.5, [printable(name, 22) for name in strip.names])
-        for label in axis.get_ticklabels()[strip.shown_members :]:
-            label.set_color("0.5")
-        which = "Its" if strip.members == strip.shown_members else f"The strongest {strip.shown_members} of its"
-        axis.set_label_text(
-            f"{which} {counted(strip.members, noun)}" + (", then others" if len(starts) > strip.shown_members else ""),
-            fontsize=9,
-        )
+        axis.set_ticks(starts + 0.5, shortened(strip.names, 22))
+        for label, is_member in zip(axis.get_ticklabels(), strip.inside, strict=True):
+            label.set_color("black" if is_member else "0.5")
+        axis.set_label_text(_caption(strip, noun), fontsize=9)
     axes.tick_params(length=0, labelsize=7 if len(xs) > 25 else 9)
     axes.tick_params(axis="x", rotation=90)
     axes.spines[:].set_visible(False)
@@ -114,14 +103,18 @@ def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: palette.Keys) ->
 
 def _starts(strip: Strip) -> Array:
     places = np.arange(len(strip.positions))
-    return np.asarray(places + _GAP * min(1, len(places) / 30) * (places >= strip.shown_members))
+    return np.asarray(places + _GAP * min(1, len(places) / 30) * (places >= strip.split))
 
 
 def _parts(strip: Strip) -> list[slice]:
-    return [
-        slice(strip.shown_members),
-        *([slice(strip.shown_members, None)] if len(strip.positions) > strip.shown_members else []),
-    ]
+    return [slice(strip.split), *[slice(strip.split, None)] * (len(strip.positions) > strip.split)]
+
+
+def _caption(strip: Strip, noun: str) -> str:
+    if strip.in_order:
+        return f"{counted(len(strip.positions), noun)} from first to last, with the block's outlined"
+    which = "Its" if strip.members == strip.split else f"The strongest {strip.split} of its"
+    return f"{which} {counted(strip.members, noun)}" + ", then others" * (len(strip.positions) > strip.split)
 
 
 def draw_keys(figure: Figure, keys: palette.Keys) -> None:

@@ -10,21 +10,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mscan_cli import __version__
 from mscan_cli.analysis import phrases
-from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present import palette, pictures
 from mscan_cli.analysis.present.groups import group_map, shows_groups
+from mscan_cli.analysis.present.page_tables import LONGEST_LABEL, line_table, short
 from mscan_cli.analysis.present.panels import Overview, Panel, Strip
-from mscan_cli.support.arrays import Array
 from mscan_cli.support.output import write_text
-from mscan_cli.support.text import printable
+from mscan_cli.support.text import printable, shortened
 
 _SIGNATURE = b'<meta name="generator" content="mscan'
-_MOST_BLOCKS, _MOST_MEMBERS, _MOST_TESTS, _LONGEST_LABEL = 20, 20_000, 50, 100
+_MOST_BLOCKS, _MOST_MEMBERS, _MOST_TESTS = 20, 40_000, 50
 
 
-def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], command: str) -> bool:
-    """False if another's file is in the way."""
+def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], command: str, files: list[str]) -> bool:
+    """Write the page, which names the ``files`` beside it. Returns False if another's file is in the way."""
     if path.is_file():
         with open(path, "rb") as file:
             if _SIGNATURE not in file.read(1000):
@@ -39,7 +38,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         "outlines": palette.OUTLINES,
         "reach": palette.reach([own.residuals for own in panels]),
         "panels": [_panel(own, keys) for own in panels],
-        "members": [{noun: _members(block, noun, most) for noun in ("row", "column")} for block in blocks],
+        "tables": [[line_table(result, k, axis, most) for axis in (0, 1)] for k in range(len(blocks))],
         "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 and not groups else None,
     }
     environment = Environment(
@@ -59,7 +58,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in own.bars] for own in panels],
         spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
-        most_members=most,
+        files=files,
         most_tests=_MOST_TESTS,
         drawings=drawings,
         groups=groups,
@@ -79,61 +78,37 @@ def _groups_picture(analysis: Analysis) -> str:
     return base64.b64encode(picture.getvalue()).decode()
 
 
-def _short(values: Array) -> Any:
-    """Four digits, and null for a missing number."""
-    return np.vectorize(lambda x: float(f"{x:.4g}") if np.isfinite(x) and abs(x) < 1e308 else None, otypes=[object])(
-        values
-    ).tolist()
-
-
 def _panel(own: Panel, keys: dict[tuple[str, int], dict[str, str]]) -> dict[str, Any]:
     def strip(side: Strip) -> dict[str, Any]:
         bars = [
             {
-                "name": printable(bar.name, _LONGEST_LABEL),
+                "name": printable(bar.name, LONGEST_LABEL),
                 "colours": palette.colours(bar, keys[bar.name, bar.axis]),
-                "values": _short(bar.values)
-                if bar.numeric
-                else [v and printable(v, _LONGEST_LABEL) for v in bar.values],
+                "values": short(bar.values) if bar.numeric else [v and printable(v, LONGEST_LABEL) for v in bar.values],
             }
             for bar in side.bars
         ]
         return {
-            "names": [printable(name, _LONGEST_LABEL) for name in side.names],
-            "members": side.shown_members,
+            "names": shortened(side.names, LONGEST_LABEL),
+            "short": shortened(side.names, 24),
+            "inside": side.inside.tolist(),
+            "split": side.split,
+            "runs": side.runs,
             "bars": bars,
         }
 
     cells = {
-        "residuals": _short(own.residuals.round(2)),
-        "values": _short(own.values),
-        "expected": _short(own.expected),
+        "residuals": short(own.residuals.round(2)),
+        "values": short(own.values),
+        "expected": short(own.expected),
     }
     return cells | {"rows": strip(own.rows), "columns": strip(own.columns)}
 
 
-def _members(block: Block, noun: str, most: int) -> dict[str, Any]:
-    positions, labels, strengths, probabilities, stabilities = (
-        getattr(block, noun + part) for part in ("s", "_labels", "_strengths", "_probabilities", "_stabilities")
-    )
-    order = np.argsort(-strengths, kind="stable")[:most]
-    columns = {"Label": [printable(labels[k], _LONGEST_LABEL) for k in order]} if labels else {}
-    figures = {
-        "Strength": strengths,
-        "Sign": block.row_signs if noun == "row" else None,
-        "Probability": None if probabilities is None else probabilities[positions],
-        "Stability": stabilities,
-    }
-    columns["Position"] = positions[order].tolist()
-    columns |= {name: _short(values[order].round(2)) for name, values in figures.items() if values is not None}
-    return {"header": list(columns), "rows": list(zip(*columns.values(), strict=True))}
-
-
 def _overview(view: Overview, count: int) -> dict[str, Any]:
     sides = {"rows": view.rows, "columns": view.columns}
-    return {"means": _short(view.means.round(1)), "gain": view.gain} | {
-        name: {"edges": _short(side.edges), "runs": [side.runs(k) for k in range(count)]}
-        for name, side in sides.items()
+    return {"means": short(view.means.round(1)), "gain": view.gain} | {
+        name: {"edges": short(side.edges), "runs": [side.runs(k) for k in range(count)]} for name, side in sides.items()
     }
 
 

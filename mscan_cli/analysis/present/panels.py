@@ -9,13 +9,28 @@ from mscan_cli.support.arrays import Array, Indices, Mask
 
 
 class Strip(NamedTuple):
-    """The lines of a panel, by their places in the input: the strongest members, then some others."""
+    """The lines of a panel, by their places in the input, and which of them are ``inside`` the block.
+
+    They are ``in_order`` as in the file, or else the strongest of its ``members`` come first.
+    """
 
     positions: Indices
     names: list[str]
-    shown_members: int
+    inside: Mask
     members: int
     bars: list[Field]
+    in_order: bool
+
+    @property
+    def split(self) -> int:
+        """How many lines come before the gap that parts members from others; all, if there is none."""
+        return len(self.positions) if self.in_order else int(self.inside.sum())
+
+    @property
+    def runs(self) -> list[list[int]]:
+        """The first place of each stretch of members, and its length."""
+        edges = np.flatnonzero(np.diff(self.inside, prepend=False, append=False)).reshape(-1, 2)
+        return [[start, stop - start] for start, stop in edges.tolist()]
 
 
 class Panel(NamedTuple):

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.findings import Block
+from mscan_cli.analysis.findings import Block, Findings
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present.panels import Overview, Panel, Side, Strip
+from mscan_cli.analysis.settings import SIDES
 from mscan_cli.analysis.source import Field
-from mscan_cli.auto.background.fixed import FIXED
-from mscan_cli.support.arrays import Array, Indices, as_dense, spread_sample
+from mscan_cli.auto.background.fixed import Fixed
+from mscan_cli.support.arrays import Array, Indices, as_dense, indicator, spread_sample
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
 _VIVID = 3.0  # SD
 _LEAST_BLOCK_SHARE = 0.5  # of each side of the overview, so that a small block is more than a speck
 _SHOWN = ((30, 10), (40, 40))  # members and others, of the rows and of the columns
+_SHOWN_IN_ORDER, _FEWEST_IN_ORDER = 48, 8  # evenly spaced lines, and members that are among them in any case
 _MOST_BARS, _MOST_CLASSES = 3, 9
 _FIT_CELLS = 1 << 16
 _SCORE_BINS = 50
@@ -61,7 +63,7 @@ def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, 
     i, j = analysis.kept.rows.searchsorted(rows), analysis.kept.columns.searchsorted(columns)
     values = as_dense(analysis.source.values[rows][:, columns]).astype(float)
     background = analysis.outcome.without_blocks
-    if background.name in FIXED:
+    if isinstance(background, Fixed):
         residuals = np.vstack(list(analysis.outcome.residuals.strips(i, j)))
     else:  # the searched matrix was centred with the blocks in it, and weighted, which would tint the rest
         known = np.where(np.isnan(values), analysis.kept.least, values)
@@ -77,13 +79,27 @@ def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
     strongest = np.argsort(-np.asarray(strengths), kind="stable")[:most]
     if axis == 0 and block.row_signs is not None:
         strongest = strongest[np.argsort(-block.row_signs[strongest], kind="stable")]
-    others = spread_sample(np.setdiff1d((analysis.kept.rows, analysis.kept.columns)[axis], members), 1, most_others)
-    fields = _bars(analysis, block, axis, labels)
-    if fields:
-        others = others[np.argsort(fields[0].values[others].astype(float if fields[0].numeric else str), kind="stable")]
-    positions = np.concatenate([members[strongest], others])
+    searched, fields = (analysis.kept.rows, analysis.kept.columns)[axis], _bars(analysis, block, axis, labels)
+    if in_order := _keeps_order(analysis.result, axis, labels):
+        positions = spread_sample(searched, 1, _SHOWN_IN_ORDER)
+        if np.isin(positions, members).sum() < min(len(members), _FEWEST_IN_ORDER):
+            positions = np.union1d(positions, members[strongest[:_FEWEST_IN_ORDER]])
+    else:
+        others = spread_sample(np.setdiff1d(searched, members), 1, most_others)
+        if fields:
+            keys = fields[0].values[others].astype(float if fields[0].numeric else str)
+            others = others[np.argsort(keys, kind="stable")]
+        positions = np.concatenate([members[strongest], others])
+    names = [labels[k] if labels else str(k) for k in positions]
     bars = [field._replace(values=field.values[positions]) for field in fields]
-    return Strip(positions, [labels[k] if labels else str(k) for k in positions], len(strongest), len(members), bars)
+    return Strip(positions, names, np.isin(positions, members), len(members), bars, in_order)
+
+
+def _keeps_order(result: Findings, axis: int, labels: list[str] | None) -> bool:
+    """Whether that side is drawn in the file's order: it holds samples that follow each other, or a baseline."""
+    are_classes = labels is not None and len(set(labels)) <= len(labels) / 2  # then the file is only sorted by them
+    is_series = result.serial_correlation is not None and not are_classes
+    return result.samples == SIDES[axis] and (is_series or result.baseline is not None)
 
 
 def _bars(analysis: Analysis, block: Block, axis: int, labels: list[str] | None) -> list[Field]:
@@ -91,6 +107,9 @@ def _bars(analysis: Analysis, block: Block, axis: int, labels: list[str] | None)
     ranks = list(dict.fromkeys(test["field"] for test in block.enrichment or ()))
     fields = [field for field in analysis.annotations.fields if field.axis == axis and field.name in ranks]
     fields.sort(key=lambda field: ranks.index(field.name))
+    if analysis.result.baseline is not None and analysis.result.samples == SIDES[axis]:
+        is_ordinary = indicator(analysis.result.baseline, analysis.result.shape[axis])
+        fields.insert(0, Field("baseline", axis, np.where(is_ordinary, np.array("ordinary", object), np.array(None))))
     if labels and 1 < len(set(labels)) <= len(labels) / 2:
         fields.append(Field("label", axis, np.array(labels, object)))
     return [

@@ -1,5 +1,6 @@
 """A result of ``localize`` as files."""
 
+import codecs
 import math
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from mscan_cli.analysis.result import MEMBER_COLUMNS, Result, marker_columns, memberships
 from mscan_cli.support.output import write_csv, write_json
 
-_MARKERS_HEADER = b"block,position,label,member,"
+_MARKERS_HEADER, _GROUPS_HEADER = b"block,position,label,member,", b"position,label,group\n"
 
 
 def write_result(folder: Path, document: dict[str, Any], result: Result) -> None:
@@ -17,12 +18,32 @@ def write_result(folder: Path, document: dict[str, Any], result: Result) -> None
     write_json(folder / "result.json", document)
 
 
+def write_groups(path: Path, result: Result) -> bool:
+    """Write each sample's group, numbered as the blocks are. Returns False if another's file is in the way."""
+    assert result.labels is not None
+    if _is_anothers(path, _GROUPS_HEADER):
+        return False
+    names = result._names[result.samples == "columns"]
+    lines = (
+        {"position": position, "label": names and names[position], "group": group + 1 or None}
+        for position, group in enumerate(result.labels.tolist())
+    )
+    write_csv(path, lines, ("position", "label", "group"), bom=True)
+    return True
+
+
+def _is_anothers(path: Path, header: bytes) -> bool:
+    """Whether a file is there without our header, as it may well be under so common a name."""
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return not file.read(60).removeprefix(codecs.BOM_UTF8).startswith(header)
+
+
 def write_markers(path: Path, result: Result) -> bool:
-    """False if another's file is in the way, since many tools write a markers.csv."""
-    if path.is_file():
-        with open(path, "rb") as file:
-            if _MARKERS_HEADER not in file.read(40):
-                return False
+    """Write every variable's figures for each block. Returns False if another's file is in the way."""
+    if _is_anothers(path, _MARKERS_HEADER):
+        return False
     columns = {
         name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in marker_columns(result).items()
     }

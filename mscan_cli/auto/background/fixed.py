@@ -89,7 +89,10 @@ class Fixed(Background):
         return self._projected(cells.matrix(self.residuals), cells)
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
-        mean = self.centre + self.unit * (self.levels[0][i] + self.levels[1][j])
+        scales = self.scales[0][i] * self.scales[1][j]
+        mean = self.centre + self.unit * (
+            self.levels[0][i] + self.levels[1][j] + shift / np.where(scales, scales, np.inf)
+        )
         return np.asarray(np.expm1(mean) if self.logged else mean)
 
     def describe(self) -> str:

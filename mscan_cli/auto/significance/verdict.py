@@ -1,8 +1,10 @@
 """A block's score, its p-value and whether its members stand apart."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +14,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Group, Layer, Verdict
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance.distinct import log_p_of_group
-from mscan_cli.auto.significance.nulls import Null, null_for
+from mscan_cli.auto.significance.nulls import Draw, Null, null_for
 from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.model.counting import log_candidates
@@ -23,13 +25,14 @@ from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
 from mscan_cli.support.arrays import Indices, Mask, spread_sample
 from mscan_cli.support.memory import require_memory
-from mscan_cli.support.text import announce
+from mscan_cli.support.text import count_done
 from mscan_cli.support.threads import all_cores, in_threads
 
 # Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
 _ROUNDING = 1e-4
+_CLEAR_GAP = 4.0  # standard deviations between two sets of lines, at which 2% of each lie past the midpoint
 _COMPARED_LINES = 256  # of each side of a block
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
@@ -68,9 +71,12 @@ class Tester:
         if significant and self._contradicts_the_values(layer):
             log_p, significant = 0.0, False
         rows, columns = (significant and self._is_distinct(layer, view, axis) for axis in (0, 1))
+        testable = rows or self._is_testable(layer, view, 0), columns or self._is_testable(layer, view, 1)
         strengths = view.strengths(block), view.T.strengths(block.T)
         score, log_p = self._score(view, block), min(0.0, float(log_p))
-        return replace(layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on))
+        return replace(
+            layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on, testable)
+        )
 
     def _contradicts_the_values(self, layer: Layer) -> bool:
         """Whether a high block lies below what is expected, or a low one above, in its sum and in most of its cells.
@@ -86,11 +92,27 @@ class Tester:
             excess = layer.sign * ((np.expm1(x) if self._cells.logged else x) - expected)[~np.isnan(x)]
             return bool(excess.sum() < 0 and np.median(excess) < 0)
 
-    def _is_distinct(self, layer: Layer, view: View, axis: int) -> bool:
+    def _is_distinct(self, layer: Layer, view: View, axis: int, share: float | None = None) -> bool:
         once, removed = ~self._cells.copies[axis], view.matrix.removed[axis]
         scores, inside = self._scores[axis][once], layer.sides[axis].inside[once]
-        return log_p_of_group(scores, inside, None if removed is None else removed[:, once]) <= math.log(
-            self._request.alpha
+        log_p = log_p_of_group(scores, inside, None if removed is None else removed[:, once], share)
+        return log_p <= math.log(self._request.alpha)
+
+    def _is_testable(self, layer: Layer, view: View, axis: int) -> bool:
+        """Whether a failure to show a gap on that side says anything.
+
+        It does not if the lines are too few for even a clear gap to pass. Nor does it if such a gap is there along the
+        block's own score, in a group too small to lead the components that the test goes by.
+        """
+        inside = layer.sides[axis].inside
+        between = _CLEAR_GAP**2 * inside.var()
+        if not between or not self._is_distinct(layer, view, axis, between / (1 + between)):
+            return False
+        side, block = (view.T, layer.found.T) if axis else (view, layer.found)
+        scores = side.strengths(Found(np.arange(len(inside)), block.columns))
+        return bool(
+            scores[inside].mean() - scores[~inside].mean()
+            < _CLEAR_GAP * max(scores[inside].std(), scores[~inside].std())
         )
 
     def null(self, layer: Layer) -> Null:
@@ -149,7 +171,6 @@ class Tester:
 
     def _by_permutation(self, layer: Layer, view: View, number: int) -> float:
         """log of (1 + the draws whose best block stands out as far) / (1 + all the draws)."""
-        announce("Shuffling")
         matrix, count = view.matrix.plus(-view.others[0], view.others[1]), self._request.permutations
         stored = isinstance(matrix, SparseMatrix) and _BYTES_PER_STORED_CELL * matrix.stored.nnz
         require_memory(
@@ -157,10 +178,17 @@ class Tester:
             "--permutations, with a shuffled copy for each core,",
             "Leave it out to use the bound.",
         )
-        reached = []
-        for draw in self.null(layer).draws():
+        reached, draws, done = [], self.null(layer).draws(), itertools.count(1)
+        count_done("Shuffling", 0, count * len(draws))
+
+        def search(draw: Draw, rng: np.random.Generator) -> float:
+            evidence = self._search(draw(matrix, rng), rng)
+            count_done("Shuffling", next(done), count * len(draws))
+            return evidence
+
+        for draw in draws:
             streams = self._request.stream("shuffles", number).spawn(count)
-            found = in_threads(lambda rng, draw=draw: self._search(draw(matrix, rng), rng), streams)  # type: ignore[misc]
+            found = in_threads(partial(search, draw), streams)
             reached.append(sum(own >= layer.log_evidence - _ROUNDING for own in found))
         return math.log((1 + max(reached)) / (1 + count))
 

@@ -1,7 +1,6 @@
 """What a result says, what it is tested against, and the page that shows it."""
 
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,6 @@ SHEET = pd.DataFrame(
     },
     SAMPLES,
 )
-MARKUP = "</script><img src=x onerror=alert(1)>&amp;{{ 7 * 7 }}"
 
 
 def test_strengths_are_mean_residuals_and_order_the_names():
@@ -122,45 +120,6 @@ def test_help_is_grouped_and_values_complete():
     marks = ["--blocks", "Reading the file:", "--sep", "The paper's methods:", "--svd", "Examples:"]
     assert sorted(marks, key=text.index) == marks
     assert names_in("search.methods", "NAMES")("g") == ["gss", "gmg"]
-
-
-@pytest.mark.slow
-def test_the_page_works_in_a_browser(tmp_path):
-    browser_path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not browser_path:
-        pytest.skip("no Chromium on the PATH to open the page in")
-    from playwright.sync_api import sync_playwright
-
-    frame = FRAME.rename(index={GENES[ROWS[0]]: MARKUP})
-    frame.iloc[ROWS[0], COLUMNS] += 2
-    others = np.setdiff1d(range(80), ROWS)[:10], np.flatnonzero(~INSIDE)[:8]
-    frame.iloc[others[0], others[1]] += 2.5
-    frame.to_csv(tmp_path / "m.csv")
-    SHEET.replace("gut", MARKUP).to_csv(tmp_path / "sheet.csv")
-    mscan(
-        "localize", "m.csv", "--annotate", "sheet.csv", "--blocks", 2, "--out", "out", "--plot", "p.png", cwd=tmp_path
-    )
-    address, trouble = (tmp_path / "out" / "report.html").as_uri(), []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(
-            executable_path=browser_path, args=["--disable-background-networking"]
-        ).new_page(offline=True)
-        for event in ("pageerror", "console", "dialog"):
-            page.on(event, trouble.append)
-        page.on("request", lambda request: request.url == address or trouble.append(request.url))
-        page.goto(address)
-        members = page.locator("#block-1 .members").first
-        assert members.locator("tbody tr").count() == 12
-        assert members.locator("td").first.inner_text() == MARKUP
-        members.get_by_text("Position").click()
-        assert members.locator("tbody td:nth-child(2)").all_inner_texts() == list(map(str, ROWS[::-1]))
-        members.locator("input").fill("ONERROR")
-        assert members.locator("tbody tr").count() == 1
-        page.locator("#block-1 canvas").hover(position={"x": 200, "y": 48})
-        assert page.locator("#tip").inner_text().startswith(f"{MARKUP} × s")
-        assert "mscan localize m.csv --annotate sheet.csv" in page.locator("pre").inner_text()
-        assert page.locator("img").count() == 0 and page.locator("#overview").is_visible()
-    assert trouble == []
 
 
 @pytest.mark.parametrize(

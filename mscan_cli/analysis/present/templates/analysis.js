@@ -2,7 +2,7 @@
 // Labels reach the page only through textContent and fillText, so markup in them stays text.
 const data = JSON.parse(document.getElementById("drawings").textContent);
 const tip = document.getElementById("tip");
-const MOST_TABLE_ROWS = 300, GAP = 7, BAR = 13;
+const MOST_TABLE_ROWS = 300, MOST_FOUND = 12, GAP = 7, BAR = 13;
 
 function colour(residual) {
   if (residual === null) return data.missing;
@@ -28,11 +28,11 @@ function drawHeatmap(canvas) {
   const panel = data.panels[canvas.dataset.block], { rows, columns } = panel;
   const ruler = penFor(canvas, 1, 1);
   const room = names => 10 + Math.max(...names.map(name => ruler.measureText(clipped(name)).width));
-  const left = room([...rows.names, ...columns.bars.map(bar => bar.name)]), top = 4 + BAR * columns.bars.length;
-  const below = room([...columns.names, ...rows.bars.map(bar => bar.name)]);
+  const left = room([...rows.short, ...columns.bars.map(bar => bar.name)]), top = 4 + BAR * columns.bars.length;
+  const below = room([...columns.short, ...rows.bars.map(bar => bar.name)]);
   const width = Math.max(11, Math.min(36, Math.floor(860 / columns.names.length))), height = rows.names.length > 20 ? 13 : 22;
-  const xs = columns.names.map((_, j) => left + j * width + GAP * (j >= columns.members));
-  const ys = rows.names.map((_, i) => top + i * height + GAP * (i >= rows.members));
+  const xs = columns.names.map((_, j) => left + j * width + GAP * (j >= columns.split));
+  const ys = rows.names.map((_, i) => top + i * height + GAP * (i >= rows.split));
   const right = xs.at(-1) + width, bottom = ys.at(-1) + height;
   const pen = penFor(canvas, right + 6 + BAR * rows.bars.length, bottom + below);
   const paint = (style, ...box) => { pen.fillStyle = style; pen.fillRect(...box); };
@@ -45,8 +45,8 @@ function drawHeatmap(canvas) {
     pen.restore();
   };
   ys.forEach((y, i) => xs.forEach((x, j) => paint(colour(panel.residuals[i][j]), x, y, width, height)));
-  ys.forEach((y, i) => write(rows.names[i], left - 5, y + height / 2, i < rows.members, false));
-  xs.forEach((x, j) => write(columns.names[j], x + width / 2, bottom + 5, j < columns.members, true));
+  ys.forEach((y, i) => write(rows.short[i], left - 5, y + height / 2, rows.inside[i], false));
+  xs.forEach((x, j) => write(columns.short[j], x + width / 2, bottom + 5, columns.inside[j], true));
   columns.bars.forEach((bar, k) => {
     const y = top - 2 - BAR * (k + 1);
     xs.forEach((x, j) => paint(bar.colours[j], x, y, width, BAR - 2));
@@ -57,7 +57,9 @@ function drawHeatmap(canvas) {
     ys.forEach((y, i) => paint(bar.colours[i], x, y, BAR - 2, height));
     write(bar.name, x + BAR / 2, bottom + 5, true, true);
   });
-  pen.strokeRect(left, top, columns.members * width, rows.members * height);
+  for (const [i, tall] of rows.runs) {
+    for (const [j, wide] of columns.runs) pen.strokeRect(xs[j], ys[i], wide * width, tall * height);
+  }
 
   canvas.addEventListener("mousemove", event => {
     const i = ys.findIndex(y => y <= event.offsetY && event.offsetY < y + height);
@@ -66,7 +68,7 @@ function drawHeatmap(canvas) {
     if (tip.hidden) return;
     const known = (side, k) => side.bars.map(bar => `${bar.name}: ${bar.values[k] ?? "unknown"}`);
     const value = panel.values[i][j] === null ? "missing"
-      : `value ${panel.values[i][j]}, expected ${panel.expected[i][j]}, residual ${panel.residuals[i][j]}`;
+      : `value ${panel.values[i][j]}, expected ${panel.expected[i][j]}: ${panel.residuals[i][j]} SD from the background`;
     tip.textContent = [`${rows.names[i]} × ${columns.names[j]}`, value, ...known(rows, i), ...known(columns, j)].join("\n");
     tip.style.left = `${Math.max(0, Math.min(event.clientX + 14, window.innerWidth - 360))}px`;
     tip.style.top = `${event.clientY + 14}px`;
@@ -92,25 +94,48 @@ function drawOverview(canvas, { means, rows, columns }) {
   });
 }
 
-function fillMembers(holder) {
-  const { header, rows } = data.members[holder.dataset.block][holder.dataset.side];
-  const search = holder.querySelector("input"), heads = holder.querySelector("thead").insertRow();
-  let by = header.indexOf("Strength"), rising = false;
-  const kind = k => header[k] === "Label" ? "" : "number";
-  const order = new Intl.Collator(undefined, { numeric: true });
+// A test of names for the search: the whole name if any is just that, or else a part that cuts no number in two.
+function matcher(text) {
+  const wanted = text.trim().toLowerCase(), nameOf = row => String(row[0]).toLowerCase();
+  if (!wanted) return null;
+  if (data.tables.flat().some(table => table.rows.some(row => nameOf(row) === wanted))) return row => nameOf(row) === wanted;
+  const escaped = wanted.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
+  const pattern = new RegExp((/^\d/.test(wanted) ? "(?<!\\d)" : "") + escaped + (/^\d+$/.test(wanted) ? "(?!\\d)" : ""));
+  return row => pattern.test(nameOf(row));
+}
+
+function download(name, lines) {
+  // A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
+  const field = cell => typeof cell !== "string" ? cell ?? "" : `"${(/^\s*[=+\-@]/.test(cell) ? "'" : "") + cell.replaceAll('"', '""')}"`;
+  const file = new Blob(["\ufeff", ...lines.map(line => `${line.map(field).join(",")}\n`)], { type: "text/csv" });
+  Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name }).click();
+}
+
+// Returns a function that shows the table's lines that pass a test, or all of them.
+function makeTable(holder) {
+  const { block, axis, rest } = holder.dataset, { header, rows } = data.tables[block][axis];
+  const heads = holder.querySelector("thead").insertRow(), body = holder.querySelector("tbody");
+  const kind = k => /^(Label|Member)$/.test(header[k]) ? "" : "number";
+  const text = (cell, k) => cell === null ? "" : /^(log2 fold change|t|Strength|Probability|Stability)$/.test(header[k]) ? cell.toFixed(2).replace("-0.00", "0.00") : cell;
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  let by = header.indexOf("Strength"), rising = false, passes = null, found = rows;
+
+  function compare(a, b) {
+    if (a[by] === null || b[by] === null) return (a[by] === null) - (b[by] === null);
+    return (rising ? 1 : -1) * (kind(by) ? a[by] - b[by] : collator.compare(a[by], b[by]));
+  }
 
   function show() {
-    const wanted = search.value.toLowerCase(), body = holder.querySelector("tbody");
-    const found = rows.filter(row => String(row[0]).toLowerCase().includes(wanted));
-    found.sort((a, b) => (rising ? 1 : -1) * (kind(by) ? a[by] - b[by] : order.compare(a[by], b[by])));
+    found = rows.filter(passes ?? (() => true));
+    if (by >= 0) found.sort(compare);
     body.replaceChildren();
     for (const row of found.slice(0, MOST_TABLE_ROWS)) {
       const line = body.insertRow();
-      const text = (cell, k) => cell === null ? "" : /Label|Position|Sign/.test(header[k]) ? cell : cell.toFixed(2);
       row.forEach((cell, k) => Object.assign(line.insertCell(), { textContent: text(cell, k), className: kind(k) }));
     }
     [...heads.cells].forEach((cell, k) => cell.setAttribute("aria-sort", k !== by ? "none" : rising ? "ascending" : "descending"));
-    holder.querySelector(".count").textContent = `${Math.min(found.length, MOST_TABLE_ROWS)} of ${rows.length} shown`;
+    const others = found.length > MOST_TABLE_ROWS ? ` The rest are in the download, and in ${rest}.` : "";
+    holder.querySelector(".count").textContent = `${Math.min(found.length, MOST_TABLE_ROWS)} of ${rows.length} shown.${others} Click a heading to sort.`;
   }
 
   header.forEach((name, k) => {
@@ -118,10 +143,47 @@ function fillMembers(holder) {
     cell.appendChild(document.createElement("button")).textContent = name;
     cell.addEventListener("click", () => { [by, rising] = [k, by === k ? !rising : !kind(k)]; show(); });
   });
-  search.addEventListener("input", show);
-  show();
+  holder.querySelector(".download").addEventListener("click", () => {
+    download(`block_${Number(block) + 1}_${["rows", "columns"][axis]}.csv`, [header, ...found]);
+  });
+  return test => { passes = test; show(); };
+}
+
+function listHolders(passes) {
+  const holders = new Map(), list = document.getElementById("found");
+  list.replaceChildren();
+  if (!passes) return;
+  data.tables.forEach((sides, k) => sides.forEach((table, axis) => {
+    for (const row of table.rows.slice(0, table.members).filter(passes)) {
+      const name = `${["Row", "Column"][axis]} ${row[0]}`;
+      holders.set(name, (holders.get(name) ?? new Set()).add(k + 1));
+    }
+  }));
+  for (const [name, blocks] of [...holders].slice(0, MOST_FOUND)) {
+    list.append(`${name} is in `);
+    [...blocks].forEach((number, k) => {
+      list.append(k ? ", " : "", Object.assign(document.createElement("a"), { href: `#block-${number}`, textContent: `block ${number}` }));
+    });
+    list.append(". ");
+  }
+  if (holders.size > MOST_FOUND) list.append(`And ${holders.size - MOST_FOUND} more.`);
+  if (!holders.size) {
+    const isWhole = data.tables.flat().every(table => table.is_whole);
+    list.append(isWhole ? "No block on this page holds it." : "It is not among the members on this page; membership.csv has all.");
+  }
+}
+
+const box = document.querySelector("#search input"), tables = [...document.querySelectorAll(".lines")].map(makeTable);
+
+function search() {
+  const passes = matcher(box.value);
+  tables.forEach(show => show(passes));
+  listHolders(passes);
 }
 
 document.querySelectorAll("canvas.heatmap").forEach(drawHeatmap);
-document.querySelectorAll(".members").forEach(fillMembers);
 if (data.overview) drawOverview(document.getElementById("overview"), data.overview);
+search();
+box.addEventListener("input", search);
+// After Back, the browser puts the box's text back without an input event.
+window.addEventListener("pageshow", () => setTimeout(search));
