@@ -23,7 +23,7 @@ providers._get_local_constants = lambda: providers._local_constants
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "outside_data" in item.fixturenames or "cluster" in item.name:
+        if "outside_data" in item.fixturenames:
             item.add_marker("slow")
 
 

@@ -2,22 +2,30 @@
 
 import ast
 import doctest
+import inspect
 import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from graphlib import TopologicalSorter
 
 import pytest
 import yaml
 
-from mscan_cli import __version__
+from mscan_cli import Block, Result, __version__
 from mscan_cli.analysis import estimator, localize
+from mscan_cli.cli.localize import localize as localize_command
 from mscan_cli.cli.plugins import read_plugins
+from mscan_cli.search.methods import NAMES
 from mscan_cli.studies.config import load_config
+from mscan_cli.studies.entries import LOCALIZE, ORACLES
 from mscan_cli.studies.folder import load_run
 from mscan_cli.studies.simulated import read_truth
-from tests.helpers import ROOT, mscan
+from mscan_cli.studies.stored import has_changed_since
+from mscan_cli.studies.study import trials
+from mscan_cli.studies.sweep import run_trial
+from tests.helpers import ROOT, mscan, read_csv
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each folder imports only from those after it.
@@ -126,6 +134,69 @@ def test_a_study_that_an_older_auto_began_resumes_and_says_so(tmp_path):
     run = load_run(tmp_path)
     assert "newer auto" in done.stderr and "newer auto" in run.record["notes"][0]
     assert (run.record["tasks_resumed"], len(run.rows)) == (2, 8)
+
+
+def test_a_threshold_study_and_a_result_with_groups_of_1_3_still_open(tmp_path):
+    stored = STORED / "1.3.0"
+    shutil.copytree(stored / "threshold", tmp_path / "grown")
+    mscan("plot", tmp_path / "grown")
+    assert "`gss`" in (tmp_path / "grown" / "table.md").read_text(encoding="utf-8")
+    command = ("threshold", stored / "threshold.yaml", "--reps", 4, "--jobs", 1, "--no-figures", "--out")
+    assert "Kept 6 rows" in mscan(*command, tmp_path / "grown", "--extend").stderr
+    mscan(*command, tmp_path / "fresh")
+    assert (tmp_path / "grown" / "signals.csv").read_bytes() == (tmp_path / "fresh" / "signals.csv").read_bytes()
+
+    shutil.copytree(stored / "groups", tmp_path / "groups")
+    flags = ("--groups", 2, "--annotate", stored / "sheet.csv", "--adjust", "lot", "--out", tmp_path / "groups")
+    assert "left alone" not in mscan("localize", stored / "m.csv", *flags).stderr
+    then, now = (json.loads((folder / "groups" / "result.json").read_text()) for folder in (stored, tmp_path))
+    assert then["labels"] == now["labels"] and then.keys() <= now.keys()
+    for key in ("effects", "enrichment"):
+        assert then["blocks"][0][key][0].keys() <= now["blocks"][0][key][0].keys()
+    for name in ("markers.csv", "membership.csv"):
+        assert read_csv(stored / "groups" / name)[0].keys() == read_csv(tmp_path / "groups" / name)[0].keys()
+
+
+@pytest.mark.parametrize("release", sorted(path.name for path in (STORED / "answers").iterdir() if path.is_dir()))
+def test_a_method_gives_its_stored_answers_unless_it_is_marked_as_changed(release):
+    """If this fails on purpose, raise the method's entry in ``_LAST_CHANGED``, and store the new release's answers."""
+    config = load_config(str(STORED / "answers" / "config.yaml"), None)
+    unchanged = {label: entry for label, entry in config.methods.items() if not has_changed_since(release, entry)}
+    now = [row for trial in trials(config) for row in run_trial(replace(config, methods=unchanged), trial)]
+    then = [row for row in load_run(STORED / "answers" / release).rows if row["method"] in unchanged]
+    assert now == then and {entry.method for entry in config.methods.values()} >= {*NAMES, *ORACLES, LOCALIZE}
+    assert len(unchanged) == len(config.methods) or release != max(path.name for path in STORED.glob("answers/*/"))
+
+
+def test_a_run_of_mixed_releases_is_known_by_its_key_or_else_by_its_note(tmp_path):
+    flags = ("sweep", STORED / "auto.yaml", "--jobs", 1, "--no-figures", "--out", tmp_path)
+    for dropped in ("notes", "mixed_releases"):
+        shutil.copy(STORED / "auto_unfinished.jsonl", tmp_path / "checkpoint.jsonl")
+        mscan(*flags)
+        record = json.loads((tmp_path / "run.json").read_text())
+        del record[dropped]
+        (tmp_path / "run.json").write_text(json.dumps(record))
+        kept = int(re.search(r"Kept (\d+)", mscan(*flags, "--extend").stderr)[1])
+        assert kept == sum(row["method"] not in ("auto", "gss") for row in load_run(tmp_path).rows)
+
+
+def test_the_command_the_function_and_the_estimator_have_the_same_defaults():
+    command, function, constructor = (
+        {name: parameter.default for name, parameter in inspect.signature(callable_).parameters.items()}
+        for callable_ in (localize_command, localize.localize, estimator.MultiscaleScan)
+    )
+    keywords = function.keys() - {"X", "options"}
+    command |= {"annotations": command["annotate"], "blocks": int(command["blocks"])}
+    assert {name: command[name] for name in keywords} == {name: function[name] for name in keywords}
+    del constructor["options"]
+    assert constructor == {name: function[name] for name in keywords - {"annotations", "adjust", "expected"}}
+
+
+@pytest.mark.parametrize("public", [localize.localize, Result, Block, estimator.MultiscaleScan])
+def test_the_public_docstrings_explain_every_name(public):
+    headings = re.findall(r"^(\w[\w, *]*|\*\*\w+) : ", inspect.getdoc(public), re.MULTILINE)
+    explained = {name.strip("* ") for heading in headings for name in heading.split(",")}
+    assert {name for name in inspect.signature(public).parameters if not name.startswith("_")} <= explained
 
 
 def test_a_study_and_a_result_of_1_2_still_open(tmp_path):

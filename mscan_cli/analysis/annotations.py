@@ -10,7 +10,7 @@ from mscan_cli.analysis.matching import Names, normal_form
 from mscan_cli.analysis.source import Field, Source, axis_labels, frame_fields
 from mscan_cli.support.arrays import Indices
 from mscan_cli.support.errors import InputError
-from mscan_cli.support.text import counted, listed, printable
+from mscan_cli.support.text import counted, label_text, listed, printable
 
 AXES = ("row", "column")
 _DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match
@@ -208,7 +208,7 @@ def _counts_lines(keys: list[str]) -> bool:
 def _as_label(cell: Any) -> str:
     if cell is None or cell != cell:
         return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    return label_text(cell).strip()
 
 
 def _matched(table: str, naming: _Naming, unmatched: list[str], pairs: dict[str, str], keys: list[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mscan_cli.analysis.localize import analyse
 from mscan_cli.analysis.screen import cells_of, screen
 from mscan_cli.analysis.settings import Settings
-from mscan_cli.analysis.source import Source, as_source, is_anndata
+from mscan_cli.analysis.source import Source, as_source, is_anndata, is_raw
 from mscan_cli.auto.background.factors import regress
 from mscan_cli.support.arrays import Array, indicator
 from mscan_cli.support.errors import InputError, import_extra
@@ -20,11 +20,36 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 
 class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Find up to ``blocks`` biclusters. The parameters are those of ``localize``, with its options in a dict.
+    """Find biclusters by ``localize``, whose docstring explains the parameters in full.
 
-    After ``fit``, ``rows_`` and ``columns_`` are boolean arrays with a line for each block, and ``result_`` is the
-    ``Result``. The best candidate is always there, so look at ``result_.blocks[0].significant``.
+    Parameters
+    ----------
+    method : str
+        "auto", or one of the paper's methods.
+    blocks : int or "all"
+        The most biclusters to report.
+    direction : {"up", "down", "both", "mixed"}
+        Whether they are high, low, either, or have rows of both kinds.
+    normalize, log, levels, baseline : as in ``localize``
+        The background, and what is known to be ordinary.
+    alpha, permutations, stability : as in ``localize``
+        The level of significance, and the numbers of shuffles and of subsamples.
+    samples, groups : as in ``localize``
+        The side of the samples, and how many groups to sort them into.
+    seed : int
+        The seed of every random draw.
+    options : dict, optional
+        The method's own options.
 
+    Attributes
+    ----------
+    rows_, columns_ : boolean array of shape (blocks, M) and (blocks, N)
+        The members. The best candidate is always there, so look at ``result_.blocks[0].significant``.
+    result_ : Result
+        All that was found.
+
+    Examples
+    --------
     >>> X = np.random.default_rng(0).standard_normal((200, 100))
     >>> X[10:15, 20:24] += 5
     >>> MultiscaleScan().fit(X).get_submatrix(0, X).shape
@@ -112,11 +137,19 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         return np.array([f"block_{k + 1}" for k in range(len(self.rows_))], object)
 
     def _checked(self, X: Any, reset: bool) -> Source:
-        """scikit-learn records names only if they are distinct strings, and refuses other mixtures."""
-        names = list(X.columns) if hasattr(X, "iloc") and hasattr(X, "columns") else []
-        if len(set(names)) < len(names) or len({isinstance(name, str) for name in names}) > 1:
-            validate_data(self, np.empty((0, len(names))), skip_check_array=True, reset=reset)
-        elif names or np.ma.isMaskedArray(X) or is_anndata(X):
+        """The source for ``X``, once its columns' number and names are recorded, or compared with those of the fit.
+
+        scikit-learn records names only if they are distinct strings, and refuses other mixtures.
+        """
+        is_named = is_anndata(X) or is_raw(X) or (hasattr(X, "iloc") and hasattr(X, "columns"))
+        if is_named:
+            import pandas as pd
+
+            names = list(X.columns if hasattr(X, "iloc") else X.var_names)
+            are_usable = len(set(names)) == len(names) and len({isinstance(name, str) for name in names}) == 1
+            header = pd.DataFrame(columns=names) if are_usable else np.empty((0, len(names)))
+            validate_data(self, header, skip_check_array=True, reset=reset)
+        elif np.ma.isMaskedArray(X):
             validate_data(self, X, skip_check_array=True, reset=reset)
         else:
             try:  # for the wording that scikit-learn's own tools expect
@@ -128,6 +161,7 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
     def get_submatrix(self, i: int, data: Any) -> Any:
         """Block ``i`` of ``data``, which may have missing cells, unlike in scikit-learn's own version."""
         rows, columns = self.get_indices(i)
+        data = as_source(data).values if is_anndata(data) or is_raw(data) else data
         return (data.tocsr() if hasattr(data, "tocsr") else np.asarray(data))[rows][:, columns]
 
     def __sklearn_tags__(self) -> Any:

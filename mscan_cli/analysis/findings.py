@@ -9,24 +9,45 @@ from mscan_cli.support.arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Block:
-    """One block.
+    """A set of rows that is high, or low, in a set of columns.
 
-    ``rows`` and ``columns`` are sorted 0-based positions in the input, and ``mean`` is in its units. ``score`` is the
-    multiscale score after normalization. ``log10_p_value`` stays exact where ``p_value`` underflows to 0.
-    The probabilities of membership, one for each row and column of the input, come from method ``auto`` only.
-
-    ``expected`` is the block's mean under the background, and ``fold_change`` their ratio, unless the values may be
-    negative or logs. Strengths, signs and stabilities are for the members, in the order of
-    ``rows`` and ``columns``. A strength is a member's mean residual in the block, in the block's direction.
-
-    ``rows_distinct`` and ``columns_distinct`` say that the members of that side stand apart from the other lines as a
-    group, by more than one population with correlated variables would give. False is no proof of a gradient.
-
-    ``tested_on`` says what the p-value is of: the whole "block", its strongest rows or columns ("core"), or its
-    "samples" as a group, with every variable in which they differ. ``score`` is always the whole block's.
-
-    ``effects`` compare the member variables in the block's samples with the same variables in the other samples: one
-    entry for those that are raised, and one for those that are lowered.
+    Attributes
+    ----------
+    rows, columns : array of int
+        The members, as sorted positions in the input, from 0.
+    row_labels, column_labels : list of str, or None
+        Their labels, if the input has any.
+    direction : {"up", "down", "mixed"}
+        Whether the block is high or low, or has rows of both kinds.
+    mean, expected : float
+        Its mean, and what the background expects that to be, in the input's units.
+    fold_change : float or None
+        Their ratio, unless the values may be negative or logs.
+    effects : list of dict
+        The figures to quote: one entry for its raised variables, and one for its lowered ones. Each compares the
+        block's samples with the other samples, or with the baseline or the expected values if those were given.
+    score : float
+        The paper's multiscale score of the residuals. The best block in noise scores below about 0.
+    p_value, log10_p_value : float
+        The chance of so strong a block anywhere in noise, or a bound on it. The log stays exact where p underflows.
+    significant : bool
+        Whether that is at most ``alpha``.
+    tested_on : {"block", "core", "samples"}
+        What the p-value is of: the whole block, its strongest rows or columns, or its samples as a group.
+    rows_distinct, columns_distinct : bool
+        Whether that side's members stand apart from the other lines, by more than one population would give.
+    rows_gap_testable, columns_gap_testable : bool
+        False if the lines are too few, or the members too small a share, for that test to show a clear gap.
+    row_probabilities, column_probabilities : array of shape (M,) and (N,), or None
+        Each line's probability of membership. Only the method "auto" gives them.
+    row_strengths, column_strengths : array
+        Each member's mean residual in the block's direction, in the order of ``rows`` and ``columns``.
+    row_signs : array or None
+        Under ``direction="mixed"``, 1 or −1 for each of ``rows``.
+    stability, row_stabilities, column_stabilities : float and arrays, or None
+        The share of the subsamples in which the block, and each member, came back.
+    enrichment : list of dict, or None
+        Its tests against the annotations, strongest first.
     """
 
     rows: Indices
@@ -54,19 +75,13 @@ class Block:
     columns_distinct: bool = False
     tested_on: str = "block"
     effects: list[dict[str, Any]] | None = None
+    rows_gap_testable: bool = True
+    columns_gap_testable: bool = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
-    """The blocks in the order found. The first is always there, significant or not; later ones only if significant.
-
-    ``normalize`` is the normalization that was used, ``background_reason`` says why, and ``notes`` what was set aside.
-    ``background`` and ``null`` put the model and the p-values' null in words. ``more_blocks`` says that a further block
-    is plainly there. ``correlated`` says that the lines plainly move together, so that most blocks are significant.
-
-    ``samples`` is "rows" or "columns", and ``adjusted`` names the fields in the background. If groups were asked for,
-    every one is a block, and ``labels`` has each sample's index in ``blocks``, or −1 if it was set aside.
-    """
+    """The fields of a ``Result``, which explains them."""
 
     shape: tuple[int, int]
     method: str

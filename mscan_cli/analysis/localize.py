@@ -59,17 +59,67 @@ def localize(
     expected: Any = None,
     **options: Any,
 ) -> Result:
-    """Find blocks of unusually large (or small) values.
+    """Find blocks of unusually large (or small) values, and test them.
 
-    ``X`` is an M × N array, DataFrame, AnnData or SciPy sparse matrix, with NaN at missing cells; it is not changed.
-    The keywords mirror the flags of ``mscan localize``. ``annotations`` is a DataFrame about the rows or the columns,
-    indexed by their labels, or a list of them. ``options`` are the method's: ``penalty``, ``delta``, ``min_size``,
-    ``size``, ``start_size``, ``max_size``, ``restarts``, ``choose_by``, ``partial_sums``, ``start_from``, ``until``,
-    ``sections``, ``last_step``, ``tied_gaps``, ``svd`` and ``split``.
-    ``samples`` is "rows" or "columns". ``groups``, a number or "auto", sorts every sample into a group. ``adjust``
-    names fields of the annotations to take into the background.
-    Bad input raises ``InputError``. The scan is that of Liu and Arias-Castro (KDD 2019).
+    The keywords mirror the flags of ``mscan localize``. The scan is that of Liu and Arias-Castro (KDD 2019).
 
+    Parameters
+    ----------
+    X : array, DataFrame, AnnData or SciPy sparse matrix of shape (M, N)
+        The values as they were measured, with NaN at missing cells. It is not changed.
+    method : str
+        "auto"; one of the paper's: "adaptive", "gss", "las", "spectral" or "gmg"; or "exact".
+    blocks : int or "all"
+        The most blocks to report. After the first, only significant ones are. "all" stops at 20.
+    direction : {"up", "down", "both", "mixed"}
+        Whether blocks are high, low or either. Under "mixed", each row of a block may go its own way.
+    normalize : str
+        The background, which is what the cells outside the blocks are like. "auto" asks the data. Or name a model:
+        "counts", "binary", "continuous" or "detected", each also with "+factors"; or "global", for one mean and
+        variance; or a fixed rule: "none", "rows", "columns", "two-way" or "rank".
+    log : bool
+        Whether to take log(1 + x) first.
+    alpha : float
+        The level of significance: the greatest chance that noise alone gives a significant block.
+    permutations : int
+        How many shuffles to test by. 0 uses a bound, which is quick and cautious.
+    stability : int
+        How many subsamples to repeat the analysis on, to see how often each block comes back.
+    annotations : DataFrame, or a list of them
+        What is known of the rows or of the columns, indexed by their labels. Each block is tested against it.
+    seed : int
+        The seed of every random draw.
+    samples : {"rows", "columns"}, optional
+        Which side holds the samples. The other holds the variables.
+    groups : int or "auto", optional
+        Sort every sample into one of so many groups, and report each as a block.
+    adjust : list of str, optional
+        Fields of the annotations, such as a batch, to take into the background.
+    levels : {"auto", "rows", "columns", "both", "none"}
+        Only these lines may have a level, size or spread of their own.
+    baseline : str or list of labels, optional
+        Samples that are known to be ordinary: "FIRST..LAST", a pattern, or "FIELD=VALUE". They set each variable's
+        level and spread, and are in no block.
+    expected : array or DataFrame, optional
+        What each cell should be, up to one factor or offset. It is matched by label, and a single row or column is
+        repeated. Lines then get no levels, unless ``levels`` or ``baseline`` says so.
+    **options : dict
+        The method's own: ``penalty``, ``delta``, ``min_size``, ``size``, ``start_size``, ``max_size``, ``restarts``,
+        ``choose_by``, ``partial_sums``, ``start_from``, ``until``, ``sections``, ``last_step``, ``tied_gaps``, ``svd``
+        and ``split``.
+
+    Returns
+    -------
+    Result
+        Its first block is always there, so look at ``significant``.
+
+    Raises
+    ------
+    InputError
+        For bad input, with the cause and the remedy.
+
+    Examples
+    --------
     >>> X = np.random.default_rng(0).standard_normal((200, 100))
     >>> X[10:15, 20:24] += 5
     >>> block = localize(X).blocks[0]
@@ -182,10 +232,14 @@ def _told_side(settings: Settings, source: Source, annotations: Annotations) -> 
 
 
 def _samples_axis(outcome: Outcome, settings: Settings, told: int | None) -> int:
-    """The side of the samples: as given; or the side that fell into groups; or as implied; or else the shorter."""
+    """The side of the samples: as given; or the side that fell into groups; or as implied.
+
+    Or else it is the one side without levels of its own, or the shorter.
+    """
     grouped = [layer.axis for layer in outcome.layers if isinstance(layer, Group)]
-    M, N = outcome.residuals.shape
-    return next(axis for axis in (settings.samples, *grouped, told, int(M >= N)) if axis is not None)
+    (M, N), (of_rows, of_columns) = outcome.residuals.shape, outcome.background.centred
+    guess = int(M >= N) if of_rows == of_columns or settings.normalize.is_fixed else int(of_rows)
+    return next(axis for axis in (settings.samples, *grouped, told, guess) if axis is not None)
 
 
 def _labels(groups: list[Block], axis: int, count: int) -> Indices:

@@ -20,7 +20,37 @@ MEMBER_COLUMNS = ("block", "axis", "position", "label", "probability", "strength
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Findings):
-    """The ``Findings``, as a dict, a table, a notebook cell or columns of an AnnData."""
+    """What ``localize`` found, and on what assumptions.
+
+    Attributes
+    ----------
+    blocks : list of Block
+        Best first. The first is always there, and later ones only if significant. With ``groups``, all are.
+    labels : array of int, or None
+        With ``groups``, each sample's index in ``blocks``, or −1 if it was set aside.
+    more_blocks : bool
+        Whether a further block is plainly there.
+    correlated : bool
+        Whether the variables move together even within the groups, so that nearly any block is significant.
+    serial_correlation : float or None
+        The correlation between neighbouring samples, if it is enough to make the p-values overstate.
+    normalize, background, background_reason : str
+        The background that was used: its name, the same in words, and why it was chosen, unless it was named.
+    null, null_in_words : str
+        What the p-values assume, exactly and in everyday words.
+    samples : {"rows", "columns"}
+        The side of the samples, as told or guessed.
+    adjusted : tuple of str
+        The fields that were taken into the background.
+    baseline : array of int, or None
+        The positions of the samples that were known to be ordinary.
+    expected_given : bool
+        Whether the background is relative to expected values.
+    notes : list of str
+        What was set aside or guessed, and why the search stopped.
+    shape, method, levels, log, seed, alpha, permutations : as given
+        The input's shape, and those keywords.
+    """
 
     _markers: Markers | None = field(default=None, repr=False)
     _names: tuple[list[str] | None, list[str] | None] = field(default=(None, None), repr=False)  # of all the lines

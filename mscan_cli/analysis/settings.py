@@ -15,6 +15,7 @@ from mscan_cli.auto.request import SIGNS, Request
 from mscan_cli.search.methods import METHODS, NAMES, Method
 from mscan_cli.support import values
 from mscan_cli.support.errors import InputError
+from mscan_cli.support.text import label_text
 
 NORMALIZATIONS = ("auto", "global", *FIXED, *MODELS, *(f"{name}+factors" for name in MODELS))
 SIDES = ("rows", "columns")
@@ -124,7 +125,7 @@ def _baseline_texts(value: object) -> tuple[str, ...]:
     texts = [value] if isinstance(value, str) else list(value) if is_list else []  # type: ignore[call-overload]
     if not texts:
         raise InputError(f"expected text such as 'FIRST..LAST', or a list of labels, got {brief(value)}.")
-    return tuple(" | ".join(map(str, text)) if isinstance(text, tuple) else str(text) for text in texts)
+    return tuple(map(label_text, texts))
 
 
 def _field_names(value: object) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mscan_cli.support.arrays import Array, SparseArray, Values, chunks, is_sparse
 from mscan_cli.support.errors import InputError
-from mscan_cli.support.text import printable
+from mscan_cli.support.text import label_text, printable
 
 STORED_PREFIX = "mscan_"
 
@@ -62,7 +62,7 @@ class Source:
 
 
 def as_source(X: Any) -> Source:
-    if is_anndata(X) or _is_raw(X):
+    if is_anndata(X) or is_raw(X):
         X = from_anndata(X, X.X)
     elif not isinstance(X, Source):
         X = _from_frame(X) if hasattr(X, "iloc") and hasattr(X, "columns") else Source(_in_memory(X))
@@ -77,7 +77,7 @@ def is_anndata(X: Any) -> bool:
     return not hasattr(X, "iloc") and hasattr(X, "obs") and hasattr(X, "var_names")
 
 
-def _is_raw(X: Any) -> bool:
+def is_raw(X: Any) -> bool:
     """An AnnData's ``raw`` has the names of its cells, but no ``obs``."""
     return not hasattr(X, "iloc") and not hasattr(X, "obs") and hasattr(X, "obs_names") and hasattr(X, "var_names")
 
@@ -94,7 +94,7 @@ def from_anndata(data: Any, values: Any) -> Source:
     if values is None:
         raise InputError("This AnnData has no X. Set X to one of its layers.")
     fields = tuple(frame_fields(_in_memory(data.var), 1))
-    if not _is_raw(data):
+    if not is_raw(data):
         fields = (*frame_fields(_in_memory(data.obs), 0), *fields)
     return Source(_in_memory(values), axis_labels(data.obs_names), axis_labels(data.var_names), fields, samples=0)
 
@@ -129,7 +129,7 @@ def axis_labels(index: Any) -> list[str] | None:
     """The labels of a pandas axis; None if they are only its positions."""
     if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
         return None
-    return [" | ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in index]
+    return list(map(label_text, index))
 
 
 def _dense_values(X: Any) -> Array:

@@ -21,8 +21,13 @@ def store(result: Findings, names: tuple[list[str] | None, list[str] | None], da
         raise InputError(
             f"store_in needs the AnnData that was analysed, of {result.shape[0]} × {result.shape[1]}. Give that one."
         )
+    if not isinstance(data.obs, pd.DataFrame) or (data.is_view and data.isbacked):
+        raise InputError(
+            "store_in cannot write to a lazy AnnData, or to a view of one on disk. Give it data.to_memory()."
+        )
+    frames = data.obs.copy(), data.var.copy()  # changing a view's own frames would part it from them halfway
     orders = [_places_then(names[0], data.obs_names, "obs"), _places_then(names[1], data.var_names, "var")]
-    for frame, noun, order in zip((data.obs, data.var), ("row", "column"), orders, strict=True):
+    for frame, noun, order in zip(frames, ("row", "column"), orders, strict=True):
         for name in [name for name in frame if _OURS.fullmatch(str(name))]:
             del frame[name]
         for number, block in enumerate(result.blocks, 1):
@@ -34,6 +39,7 @@ def store(result: Findings, names: tuple[list[str] | None, list[str] | None], da
         if result.labels is not None and result.samples == f"{noun}s":
             numbers = [str(number) for number in range(1, len(result.blocks) + 1)]
             frame[f"{STORED_PREFIX}group"] = pd.Categorical.from_codes(result.labels[order], numbers)
+    data.obs, data.var = frames
 
 
 def _places_then(then: list[str] | None, index: Any, side: str) -> Indices:

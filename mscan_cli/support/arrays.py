@@ -1,6 +1,8 @@
 """Names for array types, and slicing that keeps temporary arrays small."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +48,11 @@ def majority_level(values: Array) -> float:
 def is_sparse(matrix: object) -> bool:
     """Recognize a SciPy sparse matrix without importing SciPy."""
     return hasattr(matrix, "tocsr")
+
+
+def asking_for_sparse_arrays(reader: Callable[..., Any]) -> Callable[..., Any]:
+    """One of SciPy's file readers, told to return sparse arrays if it can be. Left untold, newer ones warn."""
+    return partial(reader, spmatrix=False) if "spmatrix" in inspect.signature(reader).parameters else reader
 
 
 def as_dense(values: Values) -> Array:

@@ -12,17 +12,17 @@ ROOT, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def memory_limit() -> float:
-    """In bytes. It is infinite if there is none."""
+    """The limit in bytes, which is infinite if there is none."""
     limits = [math.inf]
     for folder in _folders("memory"):
-        for name in ("memory.max", "memory.limit_in_bytes"):  # versions 2 and 1
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):  # past the second, a process crawls
             with suppress(OSError, ValueError):  # "max" is no limit
                 limits.append(int((folder / name).read_text()))
     return min(limits)
 
 
 def cpu_quota() -> float:
-    """In cores. It is infinite if there is none."""
+    """The quota in cores, which is infinite if there is none."""
     quotas = [math.inf]
     for folder in _folders("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
@@ -41,4 +41,6 @@ def _folders(controller: str) -> Iterator[Path]:
             _, controllers, group = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 ours = PurePosixPath(group.lstrip("/"))
-                yield from (ROOT / controllers / own for own in (ours, *ours.parents))
+                # The kernel and the mount may list joint controllers in different orders.
+                mounts = {controllers, controller * bool(controllers), ",".join(controllers.split(",")[::-1])}
+                yield from (ROOT / mount / group for mount in mounts for group in (ours, *ours.parents))

@@ -1,5 +1,6 @@
 """Numba, with a cache on disk that is safe to share and never stale."""
 
+import errno
 import hashlib
 import logging
 import os
@@ -7,7 +8,7 @@ import pickle
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +17,8 @@ import numba
 from filelock import FileLock
 from numba.core import event
 
+from mscan_cli.support.locks import can_lock
+
 try:
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.runtime import rtsys
@@ -23,6 +26,8 @@ except ImportError:  # these are private, and a Numba without them keeps its own
     global_compiler_lock = rtsys = None
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LONGEST_WAIT = 60.0  # seconds, for another process to compile one kernel
 
 
 def kernel(function: Function) -> Function:
@@ -38,15 +43,25 @@ def kernel(function: Function) -> Function:
         load_or_compile = dispatcher.compile
 
         def one_process_at_a_time(signature: Any) -> Any:
-            with global_compiler_lock, ExitStack() as held:
-                with suppress(OSError):  # a full disk has no room even for the lock
-                    held.enter_context(_lock(folder))
+            with global_compiler_lock, _taking_turns(folder):
                 return load_or_compile(signature)
 
         dispatcher.compile = one_process_at_a_time
         _load_lightly(dispatcher)
         _save_if_possible(dispatcher, folder)
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _taking_turns(folder: Path) -> Iterator[None]:
+    """Hold the cache's lock, if it can be had. After one wait in vain, this process waits no more."""
+    lock = _lock(folder)
+    with ExitStack() as held:
+        try:
+            held.enter_context(lock.acquire())
+        except OSError:  # the wait ran out, or a full disk has no room even for the lock
+            lock.timeout = 0
+        yield
 
 
 def _load_lightly(dispatcher: Any) -> None:
@@ -67,14 +82,22 @@ def _load_lightly(dispatcher: Any) -> None:
 
 
 def _save_if_possible(dispatcher: Any, folder: Path) -> None:
-    """Numba lets a failed write end the call, though the code is compiled and ready."""
+    """Make a failed save harmless. Numba would end the call, though the code is compiled and ready.
+
+    It also writes its index before the code, and reuses file names, so the index would then point at older code.
+    """
     with suppress(AttributeError):
-        save = dispatcher._cache.save_overload
+        save, index = dispatcher._cache.save_overload, Path(dispatcher._cache._cache_file._index_path)
 
         def save_overload(signature: Any, compiled: Any) -> None:
             try:
+                if not _lock(folder).is_locked:  # two writers could pair one's index with the other's code
+                    raise OSError(errno.EBUSY, "its lock could not be had")
                 save(signature, compiled)
             except OSError as error:
+                if _lock(folder).is_locked:
+                    with suppress(OSError):
+                        index.unlink()
                 _say_once(
                     f"Could not save the compiled code in {folder} ({error.strerror}), so the next run compiles too. "
                     "Make room there, or set NUMBA_CACHE_DIR."
@@ -90,7 +113,7 @@ def _say_once(message: str) -> None:
 
 @cache
 def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / "lock")
+    return FileLock(folder / "lock", timeout=_LONGEST_WAIT)
 
 
 @cache
@@ -100,15 +123,17 @@ def _cache_folder() -> Path | None:
     sources = [path.read_bytes() for layer in ("model", "search") for path in sorted((package / layer).rglob("*.py"))]
     kernels = [source for source in sources if b"@kernel" in source]
     name = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()[:16]
-    read_only: list[Path] = []
+    unusable: list[Path] = []
     for folder in (home / name for home in _cache_homes()):
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            is_usable = can_lock(folder)
         except OSError:
-            read_only.append(folder)
+            is_usable = False
+        if not is_usable:
+            unusable.append(folder)
             continue
-        for prebuilt in read_only:
+        for prebuilt in unusable:
             _copy_cache(prebuilt, folder)
         return folder
     return None

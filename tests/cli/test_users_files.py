@@ -73,7 +73,8 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
 @pytest.mark.parametrize("module", ["typer", "numba"])
 def test_ctrl_c_during_start_up_is_quiet(module):
     code = (
-        "import signal, sys; from mscan_cli.__main__ import main; sys.argv[1:] = ['localize', '-'];"
+        "import signal, sys; signal.signal(2, signal.default_int_handler);"  # a background job inherits it ignored
+        "from mscan_cli.__main__ import main; sys.argv[1:] = ['localize', '-'];"
         f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r}"
         " and signal.raise_signal(2)); main()"
     )

@@ -25,6 +25,8 @@ VERSION_1 = {
     [
         ("0::/job/step\n", VERSION_2),
         ("5:memory:/job/step\n3:cpu,cpuacct:/job/step\n1:name=systemd:/\n", VERSION_1),
+        ("5:memory:/job/step\n3:cpuacct,cpu:/job/step\n", VERSION_1),
+        ("0::/job\n", {"job/memory.high": "5000000000", "job/memory.max": "max", "job/cpu.max": "50000 100000"}),
         ("0::/not/mounted/here\n", {"memory.max": "5000000000", "cpu.max": "50000 100000"}),
     ],
 )

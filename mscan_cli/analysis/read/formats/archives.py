@@ -20,7 +20,8 @@ MOST_UNPACKED_BYTES = 16 << 30
 MOST_RATIO = 500  # a table of nothing but zeros packs tighter, so small files are exempt
 _ALWAYS_UNPACKED = 256 << 20
 _MOST_LAYERS = 3
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_PIECE = 1 << 18  # bytes. A zip file is read as far ahead as is asked for, which would flatter its ratio.
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 
 
 def peek(file: IO[bytes], count: int = 16) -> bytes:
@@ -43,7 +44,7 @@ def unpacked(file: IO[bytes], member: str | None) -> IO[bytes] | Members:
         start = peek(file)
         opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
         if opener and not (start.startswith(b"BZh") and start[4:6] not in (b"1A", b"\x17r")):
-            file = buffered(opener(file), packed_size)  # type: ignore[operator]
+            file = _unpacked_from(file, partial(opener, file), packed_size)
         elif members := _archive_members(file, packed_size):
             if any("barcodes.tsv" in name for name in members) and (member is None or member not in members):
                 return members
@@ -69,7 +70,7 @@ def _archive_members(file: IO[bytes], packed_size: int) -> Members | None:
         return None
     if not openers:
         raise InputError("it holds no file. Check that it is the right file.")
-    return {name: partial(lambda opener: buffered(opener(), packed_size), opener) for name, opener in openers.items()}
+    return {name: partial(_unpacked_from, file, opener, packed_size) for name, opener in openers.items()}
 
 
 def folder_members(folder: Path) -> Members:
@@ -113,17 +114,24 @@ def pick(names: Sequence[str], wanted: str | None, noun: str) -> str:
     raise InputError(f"{cause}. Name one with --sheet. {suggest(wanted or '', names[:30])}")
 
 
-def buffered(stream: IO[bytes], packed_size: int | None = None) -> IO[bytes]:
-    """All of a stream, in memory."""
+def _unpacked_from(file: IO[bytes], opener: Callable[[], IO[bytes]], packed_size: int) -> IO[bytes]:
+    """All that ``opener`` unpacks from the file. The ratio is judged on the part that has been read so far."""
+    size, stream = size_of(file), opener()
+    start = file.tell()
+    return buffered(stream, lambda: packed_size * max(1, file.tell() - start) / size)
+
+
+def buffered(stream: IO[bytes], packed_size: Callable[[], float | None] = lambda: None) -> IO[bytes]:
+    """All of a stream, in memory. ``packed_size`` says how many of the user's bytes it has come from."""
     buffer = io.BytesIO()
-    while piece := stream.read(1 << 24):
+    while piece := stream.read(_PIECE):
         buffer.write(piece)
-        _check_size(buffer.tell(), packed_size)
+        _check_size(buffer.tell(), packed_size())
     buffer.seek(0)
     return buffer
 
 
-def _check_size(size: int, packed_size: int | None) -> None:
+def _check_size(size: int, packed_size: float | None) -> None:
     if size <= _ALWAYS_UNPACKED:
         return
     if packed_size and size > MOST_RATIO * packed_size:

@@ -17,6 +17,7 @@ from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import require_memory
 
 _HEAD_CHARACTERS = 1 << 20
+_LONGEST_LINE = 64 << 20  # bytes, which hold several million numbers
 _SEPARATOR_NAMES = {name: sep for sep, name in SEPARATORS.items()} | {"\\t": "\t", "whitespace": " ", "\\s+": " "}
 
 
@@ -29,7 +30,7 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
         )
     if options.decimal not in (None, ".", ","):
         raise InputError(f"--decimal {options.decimal!r} is not a decimal mark. Give . or , instead.")
-    text, encoding = decode(file.read(), options.encoding)
+    text, encoding = decode(_with_bounded_lines(file.read()), options.encoding)
     text, first_line = "".join(text.split("\n", options.skip_rows)[options.skip_rows :]), options.skip_rows + 1
     if re.match(r"#1\.[23][^\S\n]*(\n|\Z)", text):
         return _read_gct(text.split("\n"), first_line, options)
@@ -47,6 +48,20 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
     del text
     sep = sep or guess_separator(lines)
     return read_table(list(split_records(lines, sep, first_line)), options, sep).within(*_dialect(sep, encoding))
+
+
+def _with_bounded_lines(raw: bytes) -> bytes:
+    """The same bytes, unless a line is so long that its fields alone would fill the memory."""
+    start = 0
+    while start + _LONGEST_LINE < len(raw):
+        end = max(raw.rfind(mark, start, start + _LONGEST_LINE) for mark in (b"\n", b"\r"))
+        if end < 0:
+            raise InputError(
+                f"it has a line of over {_LONGEST_LINE >> 20} MiB. Save the matrix with its longer side as the rows, "
+                "or as .npy."
+            )
+        start = end + 1
+    return raw
 
 
 def _dialect(sep: str, encoding: str) -> list[str]:

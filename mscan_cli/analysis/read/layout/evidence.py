@@ -38,7 +38,9 @@ def derived_lines(lines: Array, names: Sequence[str] | None) -> dict[int, str]:
                 }
                 for name, extreme in (("the least", np.fmin), ("the greatest", np.fmax)):
                     value = extreme.reduce(sample[first : count - last])
-                    matches |= {k: name for k in edge if len(set(value)) > 3 and np.array_equal(sample[k], value)}
+                    # A week with no case is the least of all, and is data if others are like it.
+                    if len(set(value)) > 3 and not (sample[first : count - last] == value).all(axis=1).any():
+                        matches |= {k: name for k in edge if np.array_equal(sample[k], value)}
             found = max(found, matches, key=len)
     return found
 

@@ -14,10 +14,13 @@ from mscan_cli.analysis.source import Source
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import require_memory
-from mscan_cli.support.text import counted, printable
+from mscan_cli.support.text import counted, label_text, printable
 
 _RATING_NAME = re.compile(r"(?i)rating|stars|score|grade")
 _COUNT_NAME = re.compile(r"(?i)count|reads|freq|qty|quantity|weight|^n$")
+# In a list of weighted edges, a pair that is absent has no edge. A distance or a rating would be unknown instead.
+_END_NAME = re.compile(r"(?i)(source|target|src|dst|from|to|node|vertex)[\w .]*|[uvij]")
+_WEIGHT_NAME = re.compile(r"(?i)weight|strength|amount|flow|^w$")
 _ABSENT = {"0": True, "zero": True, "missing": False, "na": False, "nan": False}
 
 
@@ -47,7 +50,8 @@ def pivot(frame: Any, plan: Plan, options: ReadOptions, sep: str | None) -> Read
                 "counts can be added up. Keep one line for each pair, or name other fields with --long."
             )
         notes.append(f"Added up {counted(repeats, 'repeated pair')}.")
-    zero = are_counts if options.absent is None else _ABSENT[options.absent.lower()]
+    are_edges = all(_END_NAME.fullmatch(plan.names[k]) for k in plan[:2]) and _WEIGHT_NAME.search(name or "")
+    zero = bool(are_counts or are_edges) if options.absent is None else _ABSENT[options.absent.lower()]
     if absent := shape[0] * shape[1] - values.nnz:
         notes.append(
             f"{counted(absent, 'absent pair')} {'read as 0' if zero else 'taken as missing'}; --absent chooses."
@@ -69,7 +73,7 @@ def pivot(frame: Any, plan: Plan, options: ReadOptions, sep: str | None) -> Read
 def _keys(cells: Any, name: str) -> tuple[Array, list[str]]:
     codes, distinct = cells.factorize()
     places: dict[str, int] = {}
-    merged = np.array([places.setdefault(str(label).strip(), len(places)) for label in distinct], np.int32)
+    merged = np.array([places.setdefault(label_text(label).strip(), len(places)) for label in distinct], np.int32)
     if "" in places or (codes < 0).any():
         raise InputError(
             f"a line has nothing in the field {printable(name, 40)!r}, so its cell has no place. Mend or remove it."

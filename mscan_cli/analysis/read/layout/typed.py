@@ -19,7 +19,7 @@ from mscan_cli.analysis.read.layout.table import read_table
 from mscan_cli.analysis.source import axis_labels
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
-from mscan_cli.support.text import printable
+from mscan_cli.support.text import label_text, printable
 
 
 def read_records(records: list[Record], options: ReadOptions) -> Reading:
@@ -93,4 +93,6 @@ class _FrameGrid(Grid):
 
 
 def _texts(cells: Any) -> list[str]:
-    return ["" if absent else str(cell) for cell, absent in zip(cells.tolist(), cells.isna().tolist(), strict=True)]
+    return [
+        "" if absent else label_text(cell) for cell, absent in zip(cells.tolist(), cells.isna().tolist(), strict=True)
+    ]
