@@ -18,11 +18,11 @@ from mscan_cli.analysis import estimator, localize
 from mscan_cli.cli.localize import localize as localize_command
 from mscan_cli.cli.plugins import read_plugins
 from mscan_cli.search.methods import NAMES
+from mscan_cli.studies.compatibility import has_changed_since
 from mscan_cli.studies.config import load_config
 from mscan_cli.studies.entries import LOCALIZE, ORACLES
 from mscan_cli.studies.folder import load_run
 from mscan_cli.studies.simulated import read_truth
-from mscan_cli.studies.stored import has_changed_since
 from mscan_cli.studies.study import trials
 from mscan_cli.studies.sweep import run_trial
 from tests.helpers import ROOT, mscan, read_csv

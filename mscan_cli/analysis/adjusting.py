@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mscan_cli.analysis.annotations import AXES
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.enrichment import as_classes
 from mscan_cli.analysis.matching import normal_form
-from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Field, Source
 from mscan_cli.auto.background.covariates import Covariates
@@ -131,7 +131,10 @@ def _of_searched(field: Field, samples: Indices, source: Source) -> Field:
 
 
 def _holds_classes(field: Field) -> bool:
-    """Text does, and so do whole numbers that are few, or that all repeat as the numbers of subjects do."""
+    """Whether the field holds classes.
+
+    Text does, and so do whole numbers that are few, or that all repeat as the numbers of subjects do.
+    """
     if not field.numeric or as_classes(field).values[0] is not None:
         return True
     levels, counts = np.unique(field.values, return_counts=True)

@@ -56,7 +56,10 @@ class _Naming(NamedTuple):
 
 
 def gather_annotations(source: Source, given: Any) -> Annotations:
-    """``given`` is None, a DataFrame, a ``Sheet`` or a ``SetList``, or a list of them."""
+    """The matrix's own fields and the given ones, matched to its lines.
+
+    ``given`` is None, a DataFrame, a ``Sheet`` or a ``SetList``, or a list of them.
+    """
     gathered = Annotations(list(source.fields), [], [])
     tables = [] if given is None else given if type(given) in (list, tuple) else [given]
     namings = list(_namings(source)) if tables else []
@@ -67,7 +70,7 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
             _add_sheet(gathered, table if isinstance(table, Sheet) else _from_frame(table, number), namings)
     reasons = [(field.name, _why_untested(field)) for field in gathered.fields]
     for why in dict.fromkeys(why for _, why in reasons if why):
-        names = [name for name, own in reasons if own == why]
+        names = [name for name, reason in reasons if reason == why]
         gathered.notes.append(f"Did not test {counted(len(names), 'field')} ({why}): {listed(names, len(names))}.")
     for field, (_, untested) in zip(gathered.fields, reasons, strict=True):
         if not field.numeric and not untested and (twins := _spelt_twice(field)):
@@ -146,7 +149,7 @@ def _add_sheet(gathered: Annotations, sheet: Sheet, namings: list[_Naming]) -> N
 
 def _key_column(sheet: Sheet, keys: list[list[str]], namings: list[_Naming]) -> tuple[int, _Naming, dict[str, str]]:
     """The column that names most of an axis, that axis's naming, and which key each of its names matches."""
-    counting = [_counts_lines(own) for own in keys]
+    counting = [_counts_lines(column) for column in keys]
     first = next((k for k in range(len(keys)) if not counting[k]), 0)
     best, choice = 0.0, None
     for k in sorted(range(len(keys)), key=lambda k: counting[k]):
@@ -177,15 +180,15 @@ def _add_sets(gathered: Annotations, given: SetList, namings: list[_Naming]) -> 
         for place, label in enumerate(labels):
             if label in pairs:
                 places[axis][pairs[label]].add(place)
-    covered = [set[int]().union(*own.values()) for own in places]
+    covered = [set[int]().union(*side.values()) for side in places]
     axis = int(len(covered[1]) > len(covered[0]))
     if not covered[axis]:
         raise _no_match(given.name, named.distinct, namings)
     members = {
-        name: np.array(sorted(set[int]().union(*(places[axis][member] for member in own))), np.intp)
-        for name, own in _numbered_apart(given.sets)
+        name: np.array(sorted(set[int]().union(*(places[axis][member] for member in listed_names))), np.intp)
+        for name, listed_names in _numbered_apart(given.sets)
     }
-    gathered.sets.append(Sets(given.name, axis, {name: own for name, own in members.items() if len(own)}))
+    gathered.sets.append(Sets(given.name, axis, {name: lines for name, lines in members.items() if len(lines)}))
     naming = next(naming for naming in namings if naming.axis == axis)
     unmatched = [label for place, label in enumerate(naming.labels) if place not in covered[axis]]
     gathered.notes.append(_matched(given.name, naming, unmatched, all_pairs[axis], named.distinct))
@@ -223,7 +226,7 @@ def _matched(table: str, naming: _Naming, unmatched: list[str], pairs: dict[str,
 
 
 def _no_match(table: str, keys: list[str], namings: list[_Naming]) -> InputError:
-    rows, columns = (_quoted(next(own for own in namings if own.axis == axis).labels[0]) for axis in (0, 1))
+    rows, columns = (_quoted(next(naming for naming in namings if naming.axis == axis).labels[0]) for axis in (0, 1))
     theirs = f", which has names such as {_quoted(keys[-1])}," if keys else ""
     return InputError(
         f"No label in {table}{theirs} matches the matrix. Give it a column of labels such as {rows} or {columns}."

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.findings import Block
-from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.base import Background
@@ -19,7 +19,7 @@ _LONG_TAIL = 10  # the 99th percentile over the median
 
 
 def describe(layer: Layer, background: Background, source: Source, kept: Kept, settings: Settings, log: bool) -> Block:
-    """``layer`` has been tested, and ``background`` was fitted without it."""
+    """The tested layer as a ``Block``. ``layer`` has been tested, and ``background`` was fitted without it."""
     assert layer.verdict
     found, verdict, (M, N) = layer.found, layer.verdict, source.values.shape
     rows, columns = kept.rows[found.rows], kept.columns[found.columns]
@@ -53,13 +53,13 @@ def describe(layer: Layer, background: Background, source: Source, kept: Kept, s
 
 
 def are_ratios(background: Background, source: Source, kept: Kept, log: bool) -> bool:
-    """A ratio means something only if the values start from zero, as counts and intensities do, and are not logs."""
+    """Whether ratios mean something: the values start from zero, as counts and intensities do, and are not logs."""
     from_zero = kept.least >= 0 and (background.multiplies or kept.least == 0)
     return from_zero and (log or not _may_be_logs(source, kept))
 
 
 def _may_be_logs(source: Source, kept: Kept) -> bool:
-    """Logs are small, are fractions, and have no long tail."""
+    """Whether the values look like logarithms: small, fractional, and with no long tail."""
     columns = spread_sample(kept.columns, min(len(kept.rows), 256), _SAMPLED_CELLS)
     cells = as_dense(source.values[spread_sample(kept.rows, len(columns), _SAMPLED_CELLS)][:, columns]).astype(float)
     if not len(cells := cells[cells > 0]) or (cells == cells.round()).all():

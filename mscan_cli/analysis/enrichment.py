@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.annotations import AXES, Annotations
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.findings import Block
-from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Field
 from mscan_cli.auto.background.covariates import Covariates
 from mscan_cli.support.arrays import Array, Indices, Mask, indicator
@@ -27,7 +27,7 @@ def enrichment(
     Adjusted samples are compared only within their classes, since the block was chosen so.
     """
     searched, members = (kept.rows, kept.columns), (block.rows, block.columns)
-    insides = [np.isin(lines, own) for lines, own in zip(searched, members, strict=True)]
+    insides = [np.isin(lines, chosen) for lines, chosen in zip(searched, members, strict=True)]
     strata = [np.zeros(len(lines), np.intp) for lines in searched]
     if covariates:
         strata[covariates.axis] = covariates.strata
@@ -63,7 +63,10 @@ class _Table(NamedTuple):
 def _table(
     name: tuple[int, str, str], held: Indices, inside: Mask, strata: Indices, sizes: tuple[Array, Array]
 ) -> _Table:
-    """``held`` are the class's lines. ``sizes`` counts each stratum's lines in the block, and in all."""
+    """The table of one class.
+
+    ``held`` are the class's lines. ``sizes`` counts each stratum's lines in the block, and in all.
+    """
     margins = np.array([sizes[0], np.bincount(strata[held], minlength=len(sizes[1])), sizes[1]], int)
     counts = int(inside[held].sum()), *margins.sum(axis=1).tolist()
     named = dict(zip(("in_block", "block_size", "in_all", "all_size"), counts, strict=True))
@@ -102,7 +105,7 @@ def _adjust(tests: list[dict[str, Any]], least: Array) -> None:
 
 
 def as_classes(field: Field) -> Field:
-    """A few distinct whole numbers may be batches or doses. Other numbers have no classes."""
+    """The field as classes. A few distinct whole numbers may be batches or doses, and other numbers have none."""
     if not field.numeric:
         return field
     levels = np.unique(field.values[np.isfinite(field.values)])

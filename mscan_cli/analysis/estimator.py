@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from mscan_cli.analysis.constant_lines import cells_of, screen
 from mscan_cli.analysis.localize import analyse
-from mscan_cli.analysis.screen import cells_of, screen
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source, as_source, is_anndata, is_raw
 from mscan_cli.auto.background.factors import regress
@@ -96,7 +96,7 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
         self.options = options
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """``y`` is ignored."""
+        """Find the biclusters of ``X``, and return the estimator. ``y`` is ignored."""
         parameters, source = self.get_params(), self._checked(X, reset=True)
         log, options = bool(parameters.pop("log")), parameters.pop("options") or {}
         analysis = analyse(source, Settings.checked(**parameters, options=options), log)

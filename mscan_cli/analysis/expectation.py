@@ -60,7 +60,7 @@ def _arranged(table: Source, source: Source) -> Array:
 
 def _places(table: Source, source: Source, axis: int) -> Indices:
     """For each of the matrix's lines, the table's: by label if both have labels, or else by position."""
-    ours, theirs = ((own.row_labels, own.column_labels)[axis] for own in (source, table))
+    ours, theirs = ((matrix.row_labels, matrix.column_labels)[axis] for matrix in (source, table))
     length, count, noun = source.values.shape[axis], table.values.shape[axis], AXES[axis]
     if count == 1:
         return np.zeros(1, np.intp)

@@ -9,13 +9,13 @@ import numpy as np
 from mscan_cli.analysis import notes
 from mscan_cli.analysis.annotations import Annotations, gather_annotations
 from mscan_cli.analysis.clues import serial_correlation
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.describe import describe
 from mscan_cli.analysis.enrichment import enrichment
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.markers import find_markers, variables_signs
 from mscan_cli.analysis.preparing import described_side, prepare
 from mscan_cli.analysis.result import Result
-from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
@@ -169,7 +169,9 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, e
         )
         for k, layer in enumerate(outcome.layers)
     ]
-    annotations = annotations._replace(fields=[own for own in annotations.fields if own.name not in settings.adjust])
+    annotations = annotations._replace(
+        fields=[field for field in annotations.fields if field.name not in settings.adjust]
+    )
     if settings.stability:
         found = stabilities(cells, replace(settings, samples=axis) if settings.groups else settings, outcome.layers)
         blocks = [

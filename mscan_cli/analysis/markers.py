@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.describe import are_ratios
-from mscan_cli.analysis.screen import Kept
 from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
@@ -48,7 +48,7 @@ class Markers(NamedTuple):
     deviations: Array | None = None  # each variable's standard deviation, if their units differ
 
     def columns(self) -> dict[str, Any]:
-        """Those of markers.csv."""
+        """The columns of markers.csv."""
         blocks, variables = self.member.shape
         figures = {
             name: getattr(self, name).ravel()
@@ -62,7 +62,7 @@ class Markers(NamedTuple):
         }
 
     def effects(self, k: int, signs: Array) -> list[dict[str, Any]]:
-        """Of block k's raised members and of its lowered ones, by the ``signs`` of all the variables."""
+        """The effects of block k's raised members and of its lowered ones, by the ``signs`` of all the variables."""
         found = []
         for direction, sign in (("up", 1), ("down", -1)):
             chosen = self.member[k] & (signs == sign) & np.isfinite(self.mean_inside[k] + self.mean_outside[k])
@@ -237,7 +237,10 @@ class _Values:
 
 
 def _log2_ratios(inside: Array, outside: Array, floor_inside: Array, floor_outside: Array) -> Array:
-    """A side that holds only zeros counts as holding half of the least value once, so that the ratio stays finite."""
+    """The log ratios of the two means.
+
+    A side that holds only zeros counts as holding half of the least value once, so that the ratio stays finite.
+    """
     with np.errstate(all="ignore"):
         top = np.where(inside == 0, np.minimum(floor_inside[:, None], outside), inside)
         bottom = np.where(outside == 0, np.minimum(floor_outside[:, None], inside), outside)

@@ -41,17 +41,17 @@ class Names:
 
     @cached_property
     def stems(self) -> dict[str, str]:
-        """Without folders and extensions."""
+        """The names by their forms without folders and extensions."""
         return self._by([_EXTENSIONS.sub("", _last_part(name)) for name in self.distinct])
 
     @cached_property
     def cores(self) -> dict[str, str]:
-        """Without folders and the ending that all share, as in lib1_R1.fastq.gz or lib1/quant.sf."""
+        """The names by their forms without folders and the ending that all share, as in lib1_R1.fastq.gz."""
         return self._by(list(map(_last_part, self._without_ending))) if self._ending else {}
 
     @cached_property
     def bare(self) -> dict[str, str]:
-        """Files, without the folder that all share, whose slashes R has turned into dots."""
+        """The names of files by their forms without the shared folder, whose slashes R has turned into dots."""
         folder = _shared_start(self._without_ending).rfind(".") + 1
         return (
             self._by([name[folder:] for name in self._without_ending]) if _EXTENSIONS.search(f"_{self._ending}") else {}

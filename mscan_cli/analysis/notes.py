@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.clues import odd_levels
-from mscan_cli.analysis.screen import Kept
+from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.settings import MOST_BLOCKS, SIDES, Settings
 from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.cells import Cells
@@ -67,7 +67,10 @@ def of_the_background(outcome: Outcome, cells: Cells, kept: Kept, settings: Sett
 def of_the_samples(
     outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool, serial: dict[int, float | None]
 ) -> Iterator[str]:
-    """``axis`` is their side. ``serial`` has the correlation of neighbours on each side that may be theirs."""
+    """Notes on which lines are the samples, and whether they are independent.
+
+    ``axis`` is their side. ``serial`` has the correlation of neighbours on each side that may be theirs.
+    """
     if is_guess and kept.varies and (outcome.layers[0].significant or settings.groups):
         other = SIDES[1 - axis]
         yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
@@ -80,7 +83,7 @@ def of_the_samples(
 
 
 def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Iterator[str]:
-    """``axis`` is that of the samples."""
+    """Notes on what the search left out, and why it stopped. ``axis`` is the side of the samples."""
     first, count = outcome.layers[0], len(outcome.layers)
     if settings.groups:
         yield from _of_groups(outcome, settings, axis)
@@ -93,7 +96,7 @@ def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -
         len(settings.signs) == 1
         and first.significant
         and not is_told
-        and any(len(own) > 0.75 * len(side) > 4 for own, side in sides)
+        and any(len(members) > 0.75 * len(side) > 4 for members, side in sides)
     ):
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
     if outcome.cut_short and count < settings.blocks:

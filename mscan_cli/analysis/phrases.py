@@ -66,7 +66,7 @@ def gist(block: Block, result: Findings) -> str:
 
 
 def sizes_of_effect(block: Block, result: Findings) -> list[str]:
-    """Its raised variables, and its lowered ones, against the same variables in the other samples."""
+    """A line on the block's raised variables and one on its lowered ones, against what they are compared with."""
     if not block.effects:
         return [
             f"mean {block.mean:.4g}"

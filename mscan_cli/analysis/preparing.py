@@ -8,8 +8,8 @@ import numpy as np
 from mscan_cli.analysis.adjusting import as_spelt, covariates_for, erased_fields, without_loners
 from mscan_cli.analysis.annotations import AXES, Annotations
 from mscan_cli.analysis.baseline import check_baseline, named_baseline
+from mscan_cli.analysis.constant_lines import Kept, cells_of, screen
 from mscan_cli.analysis.expectation import checked_expectation, matched_expectation
-from mscan_cli.analysis.screen import Kept, cells_of, screen
 from mscan_cli.analysis.settings import LEVELS, SIDES, Settings
 from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.cells import Cells

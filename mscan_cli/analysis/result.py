@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mscan_cli.analysis.anndata_export import store
 from mscan_cli.analysis.findings import Block, Findings
 from mscan_cli.analysis.markers import Markers
 from mscan_cli.analysis.notebook import as_html
-from mscan_cli.analysis.storing import store
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
 
@@ -89,7 +89,7 @@ class Result(Findings):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Block | Result):
-        return {own.name: _plain(getattr(value, own.name)) for own in fields(value) if not own.name.startswith("_")}
+        return {item.name: _plain(getattr(value, item.name)) for item in fields(value) if not item.name.startswith("_")}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):

@@ -33,7 +33,7 @@ class Settings(Request):
 
     @classmethod
     def checked(cls, *, options: dict[str, Any], **given: Any) -> Settings:
-        """From the keywords of ``localize``, as the user gave them."""
+        """The settings for the keywords of ``localize``, as the user gave them."""
         checks = {
             "method": _method,
             "blocks": _block_count,

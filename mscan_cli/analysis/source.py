@@ -23,7 +23,7 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, name: str, axis: int, cells: Sequence[Any]) -> "Field":
-        """Numbers that take just two values are classes."""
+        """The field with these cells. Numbers that take just two values are classes."""
         known = [cell for cell in cells if cell is not None and cell == cell]
         if all(isinstance(cell, Real) for cell in known) and len(set(known)) > 2:
             return cls(name, axis, np.array([np.nan if cell is None else cell for cell in cells], float))
@@ -40,7 +40,10 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """``values`` is a real array or a CSR matrix, with NaN at missing cells. It is never changed."""
+    """A matrix with its labels and fields.
+
+    ``values`` is a real array or a CSR matrix, with NaN at missing cells. It is never changed.
+    """
 
     values: Values
     row_labels: list[str] | None = None
@@ -78,7 +81,7 @@ def is_anndata(X: Any) -> bool:
 
 
 def is_raw(X: Any) -> bool:
-    """An AnnData's ``raw`` has the names of its cells, but no ``obs``."""
+    """Whether it is an AnnData's ``raw``, which has the names of its cells but no ``obs``."""
     return not hasattr(X, "iloc") and not hasattr(X, "obs") and hasattr(X, "obs_names") and hasattr(X, "var_names")
 
 
@@ -164,13 +167,16 @@ def _check_form(values: Any) -> None:
 
 
 def _with_quiet_nans(values: Values) -> Values:
-    """R's NA is a signalling NaN, which warns in arithmetic and defeats np.fmin. Only a matrix with one is copied."""
+    """The values with ordinary NaNs.
+
+    R's NA is a signalling NaN, which warns in arithmetic and defeats np.fmin. Only a matrix with one is copied.
+    """
     cells = values.data[:, None] if is_sparse(values) else values
     if cells.dtype.kind != "f" or cells.dtype.itemsize > 8:
         return values
     quiet_bit = 1 << (np.finfo(cells.dtype).nmant - 1)
     nans = (cells[part][np.isnan(cells[part])] for part in chunks(*cells.shape))
-    if all((own.view(own.dtype.str.replace("f", "u")) & quiet_bit).all() for own in nans):
+    if all((part_nans.view(part_nans.dtype.str.replace("f", "u")) & quiet_bit).all() for part_nans in nans):
         return values
     values = values.copy()
     cells = values.data if is_sparse(values) else values

@@ -81,8 +81,8 @@ def _stability(block: Layer, parts: list[Lines], found: list[list[Lines]]) -> St
     chances, returns = ([np.zeros(len(side)) for side in members] for _ in range(2))
     hits = 0
     for part, others in zip(parts, found, strict=True):
-        present = [np.isin(own, lines) for own, lines in zip(members, part, strict=True)]
-        visible = [own[mask] for own, mask in zip(members, present, strict=True)]
+        present = [np.isin(side, lines) for side, lines in zip(members, part, strict=True)]
+        visible = [side[mask] for side, mask in zip(members, present, strict=True)]
         overlaps = [min(map(_jaccard, visible, lines)) for lines in others]
         for axis in (0, 1):
             chances[axis] += present[axis]

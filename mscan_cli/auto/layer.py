@@ -105,7 +105,7 @@ class Layer:
 
     @classmethod
     def of(cls, found: Found, shape: Size, sign: int = 1) -> Layer:
-        """With equal members of strength 1."""
+        """The block with those lines, whose members all have strength 1."""
         return cls(Members.of(indicator(found.rows, shape[0])), Members.of(indicator(found.columns, shape[1])), sign)
 
     @property
@@ -126,7 +126,7 @@ class Layer:
 
     @property
     def T(self) -> Self:
-        """Of a block that is not yet tested."""
+        """The same block in the transposed matrix. It must have no verdict yet."""
         return replace(self, rows=self.columns, columns=self.rows)
 
     def with_side(self, axis: int, members: Members) -> Self:

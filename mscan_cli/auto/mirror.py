@@ -1,7 +1,7 @@
 """Tell blocks from the levels of their lines.
 
 Where rows have levels, a high block equals a low one in the other columns, and likewise for columns. The residuals
-cannot tell a block from such a mirror, but the levels can: the wrong form needs a step in them. All of this is judged
+cannot tell a block from such a mirror, but the levels can: the wrong form needs a step in them. That is judged
 on the ranks of an excerpt, so it needs no model of the noise.
 """
 
@@ -16,6 +16,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.problem import Problem
+from mscan_cli.model.counting import log_candidates
 from mscan_cli.support.arrays import Array, spread_sample
 
 _DECISIVE = 3.0  # nats, or odds of 20
@@ -40,8 +41,8 @@ def plainest_forms(
     choices = [problem.mirrors(block, sides) for block in blocks]
     if all(len(forms) == 1 for forms in choices):
         return [Form(block) for block in blocks]
-    ranks, chosen = _Ranks(cells, blocks), [Form(block) for block in blocks]
-    heights, levels = ranks.fitted(blocks, (True, True))
+    ranks, chosen = _Excerpt(cells, blocks), [Form(block) for block in blocks]
+    heights, levels, _ = ranks.fitted(blocks, (True, True))
     for k, forms in enumerate(choices):
         left = [ranks.levels_if(levels, blocks[k], form, heights[k]) for form in forms]
         costs = np.array([_cost(pair) + math.log(form.cells) for pair, form in zip(left, forms, strict=True)])
@@ -56,24 +57,39 @@ def beyond_levels(blocks: Sequence[Layer], cells: Cells, fitted: tuple[bool, boo
     allowed = cells.known.may_have_levels
     if not blocks or fitted == allowed:
         return list(blocks)
-    ranks = _Ranks(cells, blocks)
+    ranks = _Excerpt(cells, blocks)
 
     def keep_height(some: Sequence[Layer]) -> Array:
-        return np.asarray(ranks.fitted(some, allowed)[0] > ranks.fitted(some, fitted)[0] / 2)
+        return np.asarray(ranks.fitted(some, allowed).heights > np.abs(ranks.fitted(some, fitted).heights) / 2)
 
     # Beside levels, either block of a checkerboard can stand for the other. So each is also judged alone.
     return [block for block, keeps in zip(blocks, keep_height(blocks), strict=True) if keeps or keep_height([block])[0]]
 
 
+def paying_beside_levels(blocks: Sequence[Layer], cells: Cells) -> list[Layer]:
+    """The blocks that would pay the scan's penalty even with levels on every side that may have them.
+
+    This goes by the values, since ranks would flatten a glaring block in a small matrix.
+    """
+    values, sides = _Excerpt(cells, blocks, ranked=False), cells.known.may_have_levels
+    return [block for block in blocks if values.fitted([block], sides).surprise > values.price(block)]
+
+
 def _cost(levels: Sequence[Array]) -> float:
-    """Of describing the levels as normal, in nats."""
+    """The cost of describing the levels as normal, in nats."""
     return sum(len(side) / 2 * math.log(side.var() + _LEAST_VARIANCE) for side in levels)
 
 
-class _Ranks:
-    """The normal scores of an excerpt that holds some lines of each block."""
+class _Fit(NamedTuple):
+    heights: Array  # of the blocks
+    levels: list[Array]  # of the rows, and of the columns
+    surprise: float  # the log likelihood ratio of the blocks, against the levels alone
 
-    def __init__(self, cells: Cells, blocks: Sequence[Layer]) -> None:
+
+class _Excerpt:
+    """An excerpt that holds some lines of each block: its normal scores, or its values if it is not ``ranked``."""
+
+    def __init__(self, cells: Cells, blocks: Sequence[Layer], ranked: bool = True) -> None:
         self._lines = []
         for axis, sampled in enumerate(cells.sampled_lines):
             sets = [inside for block in blocks for inside in (block.sides[axis].inside, ~block.sides[axis].inside)]
@@ -84,10 +100,18 @@ class _Ranks:
         if expected is not None:
             x = x / expected if (expected > 0).all() and not (x < 0).any() else x - expected
         self._scores = np.zeros(excerpt.shape)
-        self._scores[~np.isnan(x)] = normal_scores(x[~np.isnan(x)])[0]
+        seen = x[~np.isnan(x)]
+        self._scores[~np.isnan(x)] = (
+            normal_scores(seen)[0] if ranked else (seen - np.median(seen)) / (np.ptp(seen) or 1)
+        )
 
-    def fitted(self, blocks: Sequence[Layer], sides: tuple[bool, bool]) -> tuple[Array, list[Array]]:
-        """By least squares with levels on those ``sides``: each block's height, and the rows' and columns' levels."""
+    def price(self, block: Layer) -> float:
+        """The log of the number of blocks of that one's size in the excerpt."""
+        m, n = (int(np.count_nonzero(self._members(block, axis))) for axis in (0, 1))
+        return float(log_candidates(self._excerpt.shape, m, n))
+
+    def fitted(self, blocks: Sequence[Layer], sides: tuple[bool, bool]) -> _Fit:
+        """The blocks by least squares, with levels on those ``sides``."""
         matrix = self._excerpt.matrix(lambda x, i, j: self._scores[i, j])
         levels, observed = effects(matrix, *sides), matrix.observed
         matrix = centred(matrix, *sides)
@@ -99,8 +123,14 @@ class _Ranks:
             for axis, side in enumerate(members)
         )
         grams = left @ left.T * (right @ right.T) * observed.total / math.prod(matrix.shape)
-        heights = np.linalg.lstsq(grams, (matrix.combine(left) * right).sum(axis=1), rcond=1e-10)[0][:-1]
-        return heights, [levels[axis] - heights * members[1 - axis].mean(axis=1) @ members[axis] for axis in (0, 1)]
+        products = (matrix.combine(left) * right).sum(axis=1)
+        heights = np.linalg.lstsq(grams, products, rcond=1e-10)[0]
+        share_left = 1 - heights @ products / (matrix.power_sums(2).sum() + 1e-30)
+        return _Fit(
+            heights[:-1],
+            [levels[axis] - heights[:-1] * members[1 - axis].mean(axis=1) @ members[axis] for axis in (0, 1)],
+            -observed.total / 2 * math.log(max(share_left, _LEAST_VARIANCE)),
+        )
 
     def levels_if(self, levels: Sequence[Array], block: Layer, form: Layer, height: float) -> list[Array]:
         """What the ``levels`` become if the block takes that form: its lines' means stay as they are."""

@@ -88,7 +88,7 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         null=tester.describe(layers),
         null_in_words=tester.null(layers[0]).in_words,
         correlated=structure.leaves_factors
-        and any(tester.passes(own, View.of(posed.matrix, own)) for own in structure.groups),
+        and any(tester.passes(group, View.of(posed.matrix, group)) for group in structure.groups),
         more=more,
         too_small=structure.too_small * method.is_auto,
         cut_short=structure.cut_short and method.is_auto,
@@ -132,7 +132,7 @@ def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
 
 
 def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
-    ranked = rank(problem, blocks, groups.marked)
+    ranked = rank(problem, blocks, groups.marked, groups.are_ends)
     fitted, marked = (
         [layer for layer in ranked if not isinstance(layer, Group)],
         [layer for layer in ranked if isinstance(layer, Group)],
@@ -157,7 +157,7 @@ def _test(structure: Structure, tester: Tester, request: Request) -> tuple[list[
     tested: list[Layer] = []
     more = False
     for number, (layer, view) in enumerate(structure.views()):
-        if sum(own.significant for own in tested) == request.blocks:
+        if sum(block.significant for block in tested) == request.blocks:
             more = tester.passes(layer, view)
             break
         tested.append(tester.tested(layer, view, number))

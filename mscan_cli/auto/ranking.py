@@ -14,18 +14,18 @@ from mscan_cli.support.arrays import indicator
 _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 
 
-def rank(problem: Problem, blocks: Blocks, groups: list[Group]) -> list[Layer]:
+def rank(problem: Problem, blocks: Blocks, groups: list[Group], are_ends: bool) -> list[Layer]:
     """The leading blocks and the groups by their evidence, and then the blocks that lie beneath the groups."""
     plaid = blocks.plaid
     layers = [_as_reported(layer, problem) for layer in blocks.fit.layers]
     leading, beneath = layers[: blocks.leading], layers[blocks.leading :]
     beneath = [layer for layer in beneath if not any(_share_samples(group, layer) for group in groups)]
-    ranked = _in_order(plaid, leading, groups) + _in_order(plaid, beneath, [])
+    ranked = _in_order(plaid, leading, groups, are_ends) + _in_order(plaid, beneath, [], are_ends)
     return _on_the_diagonal(ranked) if problem.symmetry else ranked
 
 
 def _as_reported(layer: Layer, problem: Problem) -> Layer:
-    """Centring a side leaves it open which of its lines are the members. Here the smaller set is."""
+    """The layer in its smallest form. Centring a side leaves it open which of its lines are the members."""
     for axis in problem.mirror_axes:
         if layer.sides[axis].inside.mean() > 0.5:
             layer = layer.with_side(axis, _anchored(layer.sides[axis]))
@@ -40,11 +40,11 @@ def _anchored(side: Members) -> Members:
     return side.agreeing_with(indicator(two_means(side.means)[0], len(side.means)))
 
 
-def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
-    """By their evidence. The groups are one finding, which only a block with more evidence than all precedes."""
+def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group], are_ends: bool) -> list[Layer]:
+    """The layers by their evidence. The groups are one finding, which only a block with more than all precedes."""
     new = [group for group in groups if not _is_repeat(plaid, group, layers)]
-    # A block has paid for choosing both its sides, so here a group pays for its samples too.
-    prices = [log_binomials(len(group.samples.inside))[len(group.samples.lines)] for group in new]
+    # The end of a gradient was picked among all sets of samples, and pays for that as a block does.
+    prices = [are_ends * log_binomials(len(group.samples.inside))[len(group.samples.lines)] for group in new]
     evidence = sum(max(0.0, group.log_evidence - price) for group, price in zip(new, prices, strict=True))
     first: list[Layer] = []
     among: list[Layer] = [*new]
@@ -73,7 +73,10 @@ def _share_samples(group: Group, layer: Layer) -> bool:
 
 
 def _on_the_diagonal(layers: list[Layer]) -> list[Layer]:
-    """In a symmetric matrix, sides that share most lines are one set, and a block's mirror is no second block."""
+    """The layers of a symmetric matrix, each once.
+
+    In a symmetric matrix, sides that share most lines are one set, and a block's mirror is no second block.
+    """
     kept: list[Layer] = []
     for layer in layers:
         rows, columns = layer.sides

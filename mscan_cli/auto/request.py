@@ -12,8 +12,9 @@ SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1), "mixed": (1, -1)}
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """Up to ``blocks`` are reported, and of them ``most_groups`` may be groups; None leaves that to the data.
+    """What to find, and how to test it.
 
+    Up to ``blocks`` are reported, and of them ``most_groups`` may be groups; None leaves that to the data.
     ``groups`` asks for every sample to be sorted into that many, or "auto". ``samples`` is their axis,
     if it is known.
     """

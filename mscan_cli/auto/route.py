@@ -22,7 +22,7 @@ from mscan_cli.auto.background.models import Choice, choose, level_shares, lines
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.diffuse import with_factors
 from mscan_cli.auto.layer import Layer
-from mscan_cli.auto.mirror import beyond_levels, plainest_forms
+from mscan_cli.auto.mirror import beyond_levels, paying_beside_levels, plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.structure import Structure
@@ -34,6 +34,7 @@ Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
 _MOST_TURNS = 5  # a member on the margin may come and go for ever
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
+_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _MOST_KURTOSIS = 5.0  # normal noise has 3
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 
@@ -118,7 +119,11 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
         problem = Problem(structure.matrix, request, baseline=cells.known.baseline)
         blocks = [form.block for form in plainest_forms(blocks, cells, problem, sides)]
     groups = [group for group in structure.groups if request.groups and group.log_evidence > 0]
-    return [*beyond_levels(blocks, cells, fitted), *beyond_levels(groups, cells, fitted)]
+    blocks = [*beyond_levels(blocks, cells, fitted), *beyond_levels(groups, cells, fitted)]
+    # If lines differ outside a trial's block, or in it, it may be their levels. Hidden, it would confirm itself.
+    are_uneven = any(side.spread > _UNEVEN * side.mean for block in blocks for side in block.sides)
+    is_doubtful = choice.on_trial and blocks and (are_uneven or lines_differ(_outside(cells, blocks)))
+    return paying_beside_levels(blocks, cells) if is_doubtful else blocks
 
 
 def stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:

@@ -44,7 +44,7 @@ class Spectrum:
 
     @classmethod
     def blank(cls, matrix: Matrix) -> Spectrum:
-        """With no pairs."""
+        """The matrix's spectrum with no pairs."""
         (M, N), squares = matrix.shape, float(matrix.power_sums(2).sum())
         sides = max(1, M - matrix.lost_freedom[0]), max(1, N - matrix.lost_freedom[1])
         least = LEAST_NOISE_SHARE * Noise.of(matrix).variance + 1e-100
@@ -54,7 +54,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, matrix: Matrix, rng: np.random.Generator) -> Spectrum:
-        """By block Lanczos iteration, until every pair above the noise has converged."""
+        """The matrix's spectrum, by block Lanczos iteration until every pair above the noise has converged."""
         M, N = matrix.shape
         if M < N:
             return cls.of(matrix.T, rng).T
@@ -78,7 +78,7 @@ class Spectrum:
         return replace(self, left=self.right, right=self.left, sides=self.sides[::-1])
 
     def without(self, left: Array, right: Array, products: Array, squares: float, observed: Observed) -> Spectrum:
-        """That of Z − Σ left[k] ⊗ right[k], whose ``squares`` are known, from ``products``[k] = Z right[k] alone.
+        """The spectrum of Z − Σ left[k] ⊗ right[k], from its ``squares`` and ``products``[k] = Z right[k] alone.
 
         Its pairs are sought among combinations of these and the old ones (Rayleigh and Ritz).
         """
@@ -103,7 +103,7 @@ class Spectrum:
 
     @cached_property
     def variance(self) -> float:
-        """The noise's, by maximum likelihood. A missing cell counts as a zero."""
+        """The noise's variance, by maximum likelihood. A missing cell counts as a zero."""
         variance, before = max(self.squares / math.prod(self.sides), self.least_variance), math.inf
         while variance < (1 - 1e-7) * before:
             explained = self.values @ self._shrunk(variance)
@@ -147,7 +147,7 @@ class Spectrum:
 
     @property
     def log_likelihood(self) -> float:
-        """Up to a constant, with normal loadings on both sides integrated out by the Bethe approximation."""
+        """The log likelihood up to a constant, with normal loadings integrated out by the Bethe approximation."""
         (M, N), cells = self.sides, math.prod(self.sides) * self.share
         signal, by_row, by_column = self._signals(self.variance)
         gains = sum(lines * (ratio - np.log1p(ratio)) for lines, ratio in ((M, by_row), (N, by_column)))
@@ -157,7 +157,7 @@ class Spectrum:
     def are_diffuse(self, count: int) -> bool:
         """Whether each of the first pairs moves a fair share of the rows and of the columns."""
         shares = (1 / np.square(side[:count] ** 2).sum(axis=1) / side.shape[1] for side in (self.left, self.right))
-        return all(own.min() > _LEAST_PARTICIPATION for own in shares)
+        return all(side_shares.min() > _LEAST_PARTICIPATION for side_shares in shares)
 
     def scores(self, axis: int) -> Array:
         """Principal component scores, with a row for each line of that side."""

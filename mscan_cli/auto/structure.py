@@ -31,12 +31,12 @@ class Structure(NamedTuple):
     ambiguous: tuple[Layer, ...] = ()  # the blocks whose mirror would do about as well
 
     def turned_back(self, matrix: Matrix) -> Structure:
-        """For ``matrix``, whose transpose was searched."""
+        """The same structure in ``matrix``, whose transpose was searched."""
         turned = self._swapped({layer: layer.T for layer in {*self.layers, *self.blocks}})
         return turned._replace(matrix=matrix, spectrum=self.spectrum.T, terms=self.terms[::-1])
 
     def with_blocks(self, blocks: list[Layer], ambiguous: list[Layer]) -> Structure:
-        """With each block in another form that says the same of the residuals."""
+        """The structure with each block in another form."""
         return self._swapped(dict(zip(self.blocks, blocks, strict=True)))._replace(ambiguous=tuple(ambiguous))
 
     def _swapped(self, new: dict[Layer, Any]) -> Structure:
@@ -82,14 +82,14 @@ class Structure(NamedTuple):
                 yield layer, view
 
     def rescaled(self, factor: float, offset: float) -> Structure:
-        """For factor × Z + offset. It takes over the matrix's memory."""
+        """The same structure in factor × Z + offset. It takes over the matrix's memory."""
         (M, N), (left, right) = self.matrix.shape, self.terms
         matrix = self.matrix.plus(np.full(M, offset / factor), np.ones(N), factor, in_place=True)
         return self._replace(matrix=matrix, terms=(left * factor, right))
 
 
 def _without_low_lines(layer: Layer, view: View) -> Layer:
-    """Less its rows, or else its columns, whose mean in it is not above 0: whichever leaves the greater sum."""
+    """The layer less its rows, or else its columns, whose mean is not above 0: whichever leaves the greater sum."""
     trimmed = []
     for axis, (side, block) in enumerate([(view, layer.found), (view.T, layer.found.T)]):
         high = indicator(block.rows[side.strengths(block) > 0], side.matrix.shape[0])

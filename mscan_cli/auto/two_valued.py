@@ -40,7 +40,7 @@ def settled(structure: Structure, cells: Cells, problem: Problem) -> Structure:
 
 
 def _settled(block: Layer, cells: Cells, model: Binary, problem: Problem) -> Layer:
-    """The block that alternate steps on its rows and its columns lead to, if that pays for its size."""
+    """The block that alternate steps on its rows and its columns lead to, if it pays the scan's whole penalty."""
     rows, columns = lines = [_near(block, problem.eligible[axis], axis) for axis in (0, 1)]
     if len(rows) * len(columns) > _MOST_CELLS:
         return block
@@ -64,7 +64,7 @@ def _settled(block: Layer, cells: Cells, model: Binary, problem: Problem) -> Lay
                 inside[1 - axis], odds[1 - axis] = inside[axis], odds[axis]
         if all(map(np.array_equal, before, inside)):
             break
-    if gain <= ways[0][inside[0].sum()]:
+    if gain <= ways[0][inside[0].sum()] + np.log(np.prod(cells.shape, dtype=float)):
         return block
     sides = []
     for side, near, members, log_odds in zip(block.sides, lines, inside, odds, strict=True):

@@ -28,8 +28,8 @@ app.command(cls=GroupedCommand, epilog=localize.EXAMPLES, rich_help_panel=_ANALY
 app.command(rich_help_panel=_ANALYSIS)(example.example)
 for command in (simulate.simulate, studies.sweep, studies.time, studies.unimodality):
     app.command(rich_help_panel=_THEIRS)(command)
-for own in (threshold.threshold, configs.configs, plot.plot, report.report):
-    app.command(rich_help_panel=_OURS)(own)
+for ours in (threshold.threshold, configs.configs, plot.plot, report.report):
+    app.command(rich_help_panel=_OURS)(ours)
 
 
 def _show_version(wanted: bool) -> None:

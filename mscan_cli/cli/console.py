@@ -16,11 +16,11 @@ _PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...",
 
 
 def in_plain_letters(error: UnicodeError) -> tuple[str, int]:
-    """For a console whose encoding lacks a character. Our symbols are spelled out, and users' text is escaped."""
+    """Replace what a console's encoding lacks. Our symbols are spelled out, and users' text is escaped."""
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
     return "".join(
-        _PLAIN_LETTERS.get(own) or own.encode("ascii", "backslashreplace").decode() for own in lacking
+        _PLAIN_LETTERS.get(letter) or letter.encode("ascii", "backslashreplace").decode() for letter in lacking
     ), error.end
 
 
@@ -33,7 +33,7 @@ def note(line: str) -> None:
 
 
 def _write(stream: TextIO, line: str) -> None:
-    """A reader that has gone, as `head` does, must not stop the files that are still to be written."""
+    """Print a line. A reader that has gone, as `head` does, must not stop the files that are still to be written."""
     try:
         print(printable(line), file=stream, flush=True)
     except BrokenPipeError:

@@ -8,7 +8,10 @@ from typer.core import TyperCommand, TyperGroup
 
 
 class GroupedCommand(TyperCommand):
-    """Typer groups options only inside Rich's boxes, which wrap badly in a pipe or a narrow terminal."""
+    """A command whose help groups its options.
+
+    Typer groups options only inside Rich's boxes, which wrap badly in a pipe or a narrow terminal.
+    """
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -22,7 +25,7 @@ class GroupedCommand(TyperCommand):
 
 
 class GroupedCommands(TyperGroup):
-    """Likewise for the list of commands."""
+    """A list of commands whose help is grouped in the same way."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}

@@ -56,7 +56,7 @@ def say_signals(run: Run) -> None:
 
 
 def say_answer(question: Config, summary: list[Row]) -> None:
-    """For one design and family, in standard deviations of the noise where the family is known."""
+    """Print the signals for one design and family, in standard deviations of the noise if the family is known."""
     (design,), (name,) = question.designs, question.families
     in_units: Callable[[float], float] = FAMILIES[name].mean if name in FAMILIES else float
     unit = "in SDs of the noise" if name in FAMILIES else "as θ"

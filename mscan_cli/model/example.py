@@ -39,7 +39,7 @@ def paired_example(seed: int) -> Example:
         * rng.lognormal(0, 0.3, 20)
     )
     mean[np.ix_(rng.choice(_GENES, 60, replace=False), after)] *= np.repeat([3, 1 / 3], [40, 20])[:, None]
-    visits = ["after" if own else "before" for own in after]
+    visits = ["after" if is_after else "before" for is_after in after]
     names = [f"p{subject + 1:02}" for subject in subjects]
     sheet = {
         "sample": [f"{name}_{visit}" for name, visit in zip(names, visits, strict=True)],

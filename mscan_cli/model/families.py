@@ -34,11 +34,11 @@ class ExponentialFamily(Family):
 
     @abstractmethod
     def mean(self, theta: float) -> float:
-        """Of an entry, which is in standard deviations of the noise."""
+        """The mean of an entry, in standard deviations of the noise."""
 
     @abstractmethod
     def chance_below(self, theta: float, count: int, tails: Array) -> Array:
-        """That a sum of ``count`` entries at θ is below the point which such a sum of noise exceeds with each chance.
+        """The chance that a sum of ``count`` entries at θ is below the point that noise exceeds with each of ``tails``.
 
         Ties are broken by lot.
         """
@@ -168,7 +168,7 @@ def _likely_counts(mean: float) -> Array:
 
 
 def _on_a_lattice(tails: Array, noise_above: Array, signal_upto: Array) -> Array:
-    """From P(noise > k) and P(signal ≤ k) at rising k. Breaking ties by lot joins those points by straight lines."""
+    """``chance_below``, from P(noise > k) and P(signal ≤ k) at rising k. Ties by lot join those by straight lines."""
     return np.asarray(np.interp(tails, np.append(noise_above[::-1], 1), np.append(signal_upto[::-1], 0)))
 
 

@@ -70,7 +70,7 @@ def plant_in_corner(design: Design, family: str, theta: float, uniforms: Uniform
 
 
 def _entries(family: str, uniforms: Array, theta: float | None) -> Array:
-    """By inversion, from each cell's uniforms along the last axis. ``theta`` is None outside the block."""
+    """The entries by inversion, from each cell's uniforms along the last axis. ``theta`` is None outside the block."""
     first = uniforms[..., 0]
     if family == "normal":
         from scipy.special import ndtri

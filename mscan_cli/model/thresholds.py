@@ -41,7 +41,7 @@ def theta_1_constant() -> float:
 
 
 def lower_bound(design: Design) -> float:
-    """Below this, no estimator recovers the block exactly in any exponential family (Theorem 3)."""
+    """The signal below which no estimator recovers the block exactly, in any exponential family (Theorem 3)."""
     M, N, m, n = design
     return sqrt(max(log(M) / n, log(N) / m) / 8)
 

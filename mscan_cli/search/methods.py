@@ -43,7 +43,10 @@ OPTION_CHECKS: dict[str, Callable[[object], Any]] = {
 
 @dataclass(frozen=True)
 class Method:
-    """``search(matrix, score, rng, **options)``. Keyword-only parameters are options; a scan adds the score's."""
+    """A way to find one block.
+
+    ``search(matrix, score, rng, **options)``. Keyword-only parameters are options; a scan adds the score's.
+    """
 
     name: str
     search: Callable[..., Found]
@@ -82,7 +85,7 @@ class Method:
         return options
 
     def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
-        """With options from ``resolve``."""
+        """The block that the method finds, with options from ``resolve``."""
         own = {key: value for key, value in options.items() if key not in _SCORE_DEFAULTS}
         return self.search(matrix, score_for(matrix.shape, options), rng, **own)
 

@@ -30,7 +30,10 @@ class PluginMethod(Method):
         self._may_find_nothing = may_find_nothing
 
     def resolve(self, given: Mapping[str, object], shape: Size) -> dict[str, Any]:
-        """Options are checked by name alone. Their defaults stay in the file, whose checksum is recorded."""
+        """The given options, once checked.
+
+        Options are checked by name alone. Their defaults stay in the file, whose checksum is recorded.
+        """
         known = self.search.options
         for key, value in given.items():
             if not self.search.takes(key):
@@ -44,7 +47,7 @@ class PluginMethod(Method):
         return dict(given)
 
     def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
-        """It gets copies, so that nothing it does can reach another method or trial."""
+        """The function's block. It gets copies, so that nothing it does can reach another method or trial."""
         require_cells(matrix.shape, 16)
         X = np.ascontiguousarray(matrix.take(np.arange(matrix.shape[0])), np.float64)
         X.flags.writeable = False

@@ -66,7 +66,10 @@ class Function:
 
     @classmethod
     def named(cls, name: str, plugins: Sequence[Plugin], arguments: Sequence[str]) -> Function:
-        """It must take these positional ``arguments``. A name alone never leads to a file."""
+        """The function of that name.
+
+        It must take these positional ``arguments``. A name alone never leads to a file.
+        """
         stem, _, own = name.partition(".")
         plugin = next((plugin for plugin in plugins if plugin.name == stem), None)
         if plugin is None:
@@ -96,7 +99,9 @@ class Function:
     def options(self) -> dict[str, Any]:
         """Its keyword-only parameters, with their defaults."""
         parameters = inspect.signature(self.code).parameters.values()
-        return {own.name: own.default for own in parameters if own.kind is own.KEYWORD_ONLY}
+        return {
+            parameter.name: parameter.default for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY
+        }
 
     def takes(self, option: str) -> bool:
         """Whether it has that option, by name or through ``**``."""

@@ -65,7 +65,7 @@ class Config:
         return PluginFamily(name, self.plugins) if is_dotted(name) else FAMILIES[name]
 
     def checksums(self) -> list[dict[str, str]]:
-        """Of the plug-ins that it names."""
+        """The names and checksums of the plug-ins that it uses."""
         names = [*self.families, *(entry.method for entry in self.methods.values())]
         used = {name.partition(".")[0] for name in names if is_dotted(name)}
         plugins = sorted(self.plugins, key=lambda plugin: plugin.name)
@@ -179,7 +179,7 @@ def parse_config(
 
 
 def _keys_for(settings: Mapping[Any, Any]) -> Collection[str]:
-    """Those of the study that these settings are for."""
+    """The keys of the study that these settings are for."""
     if "methods" not in settings:
         return SURFACE_KEYS
     return METHOD_KEYS if "theta" in settings else THRESHOLD_KEYS

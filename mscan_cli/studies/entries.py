@@ -74,7 +74,7 @@ def localized(matrix: Matrix, rng: np.random.Generator) -> tuple[Found, bool]:
 
 
 def method_named(name: str, plugins: Sequence[Plugin] = ()) -> Method:
-    """``auto`` is imported only by a study that runs it."""
+    """The method of that name. ``auto`` is imported only by a study that runs it."""
     if is_dotted(name):
         return PluginMethod(name, plugins)
     if name in METHODS:

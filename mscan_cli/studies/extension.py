@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from mscan_cli.model.planted import Design
 from mscan_cli.search.plugins import is_dotted
 from mscan_cli.studies.checkpoint import Checkpoint
+from mscan_cli.studies.compatibility import has_changed_since
 from mscan_cli.studies.config import Config
 from mscan_cli.studies.entries import Entry, parse_entries
 from mscan_cli.studies.folder import load_run
-from mscan_cli.studies.ledger import RECORD
-from mscan_cli.studies.stored import has_changed_since
+from mscan_cli.studies.owned_files import RECORD
 from mscan_cli.studies.study import Row, Study, Trial, design_name, goals_of, trials
 from mscan_cli.support.errors import InputError
 
@@ -33,12 +33,14 @@ class _Earlier(NamedTuple):
 
     @property
     def designs(self) -> dict[str, Design]:
-        designs = [Design(*own["shape"], *own["block"]) for own in self.settings.get("designs", [self.settings])]
+        designs = [
+            Design(*design["shape"], *design["block"]) for design in self.settings.get("designs", [self.settings])
+        ]
         return {design_name(design): design for design in designs}
 
 
 def rows_to_keep(folder: Path, study: Study, config: Config) -> dict[int, list[Row]]:
-    """By the number of their task under ``config``. It raises, and touches nothing, if any row would be dropped."""
+    """The rows that still hold, by their tasks' numbers. It raises, and touches nothing, if any would be dropped."""
     numbers = {trial: number for number, trial in enumerate(trials(config))}
     kept: dict[int, dict[tuple[str, str | None], Row]] = {}
     for earlier in _earlier_runs(folder):
@@ -70,7 +72,7 @@ def _earlier_runs(folder: Path) -> Iterator[_Earlier]:
         yield _Earlier(run.record["study"], run.config, run.record.get("plugins", []), version, run.rows)
     checkpoint = Checkpoint(folder)
     if header := checkpoint.header():
-        rows = [row for own in checkpoint.saved().values() for row in own]
+        rows = [row for task_rows in checkpoint.saved().values() for row in task_rows]
         yield _Earlier(header["study"], header["config"], header.get("plugins", []), header.get("mscan"), rows)
     elif checkpoint.path.exists():
         raise InputError(f"Cannot extend {folder}: its checkpoint is damaged or of a newer mscan. Move it, or upgrade.")
@@ -95,7 +97,7 @@ def _check_streams(earlier: _Earlier, study: Study, config: Config) -> None:
 
 def _still_true(earlier: _Earlier, config: Config, numbers: dict[Trial, int]) -> Iterator[tuple[Trial, Row]]:
     designs, entries = earlier.designs, _entries(earlier, config)
-    changed = {own["name"] for own in config.checksums() if own not in earlier.plugins}
+    changed = {plugin["name"] for plugin in config.checksums() if plugin not in earlier.plugins}
 
     def is_stale(name: str) -> bool:
         return is_dotted(name) and name.partition(".")[0] in changed
@@ -103,7 +105,7 @@ def _still_true(earlier: _Earlier, config: Config, numbers: dict[Trial, int]) ->
     for row in earlier.rows:
         design = designs[row["design"]] if "design" in row else next(iter(designs.values()))
         trial, entry = Trial(design, row["family"], row.get("theta_multiple", 0.0), row["rep"]), entries[row["method"]]
-        labels = [label for label, own in config.methods.items() if own == entry]
+        labels = [label for label, other in config.methods.items() if other == entry]
         if lost := _what_is_lost(trial, row, config, numbers, is_renamed=bool(labels)):
             raise InputError(f"this config has no {lost}, so finished rows would be dropped.")
         if (

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from mscan_cli import __version__
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import all_thresholds
-from mscan_cli.studies.ledger import LEDGER, RECORD, claim, names_of, owned
+from mscan_cli.studies.owned_files import LEDGER, RECORD, claim, names_of, owned
 from mscan_cli.studies.study import Row, Study, design_name
 from mscan_cli.studies.sweep import SWEEP
 from mscan_cli.studies.threshold import DIFFERENCES, THRESHOLD
@@ -85,7 +85,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def earlier_record(folder: Path) -> dict[str, Any] | None:
-    """That of the finished run in the folder, if there is one that this release can read."""
+    """The record of the finished run in the folder, if there is one that this release can read."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
         return dict(record) if record["format_version"] == FORMAT_VERSION else None
@@ -116,8 +116,9 @@ def _processor() -> str:
 
 
 def save_run(run: Run, study: Study, unchanged: bool) -> None:
-    """The record goes first and returns last, so it never vouches for another run's tables or figures.
+    """Write the run's tables and record.
 
+    The record goes first and returns last, so it never vouches for another run's tables or figures.
     The figures of an earlier run stay if its config is ``unchanged``.
     """
     ours = owned(run.folder)

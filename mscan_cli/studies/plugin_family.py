@@ -16,7 +16,7 @@ _MOST_MEAN, _MOST_VARIANCE_ERROR = 0.05, 0.15  # many standard errors at that ma
 
 
 class PluginFamily(Family):
-    """``f(rng, theta, count)``."""
+    """A user's function ``f(rng, theta, count)``, as a family."""
 
     def __init__(self, name: str, plugins: Sequence[Plugin]) -> None:
         self._function = Function.named(name, plugins, ("rng", "theta", "count"))
@@ -35,7 +35,7 @@ class PluginFamily(Family):
         return entries
 
     def warning(self, seed: int) -> str | None:
-        """If its noise is not standard."""
+        """A warning if its noise is not standard, or else None."""
         try:
             noise = self.draw(np.random.default_rng(seed), 0.0, _NOISE_DRAWS).astype(float)
         except PluginError:  # the first trial meets it too, and can say more

@@ -13,11 +13,11 @@ from typing import Any
 from mscan_cli import __version__
 from mscan_cli.studies.checkpoint import Checkpoint
 from mscan_cli.studies.cluster import run_on_cluster
+from mscan_cli.studies.compatibility import as_stored, has_changed_since
 from mscan_cli.studies.config import Config
 from mscan_cli.studies.extension import rows_to_keep
 from mscan_cli.studies.folder import Run, describe_run, earlier_record, save_run
-from mscan_cli.studies.ledger import RECORD, refuse_to_replace
-from mscan_cli.studies.stored import as_stored, has_changed_since
+from mscan_cli.studies.owned_files import RECORD, refuse_to_replace
 from mscan_cli.studies.study import Row, Study, merged, what_is_missing
 from mscan_cli.studies.workers import Finished, Work, run_locally
 from mscan_cli.support.errors import InputError
@@ -30,7 +30,7 @@ _EXTENSIBLE = ("sweep", "threshold")
 
 @dataclass(frozen=True)
 class Resources:
-    """``jobs`` counts back from all cores when negative, as in joblib."""
+    """Where a study's work is done. ``jobs`` counts back from all cores when negative, as in joblib."""
 
     jobs: int = -1
     scheduler: str | None = None
@@ -150,7 +150,7 @@ def _running(work: Work, tasks: dict[int, Any], resources: Resources, jobs: int)
 def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrite: bool) -> Config | None:
     """The config under which a stored run goes on, if it is this run and its plug-ins are as they were."""
     theirs = as_stored(stored, study.name, config)
-    changed = [own["name"] for own in config.checksums() if theirs and own not in stored.get("plugins", ())]
+    changed = [plugin["name"] for plugin in config.checksums() if theirs and plugin not in stored.get("plugins", ())]
     if changed and not overwrite:
         go_on = "Add --extend to compute its rows again" if study.name in _EXTENSIBLE else "Put the earlier file back"
         raise InputError(

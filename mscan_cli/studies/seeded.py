@@ -17,7 +17,7 @@ _REMEDY = "or remove 'stream: r'."
 
 
 def uniforms_for(purpose: str, seed: int, design: Design, family: str, number: int) -> Uniforms | None:
-    """Those of the matrix or of a method, in the ``number``-th trial of a design and family. None if it takes none."""
+    """The uniforms of the matrix or of a method, in the ``number``-th trial of a setting. None if it takes none."""
     matrix = design.M * design.N * UNIFORMS_PER_CELL[family]
     start = number * (matrix + _RESTARTS * _START_COLUMNS + _CENTRES)
     if purpose == "matrix":

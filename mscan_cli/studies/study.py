@@ -60,7 +60,10 @@ class Trial(NamedTuple):
         return at, truth
 
     def method_stream(self, config: Config, entry: Entry) -> np.random.Generator:
-        """It goes by the method and not its label, so variants of a method share their starts."""
+        """A method's random numbers.
+
+        It goes by the method and not its label, so variants of a method share their starts.
+        """
         rng, uniforms = self.stream(config, entry.method), self._uniforms(config, entry.method)
         return Sampler(uniforms, rng) if uniforms else rng
 
@@ -95,7 +98,7 @@ class Trial(NamedTuple):
 
 
 def as_matrix(config: Config, X: Array) -> Matrix:
-    """The authors' counts need their precision."""
+    """The array as methods see it. The authors' counts need their precision."""
     return DenseMatrix(X, precise=config.stream == "r")
 
 
@@ -104,7 +107,7 @@ def design_name(design: Design) -> str:
 
 
 def trials(config: Config) -> list[Trial]:
-    """A study that chooses its own signals starts each trial from noise alone."""
+    """All the trials of a config. A study that chooses its own signals starts each trial from noise alone."""
     identities = product(config.designs, config.families, config.multiples or (0.0,), range(config.reps))
     return [Trial(*identity) for identity in identities]
 
@@ -150,8 +153,9 @@ def warm_up(config: Config) -> None:
 
 @dataclass(frozen=True)
 class Study:
-    """``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order.
+    """One kind of study.
 
+    ``work`` turns one of the ``tasks`` into rows; ``tables`` turns all the rows into the ``files``, in order.
     The first file has the rows, and the second their summary.
     """
 
@@ -185,7 +189,7 @@ def in_method_order(config: Config, rows: list[Row]) -> list[Row]:
         return labels.index(row["method"]), goals.index(row.get("goal"))
 
     by_trial = grouped(rows, ("design", "family", "theta_multiple", "rep"))
-    return [row for _, own in by_trial for row in sorted(own, key=place)]
+    return [row for _, trial_rows in by_trial for row in sorted(trial_rows, key=place)]
 
 
 def grouped(rows: list[Row], keys: Sequence[str]) -> list[tuple[Row, list[Row]]]:

@@ -39,7 +39,10 @@ class _Blocks:
         self.untold = np.zeros((*bound, 2, 2), bool)
 
     def sweep(self, axis: int, step: int) -> None:
-        """Along ``axis``, a size keeps its neighbour's other side, and picks one line more or fewer on this one."""
+        """Offer each size a start from its neighbour.
+
+        Along ``axis``, a size keeps its neighbour's other side, and picks one line more or fewer on this one.
+        """
         untold, across = (
             self.untold[..., axis, int(step > 0)].swapaxes(0, axis),
             self.members[1 - axis].swapaxes(0, axis),

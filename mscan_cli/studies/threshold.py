@@ -105,7 +105,7 @@ def critical_signal(succeeds: Callable[[float], bool], guess: float, most: float
 
 
 def signals_of(rows: list[Row]) -> Array:
-    """A signal that was not reached is infinite, so that it counts in every quantile."""
+    """The rows' signals. One that was not reached is infinite, so that it counts in every quantile."""
     return np.array([math.inf if row["theta"] is None else row["theta"] for row in rows])
 
 
@@ -144,11 +144,11 @@ def resampled_medians(signals: Array, seed: int) -> Array:
 
 
 def differences(config: Config, rows: list[Row]) -> list[Row]:
-    """Between each two methods' 50% signals. They share their matrices, so the bootstrap resamples those in pairs."""
+    """The differences between each two methods' 50% signals. The bootstrap resamples their matrices in pairs."""
     table = []
     for shared, group in grouped(rows, ("design", "family", "goal")):
         medians = {
-            own["method"]: resampled_medians(signals_of(its), config.seed) for own, its in grouped(group, ["method"])
+            key["method"]: resampled_medians(signals_of(its), config.seed) for key, its in grouped(group, ["method"])
         }
         for method, versus in combinations(medians, 2):
             with np.errstate(invalid="ignore"):

@@ -30,7 +30,10 @@ def perform(work: Work, number: int, task: Any) -> tuple[int, list[Row]]:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each trial."""
+    """Make glibc keep the memory that a trial frees.
+
+    Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each trial.
+    """
     np.empty(31 << 20, np.uint8)
 
 

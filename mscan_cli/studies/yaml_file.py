@@ -72,7 +72,10 @@ def _keep_as_typed(root: yaml.Node | None) -> None:
 
 
 def _check_nodes(root: yaml.Node | None) -> None:
-    """Aliases let a tiny file stand for an endless one, and of a repeated key PyYAML silently keeps the last."""
+    """Refuse aliases and repeated keys.
+
+    Aliases let a tiny file stand for an endless one, and of a repeated key PyYAML silently keeps the last.
+    """
     waiting, count = [root], 1
     while waiting:
         node = waiting.pop()

@@ -34,7 +34,7 @@ def cpu_quota() -> float:
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """Those of our groups and of their ancestors. In a container only the top may exist, and is then ours."""
+    """The folders of our groups and of their ancestors. In a container only the top may exist, and is then ours."""
     yield from (ROOT, ROOT / controller)
     with suppress(OSError, ValueError):
         for line in MEMBERSHIP.read_text().splitlines():

@@ -65,7 +65,10 @@ def _taking_turns(folder: Path) -> Iterator[None]:
 
 
 def _load_lightly(dispatcher: Any) -> None:
-    """Before it loads machine code, Numba imports its whole compiler: half a second. Only its runtime is needed."""
+    """Load cached code with Numba's runtime alone.
+
+    Before it loads machine code, Numba imports its whole compiler: half a second. Only its runtime is needed.
+    """
     with suppress(AttributeError):  # a Numba with other internals keeps its own way
         load, start_runtime = dispatcher._cache._load_overload, rtsys.initialize
 
@@ -118,7 +121,10 @@ def _lock(folder: Path) -> FileLock:
 
 @cache
 def _cache_folder() -> Path | None:
-    """Named after its sources: Numba alone would miss a change in these options, or in a file that a kernel calls."""
+    """The folder for compiled code, or None.
+
+    Named after its sources: Numba alone would miss a change in these options, or in a file that a kernel calls.
+    """
     package = Path(__file__).parent.parent
     sources = [path.read_bytes() for layer in ("model", "search") for path in sorted((package / layer).rglob("*.py"))]
     kernels = [source for source in sources if b"@kernel" in source]
@@ -140,7 +146,10 @@ def _cache_folder() -> Path | None:
 
 
 def _copy_cache(prebuilt: Path, folder: Path) -> None:
-    """Numba reads no cache that it cannot write, such as one that was built into a container's image."""
+    """Copy a prebuilt cache into the folder, unless that has one.
+
+    Numba reads no cache that it cannot write, such as one that was built into a container's image.
+    """
     with suppress(OSError), _lock(folder):
         if not any(folder.glob("*/*.nbi")):
             for path in prebuilt.glob("*/*.nb[ic]"):

@@ -53,7 +53,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, bom: bool = False) -> None:
-    """``bom`` makes Excel read the file as UTF-8."""
+    """Write a table atomically. ``bom`` makes Excel read the file as UTF-8."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
@@ -62,7 +62,10 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[s
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """The cell as a spreadsheet will leave it alone.
+
+    A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
+    """
     if not isinstance(cell, str):
         return cell
     cell = printable(cell)

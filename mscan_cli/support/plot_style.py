@@ -40,7 +40,10 @@ _SETTINGS = {
 
 @contextmanager
 def house_style(symbols: bool = False) -> Iterator[None]:
-    """``symbols`` turns mathtext on. That is for studies, whose labels cannot hold a dollar sign."""
+    """Draw in the style that all figures share.
+
+    ``symbols`` turns mathtext on. That is for studies, whose labels cannot hold a dollar sign.
+    """
     with style.context(["default", _SETTINGS, {"text.parse_math": symbols}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

@@ -50,8 +50,8 @@ def shortened(names: Sequence[object], limit: int) -> list[str]:
 
 
 def without_marks(text: str) -> str:
-    """Less the accents and vowel signs that are characters of their own, which a pattern's \\w does not match."""
-    return text[:1] + "".join(own for own in text[1:] if not unicodedata.category(own).startswith("M"))
+    """The text less the accents and vowel signs that are characters of their own, which \\w does not match."""
+    return text[:1] + "".join(letter for letter in text[1:] if not unicodedata.category(letter).startswith("M"))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -20,7 +20,7 @@ _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, as far as its quota pays for them."""
+    """The cores that this process may run on, as far as its quota pays for them."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(cores, cpu_quota()))
 
@@ -34,7 +34,10 @@ def all_cores() -> int:
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    """BLAS keeps to one thread meanwhile, because its own threads change the order of additions."""
+    """Use that many threads.
+
+    BLAS keeps to one thread meanwhile, because its own threads change the order of additions.
+    """
     token = _threads.set(count)
     try:
         with _libraries(len(sys.modules)).limit(limits=1):

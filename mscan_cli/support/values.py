@@ -23,7 +23,7 @@ def named(name: str, check: Callable[[object], T], value: object) -> T:
 
 
 def _unquoted(value: object) -> object:
-    """Tools that write configs often put numbers in quotes."""
+    """The value, or the number that its text holds. Tools that write configs often put numbers in quotes."""
     if isinstance(value, str) and len(value) < 100 and _NUMBER.fullmatch(value):
         return int(value) if value.lstrip("+-").isdecimal() else float(value)
     return value

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import constant_lines
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.models import plain
@@ -69,7 +69,7 @@ def test_a_sparse_matrix_answers_every_question_like_its_dense_twin(how):
 @pytest.mark.parametrize("how", NORMALIZATIONS)
 @pytest.mark.parametrize("method", ["auto", "adaptive", "gss", "spectral"])
 def test_sparse_and_dense_twins_give_the_same_block(how, method, monkeypatch):
-    monkeypatch.setattr(screen, "SMALL_CELLS", 0)  # or so small a matrix would be made dense
+    monkeypatch.setattr(constant_lines, "SMALL_CELLS", 0)  # or so small a matrix would be made dense
     X = counts()[0]
     dense, twin = (localize(Z, method=method, normalize=how).blocks[0] for Z in (X, sparse.coo_matrix(X)))
     assert mismatches(twin, dense.rows, dense.columns) == 0

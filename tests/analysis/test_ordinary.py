@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mscan_cli import InputError, MultiscaleScan, localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import constant_lines
 from tests.helpers import mismatches, mscan
 
 seeds = st.integers(0, 10**6)
@@ -155,7 +155,7 @@ def test_expected_measurements_hold_up_to_an_offset():
 
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 def test_populations_are_repeated_whichever_way_they_are_written(stored, monkeypatch):
-    monkeypatch.setattr(screen, "SMALL_CELLS", 0)
+    monkeypatch.setattr(constant_lines, "SMALL_CELLS", 0)
     rng = np.random.default_rng(0)
     people = rng.lognormal(10, 1, 25)
     means = np.tile(people / 1e4, (90, 1))

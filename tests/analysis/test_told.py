@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mscan_cli import InputError, localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import constant_lines
 from mscan_cli.auto.background.base import centred
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.covariates import Covariates
@@ -141,8 +141,8 @@ def test_a_sparse_matrix_is_adjusted_without_being_made_dense(monkeypatch):
     X = rng.poisson(0.3 * np.exp(rng.normal(0, 1, (2, 300))[batch] + rng.normal(0, 0.6, (2, 300))[kinds]))
     data = anndata.AnnData(sparse.csr_matrix(X), obs=pd.DataFrame({"batch": batch}, index=map(str, range(80))))
     dense = localize(data, groups=2, adjust=["batch"])
-    monkeypatch.setattr(screen, "SMALL_CELLS", 1000)
-    monkeypatch.setattr(screen, "DenseCells", None)
+    monkeypatch.setattr(constant_lines, "SMALL_CELLS", 1000)
+    monkeypatch.setattr(constant_lines, "DenseCells", None)
     result = localize(data, groups=2, adjust=["batch"])
     assert same_partition(result.labels, kinds) and same_partition(localize(data, groups=2).labels, batch)
     assert result.markers()["mean_inside"].sum() == pytest.approx(dense.markers()["mean_inside"].sum())

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 from mscan_cli import InputError, localize
-from mscan_cli.analysis import screen
+from mscan_cli.analysis import constant_lines
 from mscan_cli.auto.background.base import Intervals
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
@@ -98,7 +98,7 @@ def test_storage_and_orientation_do_not_matter(kind, monkeypatch):
     assert mismatches(turned, block.columns, block.rows) == 0
     assert (turned.score, turned.expected) == pytest.approx((block.score, block.expected), rel=1e-3)
     assert localize(sparse.csc_array(X)).blocks[0].score == block.score
-    monkeypatch.setattr(screen, "SMALL_CELLS", 0)  # now it stays sparse
+    monkeypatch.setattr(constant_lines, "SMALL_CELLS", 0)  # now it stays sparse
     assert mismatches(localize(sparse.csr_array(X)).blocks[0], block.rows, block.columns) <= 1
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from mscan_cli import localize
-from mscan_cli.analysis import phrases, screen
+from mscan_cli.analysis import constant_lines, phrases
 from mscan_cli.auto.significance.distinct import log_p_of_group
 from mscan_cli.auto.significance.few_columns import log_e_value
 from tests.helpers import mismatches, mscan
@@ -92,7 +92,7 @@ def test_correlated_variables_do_not_get_an_astronomical_p_value_in_words():
     result = localize(rng.standard_normal((400, 30)) @ rng.standard_normal((30, 100)) + rng.standard_normal((400, 100)))
     _, first, second, *_ = phrases.lines(result.blocks[0], result)
     assert result.correlated and result.blocks[0].log10_p_value < -20
-    assert "no clear gap" in first and second.endswith("p < 0.001 for its samples as a group")
+    assert "no clear gap" in first and second.endswith("by more than chance, p < 0.001")
 
 
 def symmetric(upper):
@@ -113,8 +113,8 @@ SQUARES = {
 @pytest.mark.parametrize("kind", SQUARES)
 def test_a_symmetric_matrix_gives_one_set_once_and_noise_alone_none(kind, monkeypatch):
     if kind == "sparse graph":  # or so small a matrix would be made dense
-        monkeypatch.setattr(screen, "SMALL_CELLS", 1000)
-        monkeypatch.setattr(screen, "DenseCells", None)
+        monkeypatch.setattr(constant_lines, "SMALL_CELLS", 1000)
+        monkeypatch.setattr(constant_lines, "DenseCells", None)
     rng, inside = np.random.default_rng(5), np.arange(180) % 9 == 0
     result = localize(SQUARES[kind](rng, inside), blocks=2)
     (block,), members = result.blocks, np.flatnonzero(inside)

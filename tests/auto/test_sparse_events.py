@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from mscan_cli import localize
-from mscan_cli.analysis import phrases, screen
+from mscan_cli.analysis import constant_lines, phrases
 from mscan_cli.analysis.localize import analyse
 from mscan_cli.analysis.present import pictures
 from mscan_cli.analysis.settings import Settings
@@ -50,7 +50,7 @@ def test_whole_fields_come_before_their_dense_corners(form, turned):
 def test_a_sparse_matrix_gives_the_same_field(monkeypatch):
     X = texts(1)[0]
     dense = localize(X).blocks[0]
-    monkeypatch.setattr(screen, "SMALL_CELLS", 0)
+    monkeypatch.setattr(constant_lines, "SMALL_CELLS", 0)
     assert jaccard(localize(sparse.csr_array(X)).blocks[0].rows, np.isin(np.arange(len(X)), dense.rows)) > 0.95
 
 
@@ -89,7 +89,7 @@ def test_a_block_that_adds_edges_evenly_keeps_its_hubs_and_scores_above_zero():
 def test_lines_whose_few_values_tie_keep_a_sane_spread(seed, turned):
     X = FORMS["weighted"](texts(seed, shape=(250, 500))[0])
     X = X.T if turned else X
-    model = choose(screen.cells_of(X, *map(np.arange, X.shape), False)).background
+    model = choose(constant_lines.cells_of(X, *map(np.arange, X.shape), False)).background
     assert model.name == "detected"
     assert model.expected(*np.ix_(*map(np.arange, X.shape))).sum() == pytest.approx(X.sum(), rel=0.25)
 
@@ -100,6 +100,6 @@ def test_the_overview_shows_sparse_blocks_and_the_list_says_what_they_are():
     analysis = analyse(as_source(pd.DataFrame(X, sheet.index)), Settings.checked(blocks=3, options={}), False, sheet)
     view = pictures.overview(analysis)
     assert view.gain > 1 and np.nanmax(view.means) > 2
-    assert {phrases.gist(block, analysis.result)[:10] for block in analysis.result.blocks} == {
-        f"field = f{k}" for k in range(3)
+    assert {phrases.gist(block, analysis.result)[:28] for block in analysis.result.blocks} == {
+        f"a distinct group; field = f{k}" for k in range(3)
     }

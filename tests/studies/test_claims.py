@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from mscan_cli.studies.claims import claims, distance
-from mscan_cli.studies.claims.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
 from mscan_cli.studies.claims.page import _verdicts, write_report
 from mscan_cli.studies.claims.verdicts import Claim
+from mscan_cli.studies.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
 from mscan_cli.studies.folder import load_run
 from tests.helpers import ROOT, mscan
 
@@ -64,7 +64,7 @@ def test_timing_verdicts_flip_with_the_data():
         )
 
     assert all(judged(adaptive=2, gss=2, spectral_full=9, gmg=1))
-    assert not any(judged(adaptive=200, gss=20, spectral_full=0.5, gmg=1))
+    assert not any(judged(adaptive=200, gss=20, spectral=30, spectral_full=0.5, gmg=1))
 
 
 def test_surface_verdicts_flip_with_the_data():
@@ -126,7 +126,7 @@ def test_a_partial_report_says_what_was_not_run(tmp_path):
     shutil.copytree(RESULTS / "timing", tmp_path / "timing")
     lines = mscan("report", tmp_path).stdout.splitlines()
     judged = [line for line in lines if line.startswith("  ") and not line.endswith(": not run")]
-    assert len(judged) == 2 and lines[lines.index(judged[0]) - 1] == "Figure 3: time"
+    assert len(judged) == 3 and lines[lines.index(judged[0]) - 1] == "Figure 3: time"
 
 
 def test_each_setting_has_its_own_number_and_hindsight_is_marked_beside_the_verdict():

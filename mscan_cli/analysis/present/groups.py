@@ -15,7 +15,10 @@ _MOST_MARKERS, _MOST_PER_GROUP, _MOST_SAMPLES, _MOST_TRACKS = 60, 15, 1500, 3
 
 
 class GroupMap(NamedTuple):
-    """``residuals`` are variables by samples. Each run of samples, and of variables, belongs to one block."""
+    """What the heatmap of the groups is drawn from.
+
+    ``residuals`` are variables by samples. Each run of samples, and of variables, belongs to one block.
+    """
 
     residuals: Array
     variables: list[str]

@@ -17,7 +17,7 @@ _NUMBER_WIDTH = 0.03  # of the heatmap's, that two digits need
 
 
 def draw_groups(shown: GroupMap, title: str) -> Figure:
-    """Blocks are numbered and not coloured, so that every colour means one thing."""
+    """The heatmap of the groups. Blocks are numbered and not coloured, so that every colour means one thing."""
     (variables, samples), tracks = shown.residuals.shape, shown.tracks
     height = max(2.0, 0.14 * variables)
     figure = Figure((7.5 + min(4, 0.06 * samples), 2.2 + height + 0.22 * len(tracks)))

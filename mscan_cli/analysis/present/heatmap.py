@@ -24,11 +24,14 @@ _GAP = 0.6  # in cells, between the members and the others
 
 
 def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, title: str, unit: str) -> None:
-    """``panels`` go by their captions. ``unit`` labels the colour scale."""
+    """Save a figure of the panels and any overview.
+
+    ``panels`` go by their captions. ``unit`` labels the colour scale.
+    """
     shown = list(panels.values())
     reach, keys, places = (
-        palette.reach([own.residuals for own in shown]),
-        palette.keys(bar for own in shown for bar in own.bars),
+        palette.reach([panel.residuals for panel in shown]),
+        palette.keys(bar for panel in shown for bar in panel.bars),
         len(shown) + (view is not None),
     )
     scale = Normalize(-reach, reach)
@@ -40,14 +43,14 @@ def draw_heatmaps(path: Path, panels: dict[str, Panel], view: Overview | None, t
             (across * max(6.0, 2.4 + 0.1 * columns) + (2.4 if keys else 1.2), down * max(4.0, 2.3 + 0.115 * rows) + 0.4)
         )
         grid = figure.subplots(down, across, squeeze=False).ravel()
-        for axes, (caption, own) in zip(grid, panels.items(), strict=False):
-            _draw_panel(axes, own, scale, keys)
+        for axes, (caption, panel) in zip(grid, panels.items(), strict=False):
+            _draw_panel(axes, panel, scale, keys)
             axes.set_title(caption, loc="left", fontsize=10)
         if view is not None:
             _draw_overview(grid[len(panels)], view, scale)
         for axes in grid[places:]:
             axes.remove()
-        gaps = "\n(grey is missing)" if any(np.isnan(own.values).any() for own in shown) else ""
+        gaps = "\n(grey is missing)" if any(np.isnan(panel.values).any() for panel in shown) else ""
         bar: dict[str, Any] = {"shrink": 0.7 / down, "aspect": 25, "pad": 0.015, "extend": "both", "anchor": (0, 0.9)}
         figure.colorbar(ScalarMappable(scale, COLOURS), ax=list(grid[:places]), label=unit + gaps, **bar)
         draw_keys(figure, keys)

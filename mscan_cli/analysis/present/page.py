@@ -30,14 +30,14 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
                 return False
     result, blocks = analysis.result, analysis.result.blocks[:_MOST_BLOCKS]
     panels = [pictures.panel(analysis, block) for block in blocks]
-    keys, most = palette.keys(bar for own in panels for bar in own.bars), _MOST_MEMBERS // (2 * len(blocks))
+    keys, most = palette.keys(bar for panel in panels for bar in panel.bars), _MOST_MEMBERS // (2 * len(blocks))
     groups = _groups_picture(analysis) if shows_groups(analysis) else None
     drawings = {
         "colours": palette.DIVERGING,
         "missing": palette.MISSING,
         "outlines": palette.OUTLINES,
-        "reach": palette.reach([own.residuals for own in panels]),
-        "panels": [_panel(own, keys) for own in panels],
+        "reach": palette.reach([panel.residuals for panel in panels]),
+        "panels": [_panel(panel, keys) for panel in panels],
         "tables": [[line_table(result, k, axis, most) for axis in (0, 1)] for k in range(len(blocks))],
         "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 and not groups else None,
     }
@@ -55,7 +55,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         notes=[*reading, *result.notes],
         command=command,
         phrases=phrases,
-        legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in own.bars] for own in panels],
+        legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in panel.bars] for panel in panels],
         spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
         files=files,

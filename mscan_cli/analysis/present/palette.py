@@ -23,7 +23,7 @@ Keys: TypeAlias = dict[tuple[str, int], dict[str, str]]
 
 def reach(residuals: Sequence[Array]) -> float:
     """Where the colour scale ends, on either side of zero. The most extreme cells have no say in it."""
-    cells = np.sort(np.concatenate([np.abs(own[~np.isnan(own)]) for own in residuals]))
+    cells = np.sort(np.concatenate([np.abs(grid[~np.isnan(grid)]) for grid in residuals]))
     if not len(cells):
         return 1.0
     return float(f"{cells[max(0, int(0.98 * len(cells)) - 2)] or cells[-1]:.2g}") or 1.0

@@ -40,7 +40,10 @@ class Spread(NamedTuple):
 
 
 def spread(analysis: Analysis, block: Block, axis: int) -> Spread:
-    """A line's score is its mean residual over the block's other side, so a group shows as a second hump."""
+    """Where one side's lines lie along the block's score.
+
+    A line's score is its mean residual over the block's other side, so a group shows as a second hump.
+    """
     kept, matrix = analysis.kept, analysis.outcome.residuals
     inside, across = np.isin(kept.rows, block.rows), np.isin(kept.columns, block.columns).astype(float)
     if axis:
@@ -50,7 +53,7 @@ def spread(analysis: Analysis, block: Block, axis: int) -> Spread:
         across[across > 0] = block.row_signs
     scores = matrix.T.combine(across) / np.maximum(cells, 1)
     edges = np.histogram_bin_edges(scores.astype(float), _SCORE_BINS)
-    return Spread(edges, *(np.histogram(scores[own], edges)[0] for own in (inside, ~inside)))
+    return Spread(edges, *(np.histogram(scores[lines], edges)[0] for lines in (inside, ~inside)))
 
 
 def panel(analysis: Analysis, block: Block) -> Panel:

@@ -45,7 +45,8 @@ def write_markers(path: Path, result: Result) -> bool:
     if _is_anothers(path, _MARKERS_HEADER):
         return False
     columns = {
-        name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in marker_columns(result).items()
+        name: column.tolist() if isinstance(column, np.ndarray) else column
+        for name, column in marker_columns(result).items()
     }
     lines = (dict(zip(columns, map(_cell, line), strict=True)) for line in zip(*columns.values(), strict=True))
     write_csv(path, lines, list(columns), bom=True)

@@ -23,7 +23,7 @@ _FEW, _EDGE = (
 
 
 def doubts(source: Source) -> Iterator[str]:
-    """For a matrix as it was read, before any transposing."""
+    """Notes on values that may not be data, in a matrix as it was read and before any transposing."""
     M, N = source.values.shape
     columns = np.arange(min(N, _MOST_COLUMNS))
     values = source.values[spread_sample(np.arange(M), len(columns), _MOST_CELLS)][:, : len(columns)]
@@ -47,7 +47,10 @@ def _codes(sample: Array) -> Iterator[str]:
 
 
 def _begins_at_minus_one(sample: Array) -> bool:
-    """Counts less their mean of 1, which is the paper's Poisson noise, hold both −1 and 0 in a third of their cells."""
+    """Whether −1 is the least of ordinary values, and no code.
+
+    Counts less their mean of 1, which is the paper's Poisson noise, hold both −1 and 0 in a third of their cells.
+    """
     for axis in (0, 1):
         shares = np.minimum((sample == -1).mean(axis=axis), (sample == 0).mean(axis=axis))
         if np.quantile(shares, 0.95) >= _MOST_CODED:  # some lines lie outside any block
@@ -68,7 +71,7 @@ def _codes_in(cells: Array, sign: int) -> list[str]:
 
 
 def _zeros(cells: Array) -> Iterator[str]:
-    """Counts pass through 1 on their way to 0, and intensities do not."""
+    """A note if the zeros may mean not measured. Counts pass through 1 on their way to 0, and intensities do not."""
     share, levels = np.mean(cells == 0) if len(cells) else 0, np.unique(cells)
     if _ZERO_SHARES[0] < share < _ZERO_SHARES[1] and levels[0] == 0 and len(levels) > 50 and not _are_counts(levels):
         yield f"About {share:.0%} of the cells are 0, which counts as low. If 0 means not measured, add --missing 0."
@@ -127,7 +130,9 @@ def _sums(source: Source) -> Iterator[str]:
             totals = np.ravel(
                 (np.sum if is_sparse(source.values) else np.nansum)(source.values, axis=int(noun == "row"))
             )
-            sums = [stem for stem, own in children.items() if np.isclose(totals[own].sum(), totals[places[stem]], 0.01)]
+            sums = [
+                stem for stem, parts in children.items() if np.isclose(totals[parts].sum(), totals[places[stem]], 0.01)
+            ]
             if sums:
                 yield (
                     f"Found {counted(len(sums), noun)} that add up others: {listed(sums, 3)}. "

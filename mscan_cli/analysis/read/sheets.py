@@ -83,7 +83,10 @@ def _members(row: list[str]) -> list[str]:
 
 
 def _typed(given: Sequence[str | None]) -> tuple[list[Any], list[str]]:
-    """Numbers if nearly all are, with the words among them. Each must read back as it was typed: 007 is a label."""
+    """The cells as numbers if nearly all are, and the words among them.
+
+    Each must read back as typed: 007 is a label.
+    """
     cells = [cell or "" for cell in given]
     values = min(([Numbers(mark).value(cell) for cell in cells] for mark in ".,"), key=lambda own: own.count(None))
     words = [cell for cell, value in zip(cells, values, strict=True) if value is None]

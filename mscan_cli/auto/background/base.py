@@ -57,7 +57,7 @@ class Background(ABC):
 
     @abstractmethod
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
-        """Standardized, and rising with x."""
+        """The cells' standardized residuals, which rise with x."""
 
     @abstractmethod
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
@@ -93,7 +93,10 @@ class Background(ABC):
         return other
 
     def _bounded(self, x: Array, i: Indices, j: Indices) -> Array:
-        """A fitted spread may be far too small for one line, which must not then outweigh all the others."""
+        """The residuals, within limits.
+
+        A fitted spread may be far too small for one line, which must not then outweigh all the others.
+        """
         return np.asarray(np.clip(self.residuals(x, i, j), -_FURTHEST, _FURTHEST))
 
 
@@ -125,7 +128,7 @@ def centred(matrix: Matrix, rows: bool, columns: bool) -> Matrix:
 
 
 def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
-    """One sweep finds them if no cell is missing."""
+    """The rows' and the columns' effects by least squares. One sweep finds them if no cell is missing."""
     observed, (M, N) = matrix.observed, matrix.shape
     row_sums, column_sums = matrix.T.combine(np.ones(N)), matrix.combine(np.ones(M))
     by_row, by_column = np.zeros(M), np.zeros(N)
@@ -141,5 +144,5 @@ def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
 
 
 def each(flags: tuple[bool, bool]) -> str:
-    """ "each row", "each column" or "each row and column"."""
+    """The words "each row", "each column" or "each row and column"."""
     return "each " + " and ".join(noun for noun, flag in zip(("row", "column"), flags, strict=True) if flag)

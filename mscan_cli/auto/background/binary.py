@@ -56,7 +56,7 @@ class Binary(Model):
         return replace(self, sizes=self.sizes.for_lines(cells, partial(_evidence, self.low, self.high_is_rare), axis))
 
     def chance(self, i: Indices, j: Indices) -> Array:
-        """Of the higher value."""
+        """The chance of the higher value."""
         rare = np.clip(-np.expm1(-self.sizes.rate(i, j)), 1e-12, 1 - 1e-12)
         return np.asarray(rare if self.high_is_rare else 1 - rare)
 

@@ -97,7 +97,7 @@ class Cells(ABC):
         """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
 
     def tabulated(self, function: CellFunction) -> CellFunction:
-        """The same function of these cells, for one that is costly and will be asked for in many passes."""
+        """A quicker form of a function of these cells that is costly, and will be asked for in many passes."""
         return function
 
     @cached_property

@@ -19,7 +19,10 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 @dataclass
 class Continuous(Model):
-    """``scale`` comes before the levels and spreads, and ``shape`` after them, for noise that is not normal."""
+    """Normal noise with levels and spreads.
+
+    ``scale`` comes before the levels and spreads, and ``shape`` after them, for noise that is not normal.
+    """
 
     needs = "numbers"
     scale: Scale

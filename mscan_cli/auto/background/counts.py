@@ -101,7 +101,7 @@ def _log_mass(x: Array, mean: Array, alpha: float) -> Array:
 
 
 def _best_dispersion(x: Array, mean: Array) -> float:
-    """Maximum likelihood, by halving on the sign of the slope. SciPy's bounded search takes six times as long."""
+    """The likeliest dispersion, by halving on the sign of the slope. SciPy's bounded search takes six times as long."""
     from scipy.special import digamma
 
     levels, copies = np.unique(x, return_counts=True)

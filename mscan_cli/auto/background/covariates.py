@@ -62,7 +62,9 @@ class Covariates:
         return Covariates(self.axis, classes, measurements, self.design[:, samples])
 
     def describe(self) -> str:
-        levels = [f"a level for each of the {len(set(own)):,} classes of {name}" for name, own in self.classes.items()]
+        levels = [
+            f"a level for each of the {len(set(labels)):,} classes of {name}" for name, labels in self.classes.items()
+        ]
         return " and ".join(levels + [f"a slope for {name}" for name in self.measurements])
 
     def taken_from(self, matrix: Matrix) -> Matrix:

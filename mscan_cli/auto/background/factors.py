@@ -32,7 +32,7 @@ class WithFactors(Background):
 
     @classmethod
     def fit(cls, base: Background, cells: Cells, right: Array) -> WithFactors:
-        """By alternating least squares, from the R × N vectors ``right``. ``base`` was fitted to these cells."""
+        """Fit by alternating least squares, from the R × N vectors ``right``. ``base`` was fitted to these cells."""
         matrix = centred(cells.matrix(base.residuals), *base.centred)
         left = _loadings(matrix, right, matrix.rows_centred)
         for _ in range(_REFITS):
@@ -77,5 +77,5 @@ def regress(matrix: Matrix, right: Array) -> Array:
 
 
 def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
-    """Over part of a row the factors do not average out, so a level is fitted beside them."""
+    """Each row's loadings. Over part of a row the factors do not average out, so a level is fitted beside them."""
     return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]

@@ -25,7 +25,7 @@ FIXED = {
 
 @dataclass
 class Fixed(Background):
-    """(x − centre) / unit − row level − column level, times a row scale and a column scale."""
+    """A rule whose residual is (x − centre) / unit − row level − column level, times a row's and a column's scale."""
 
     name: str
     centre: float

@@ -20,8 +20,9 @@ class Baseline(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """``levels`` says whether the rows, and the columns, may have levels of their own; None leaves it to the data.
+    """What is known of the cells.
 
+    ``levels`` says whether the rows, and the columns, may have levels of their own; None leaves it to the data.
     ``expected`` has the shape of the cells, and may be a view that repeats one line.
     """
 

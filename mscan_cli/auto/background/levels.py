@@ -47,7 +47,7 @@ class _Regressor(NamedTuple):
 
 @dataclass(frozen=True)
 class Levels:
-    """Levels and spreads are kept in multiples of ``unit``, so that no size of value can overflow."""
+    """The lines' levels and spreads. They are kept in multiples of ``unit``, so that no value can overflow."""
 
     centre: float
     unit: float
@@ -59,7 +59,7 @@ class Levels:
     def fit(
         cls, cells: Cells, values: CellFunction, *, common: bool = False, only: Callable[[Array], Array] | None = None
     ) -> Levels:
-        """Coordinate ascent, from the side that explains more. ``common`` keeps to one level and one spread."""
+        """Fit by coordinate ascent, from the side that explains more. ``common`` keeps to one level and one spread."""
         rows, columns = (_Side(np.zeros(length), np.ones(length)) for length in cells.shape)
         sampled = values(*cells.sample)
         start = cls(*_location(sampled[only(cells.sample.x)] if only else sampled), (rows, columns), only)
@@ -108,7 +108,7 @@ class Levels:
                 f"a level and a spread for {each(self.own_levels)}" if any(self.own_levels) else "one level and spread"
             )
         kinds = (("level", self.own_levels), ("spread", self.own_spreads))
-        return " and ".join(f"a {noun} for {each(own)}" if any(own) else f"one {noun}" for noun, own in kinds)
+        return " and ".join(f"a {noun} for {each(sides)}" if any(sides) else f"one {noun}" for noun, sides in kinds)
 
     def _in_units(self, y: Array) -> Array:
         return np.asarray(
@@ -198,7 +198,7 @@ class Levels:
     def _fitted_side(
         self, estimates: Array, sizes: Array, squares: Array, n: Array, cells: Cells, axis: int, like: _Side | None
     ) -> _Side:
-        """From each line's own level, that level's weight, and the squares that it leaves in n cells."""
+        """A side's shrunk levels and spreads, from each line's level, its weight, and the squares left in n cells."""
         freedom, covariates = np.maximum(n - 1, 0), cells.known.covariates
         if covariates and covariates.axis != axis:  # the fields have taken their share
             freedom *= 1 - (len(covariates.basis) - 1) / max(1, covariates.sample_count - 1)
@@ -219,7 +219,7 @@ class Levels:
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
-    """0 for a line with no cells."""
+    """The ratio for each line, or 0 for one with no cells."""
     return np.where(bottom > 0, top / np.maximum(bottom, 1e-300), 0)
 
 

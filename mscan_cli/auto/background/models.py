@@ -79,7 +79,10 @@ def level_shares(cells: Cells) -> tuple[float, float]:
     x, *lines = cells.sample
     _, places, counts = np.unique(x, return_inverse=True, return_counts=True)
     ranks = (counts.cumsum() - counts / 2)[places] - len(x) / 2
-    rows, columns = (np.sum(np.bincount(own, ranks) ** 2 / np.maximum(np.bincount(own), 1)) for own in lines)
+    rows, columns = (
+        np.sum(np.bincount(line_numbers, ranks) ** 2 / np.maximum(np.bincount(line_numbers), 1))
+        for line_numbers in lines
+    )
     return rows / (ranks @ ranks + 1), columns / (ranks @ ranks + 1)
 
 
@@ -88,7 +91,7 @@ def _best(cells: Cells, name: str) -> Choice:
         return Choice(plain(cells), why)
     excerpt, models = cells.excerpt, MODELS.values() if name == "auto" else [MODELS[name]]
     lead_of = _judge(excerpt)
-    fits = [fit for own in in_threads(lambda model: list(model.candidates(excerpt)), models) for fit in own]
+    fits = [fit for variants in in_threads(lambda model: list(model.candidates(excerpt)), models) for fit in variants]
     if not fits:
         raise InputError(f"--normalize {name} needs {MODELS[name].needs}, and this matrix has others. Use 'auto'.")
     if name == "auto" and not (cells.known.expected is not None or lines_differ(excerpt)):
@@ -109,10 +112,10 @@ def lines_differ(cells: Cells) -> bool:
     """
     x, *lines = cells.sample
     scores = normal_scores(x)[0]
-    for values, own in product((scores, np.abs(scores)), compress(lines, cells.known.may_have_levels)):
+    for values, line_numbers in product((scores, np.abs(scores)), compress(lines, cells.known.may_have_levels)):
         if len(x) and values.std() > 1e-9:
-            counts = np.bincount(own)
-            means = np.bincount(own, (values - values.mean()) / values.std()) / np.maximum(counts, 1)
+            counts = np.bincount(line_numbers)
+            means = np.bincount(line_numbers, (values - values.mean()) / values.std()) / np.maximum(counts, 1)
             if NormalPrior.fit(means, counts.astype(float), cells.price).gain > 0:
                 return True
     return False

@@ -41,7 +41,7 @@ def normal_scores(line: Array, zeros: int = 0) -> tuple[Array, float]:
 
 
 def _sparse_scores(values: SparseArray) -> SparseArray:
-    """Less each column's score of zero, which keeps them sparse. NaN stays NaN."""
+    """The normal scores less each column's score of zero, which keeps them sparse. NaN stays NaN."""
     columns = values.tocsc().astype(np.float64)
     for j in range(values.shape[1]):
         line = columns.data[columns.indptr[j] : columns.indptr[j + 1]]

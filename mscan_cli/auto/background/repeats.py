@@ -20,8 +20,9 @@ _LEAST_EIGENVALUE = -0.25  # of correlations that were rounded, or taken from pa
 
 
 class Symmetry(NamedTuple):
-    """``deviations`` are the roots of the diagonal, if the matrix could hold correlations or covariances.
+    """What is known of a symmetric matrix.
 
+    ``deviations`` are the roots of the diagonal, if the matrix could hold correlations or covariances.
     ``spread`` is then the standard deviation of the correlations off the diagonal.
     """
 
@@ -30,7 +31,7 @@ class Symmetry(NamedTuple):
 
     @classmethod
     def of(cls, values: Values) -> Symmetry | None:
-        """None unless the matrix equals its transpose, and varies off the diagonal."""
+        """The matrix's symmetry, or None unless it equals its transpose and varies off the diagonal."""
         M, N = values.shape
         if M != N or M < _FEWEST_PAIRED or not _equals_its_transpose(values):
             return None
@@ -79,7 +80,7 @@ def copies(keys: Array, length: int, sample: Array) -> Mask:
 
 def _equals_its_transpose(values: Values) -> bool:
     if is_sparse(values):
-        pairs = [(own.indices, own.data) for own in (values.copy(), values.T.tocsr())]
+        pairs = [(form.indices, form.data) for form in (values.copy(), values.T.tocsr())]
         (here, a), (there, b) = ((places[data != 0], data[data != 0]) for places, data in pairs)
         return np.array_equal(here, there) and _close(a, b) and len(a) > int(np.count_nonzero(values.diagonal()))
     if not all(_close(values[part], values[:, part].T) for part in chunks(*values.shape)):
@@ -88,7 +89,7 @@ def _equals_its_transpose(values: Values) -> bool:
 
 
 def _close(first: Array, second: Array) -> bool:
-    """Up to rounding, which is measured against the values' range, so that an offset changes nothing."""
+    """Whether they agree up to rounding, which is measured against their range so that an offset changes nothing."""
     first, second = first.astype(float), second.astype(float)
     span = np.fmax.reduce(first, None, initial=-np.inf) - np.fmin.reduce(first, None, initial=np.inf)
     limit = _ROUNDING * np.minimum(np.abs(second), span)

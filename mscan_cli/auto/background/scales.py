@@ -33,7 +33,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class LogScale(Scale):
-    """``floor`` stands in for any value that has no logarithm."""
+    """The logarithm. ``floor`` stands in for any value that has no logarithm."""
 
     adjective = "log"
     floor: float = 1e-300

@@ -17,7 +17,7 @@ _MOST_LINES = 4000
 
 
 class NormalPrior(NamedTuple):
-    """For estimates with normal errors of known precision."""
+    """A prior for estimates with normal errors of known precision."""
 
     mean: float
     variance: float = 0.0
@@ -46,7 +46,7 @@ class NormalPrior(NamedTuple):
 
 
 class GammaPrior(NamedTuple):
-    """For a rate ρ with the likelihood ρ^events exp(−ρ × exposure): a line's size, or its precision."""
+    """A prior for a rate ρ with the likelihood ρ^events exp(−ρ × exposure): a line's size, or its precision."""
 
     mean: float
     shape: float = np.inf

@@ -72,7 +72,7 @@ class SparseCells(Cells):
         return np.array([stored, (values.T if axis else values) @ weights])
 
     def _weights(self, sizes: Array) -> Array:
-        """In proportion to their stored cells, or the sample might hold nothing but zeros."""
+        """Weights in proportion to the lines' stored cells, or the sample might hold nothing but zeros."""
         return np.asarray(sizes + 1e-6)
 
     def _at_zero(self, functions: CellFunctions) -> list[tuple[Array, Array]]:

@@ -47,7 +47,7 @@ class Terms:
         return y if self.known.expected is None and self.coefficients is None else np.asarray(y - self.at(i, j))
 
     def with_fields(self, cells: Cells, gap: Gap) -> Terms:
-        """With the coefficients fitted to these cells.
+        """The terms, with the fields' coefficients fitted to these cells.
 
         A large sparse matrix gets none, since its zeros would no longer be of low rank. There, as everywhere, what
         is left of the fields is taken from the residuals.

@@ -27,7 +27,10 @@ class Effort:
 
     @classmethod
     def allowed(cls, cells: int, blocks: int) -> Effort:
-        """Each new block means refitting the others, so many blocks need the square of their number."""
+        """The effort for that many cells and blocks.
+
+        Each new block means refitting the others, so many blocks need the square of their number.
+        """
         shares = max(1 + (blocks - 1) / _BLOCKS_PER_SHARE, (blocks / 10) ** 2)
         return cls((_LEAST + _FOR_EACH_CELL * cells) * shares)
 
@@ -44,7 +47,7 @@ class Effort:
 
 
 class Efforts(NamedTuple):
-    """For the blocks above the noise, and for those beneath the factors, so that neither can starve the other."""
+    """One effort for the blocks above the noise and one for those beneath the factors, so that neither starves."""
 
     above: Effort
     beneath: Effort

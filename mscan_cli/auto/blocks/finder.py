@@ -67,7 +67,7 @@ class Blocks:
         return np.vstack([left, loadings[: factors.rank]]), np.vstack([right, factors.right[: factors.rank]])
 
     def _first_fit(self, problem: Problem) -> Fit:
-        """No blocks, or those of an earlier pass if they still pay."""
+        """The fit to start from: with no blocks, or with those of an earlier pass if they still pay."""
         fits = [self.empty]
         if problem.start:
             # They may be the factors themselves, and then a factor would cover for a wrong member. Or they lie beneath.

@@ -52,7 +52,10 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) ->
 
 
 def _member_noise(y: Array, noise: Array, skew: float, before: Members) -> Array:
-    """In skewed noise, as with counts, the variance grows with the mean; but no further than the members show."""
+    """The variance of a member's estimate.
+
+    In skewed noise, as with counts, the variance grows with the mean; but no further than the members show.
+    """
     if not skew:
         return noise
     count = before.probabilities.sum() + 1e-300

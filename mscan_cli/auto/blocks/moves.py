@@ -66,7 +66,7 @@ class Search:
         for axis in (0, 1):
             layers = refit_side(plaid, layers, axis)
         (layer,) = plaid.judge(layers).layers
-        rows, columns = (own.agreeing_with(held.inside) for own, held in zip(layer.sides, summit.sides, strict=True))
+        rows, columns = (side.agreeing_with(held.inside) for side, held in zip(layer.sides, summit.sides, strict=True))
         return replace(layer, rows=rows, columns=columns)
 
     def trace(self, move: str, fit: Fit, remark: str = "") -> None:
@@ -231,7 +231,7 @@ def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:
 
 def _misfit(plaid: Plaid, layer: Layer, left: Array, right: Array) -> tuple[float, list[Array]]:
     """The leading singular pair of what the fit leaves in a block: its size over noise's, and its vectors."""
-    rows, columns = (spread_sample(own, 1, _SPLIT_LINES) for own in layer.found)
+    rows, columns = (spread_sample(lines, 1, _SPLIT_LINES) for lines in layer.found)
     cells = np.vstack(list(plaid.matrix.strips(rows, columns))) - left[:, rows].T @ right[:, columns]
     cells *= plaid.matrix.observed.mask(rows, columns) * layer.sign
     if (cells**2).mean() < plaid.spectrum.least_variance:  # scaled up, a perfect fit's rounding would be a misfit

@@ -143,7 +143,7 @@ def _skew_of_estimate(regression: _Regression, k: int, sign: int) -> float:
 
 
 def _skew_of_noise(plaid: Plaid, left: Array, right: Array, rest: Spectrum) -> float:
-    """As a ``Noise.skew``: from the matrix's third moment, less that of the terms."""
+    """The noise's ``skew``, from the matrix's third moment less that of the terms."""
     noise, variance = plaid.noise, rest.variance / rest.share
     if not noise.skew:
         return 0.0
@@ -154,7 +154,7 @@ def _skew_of_noise(plaid: Plaid, left: Array, right: Array, rest: Spectrum) -> f
 
 
 def _balanced(layer: AnyLayer) -> AnyLayer:
-    """The columns' strengths average 1, so those of the rows are in the matrix's units."""
+    """The same layer with columns whose strengths average 1, so that the rows' are in the matrix's units."""
     size = layer.columns.mean or 1.0
     return replace(layer, rows=layer.rows.times(size), columns=layer.columns.times(1 / size))
 
@@ -165,17 +165,18 @@ def _movement(before: Layer, after: Layer) -> float:
 
 
 def _is_alive(plaid: Plaid, layer: Layer) -> bool:
-    """Its expected signal is more than one cell of noise, and has not run away as message passing can."""
+    """Whether its expected signal is more than one cell of noise, and has not run away as message passing can."""
     energy = math.prod(side.means @ side.strengths for side in layer.sides)
     return bool(plaid.noise.variance < energy < _RUNAWAY * plaid.spectrum.squares)
 
 
 def _is_block(plaid: Plaid, layer: Layer) -> bool:
-    """A layer that takes nearly all of a centred side, or every cell, is only the level under another name.
+    """Whether the layer counts as a block.
 
+    A layer that takes nearly all of a centred side, or every cell, is only the level under another name.
     With both sides centred, one that takes most cells is a factor with its zero moved, or has a smaller mirror.
     """
     shares, centred = [side.inside.mean() for side in layer.sides], plaid.matrix.sums_to_zero
-    whole = any(share > NEARLY_ALL and own for share, own in zip(shares, centred, strict=True))
+    whole = any(share > NEARLY_ALL and is_centred for share, is_centred in zip(shares, centred, strict=True))
     too_broad = math.prod(shares) > 0.5 if all(centred) else math.prod(shares) == 1
     return plaid.score.allows(layer.found) and not whole and not too_broad

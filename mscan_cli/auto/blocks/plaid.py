@@ -84,7 +84,7 @@ class Plaid:
         return Fit(judged, factors, objective)
 
     def calibrated(self, layers: Sequence[Layer]) -> list[Layer]:
-        """With heights by least squares, so that starts that overlap do not both claim the same signal."""
+        """The layers with heights by least squares, so that starts that overlap do not both claim the same signal."""
         left, right = self.terms(layers)
         crosses, grams = (left * self.matrix.T.combine(right)).sum(axis=1), self._inner_products(left, right)
         sizes = np.sqrt(np.diag(grams)) + 1e-100

@@ -54,7 +54,10 @@ def scan_beneath(plaid: Plaid, fit: Fit, sign: int) -> list[tuple[float, Layer]]
 
 
 def _distinct_summits(plaid: Plaid, matrix: Matrix, sign: int, leading: Array) -> list[tuple[float, Layer]]:
-    """``matrix`` has been multiplied by the ``sign``. Some climbs start from its ``leading`` left vectors."""
+    """The summits that lead to different blocks, with their scores.
+
+    ``matrix`` has been multiplied by the ``sign``. Some climbs start from its ``leading`` left vectors.
+    """
     summits: list[tuple[float, Layer]] = []
     blocks, noise = _summits(matrix, plaid.score, leading)
     for found in blocks:
@@ -67,7 +70,7 @@ def _distinct_summits(plaid: Plaid, matrix: Matrix, sign: int, leading: Array) -
 
 
 def flat_starts(plaid: Plaid, sign: int) -> Iterator[Layer]:
-    """For a block too faint for the scan. Each knows no member, and expects the least signal that could be found."""
+    """Starts for a block too faint for the scan. Each knows no member, and expects the least signal to be found."""
     M, N = plaid.matrix.shape
     for a, b in _FLAT:
         m, n = plaid.score.clip((round(M**a), round(N**b)))
@@ -116,7 +119,10 @@ def _starts(matrix: Matrix, score: Score, noise: Noise, leading: Array) -> tuple
         return [(order, *score.clip((round(M**a), round(N**b)))) for order in orders for a, b in powers]
 
     def marginal(side: Matrix) -> tuple[list[tuple[Array, int, int]], Array]:
-        """Sums show large, weak blocks. Small, strong ones show in Σ exp(2x), here to its third Hermite term."""
+        """Starts from the lines' margins, and the lines' tails.
+
+        Sums show large, weak blocks. Small, strong ones show in Σ exp(2x), here to its third Hermite term.
+        """
         sums, squares, cubes = (side.power_sums(k) / noise.variance ** (k / 2) for k in (1, 2, 3))
         tails = -sums + squares - side.observed.per_row + 2 / 3 * cubes
         broad = sized([squares if side.rows_centred else sums], _LARGE + _LOPSIDED)

@@ -16,15 +16,19 @@ from mscan_cli.auto.trace import trace
 
 
 class Groups(NamedTuple):
-    """``too_small`` counts those that the least size ruled out. ``diffuse`` says that the factors hold no groups."""
+    """The groups with their markers.
+
+    ``too_small`` counts those that the least size ruled out. ``diffuse`` says that the factors hold no groups.
+    """
 
     marked: list[Group]
     too_small: int = 0
     diffuse: bool = False
+    are_ends: bool = False  # the samples form no groups, so these are only the ends of gradients
 
 
 def sort(problem: Problem, empty: Fit) -> Grouping:
-    """By the factors of the fit that has no blocks."""
+    """Sort the samples by the factors of the fit that has no blocks."""
     grouping = sort_samples(empty.factors, problem.request.most_groups, problem.level_shares, problem.sample_axes)
     side = ("rows", "columns")[problem.users_axis(grouping.axis)]
     trace(f"groups: {grouping.labels.max() + 1} among the {side}, objective {empty.objective + grouping.gain:.1f}")
@@ -62,10 +66,13 @@ def _split_by(blocks: list[Layer], factors: Spectrum, axis: int, count: int) -> 
 
 
 def mark(problem: Problem, plaid: Plaid, grouping: Grouping, factors: Spectrum) -> Groups:
-    """``factors`` are those that the blocks leave. If they are noise, the blocks have said it all."""
+    """The groups with their markers.
+
+    ``factors`` are those that the blocks leave. If they are noise, the blocks have said it all.
+    """
     if factors.is_noise or problem.baseline:  # groups would take in the baseline's samples
         return Groups([])
     groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
     allowed = [group for group in groups if plaid.score.allows(group.found)]
     diffuse = factors.strong > 0 and wilks_gain(factors.scores(grouping.axis), grouping.labels) <= 0
-    return Groups(allowed, len(groups) - len(allowed), diffuse)
+    return Groups(allowed, len(groups) - len(allowed), diffuse, not grouping.labels.any())

@@ -37,7 +37,10 @@ def _highest(heights: Array, score: Score, samples: int) -> Mask:
 
 
 def _fitted(plaid: Plaid, samples: Members, axis: int, variables: Members, sign: int) -> Group:
-    """Half a sweep gives the variables probabilities, and the group its evidence. The members stay as they are."""
+    """The group with those members.
+
+    Half a sweep gives the variables probabilities, and the group its evidence. The members stay as they are.
+    """
     held = Members.of(samples.inside)
     start = Layer(held, held, sign).with_side(1 - axis, variables)
     (layer,) = plaid.judge(refit_side(plaid, plaid.calibrated([start]), 1 - axis)).layers

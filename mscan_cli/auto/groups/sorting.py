@@ -85,14 +85,18 @@ def sort_every_sample(factors: Spectrum, axis: int, count: int, samples: Mask) -
 
 def _as_members(closeness: Array, labels: Indices) -> list[Members]:
     likelihoods = np.exp(closeness - closeness.max(axis=0))
-    return [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
+    return [
+        Members.of(chances).agreeing_with(labels == k)
+        for k, chances in enumerate(likelihoods / likelihoods.sum(axis=0))
+    ]
 
 
 def wilks_gain(scores: Array, labels: Indices) -> float:
     """What these groups add to the objective. ``scores`` has a row for each line, and ``labels`` count from 0."""
     (n, r), sizes = scores.shape, np.bincount(labels)
     total, within = (
-        np.linalg.slogdet(_covariance(scores, own, _centres(scores, own)))[1] for own in (0 * labels, labels)
+        np.linalg.slogdet(_covariance(scores, partition, _centres(scores, partition)))[1]
+        for partition in (0 * labels, labels)
     )
     freedom = n - 1 - (r + len(sizes)) / 2  # Bartlett's correction, or any few lines would seem to form groups
     return float(freedom / 2 * (total - within) + sizes @ np.log(sizes / n) - (len(sizes) - 1) * r / 2 * math.log(n))
@@ -166,7 +170,7 @@ def _centres(points: Array, labels: Indices) -> Array:
 
 
 def _covariance(points: Array, labels: Indices, centres: Array) -> Array:
-    """Within the groups, and never singular."""
+    """The covariance within the groups, which is never singular."""
     total = points.T @ points
     within = total - centres.T * np.bincount(labels) @ centres
     return np.asarray((within + (1e-9 * np.trace(total) + 1e-100) * np.eye(len(total))) / len(points))
@@ -204,4 +208,4 @@ def _gradient_ends(scores: Array, loadings: Array, count: int) -> list[Members]:
         if np.allclose(rotation := u @ v, before, atol=1e-4):
             break
     scores = rotation @ scores * np.sign(((rotation @ loadings) ** 3).sum(axis=1, keepdims=True))
-    return [Members.of(np.isin(np.arange(len(own)), two_means(own)[0])) for own in scores]
+    return [Members.of(np.isin(np.arange(len(factor)), two_means(factor)[0])) for factor in scores]

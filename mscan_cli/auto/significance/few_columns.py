@@ -17,8 +17,9 @@ _SHARES = np.array([0.002, 0.01, 0.05, 0.25])  # of the rows that may be members
 
 
 def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: Indices | None = None) -> float:
-    """For some of the M × N ``rows`` being high in ``columns``. Its exponential has a mean of at most 1 under the null.
+    """The log evidence that some ``rows`` are high in ``columns``.
 
+    Its exponential has a mean of at most 1 under the null.
     Each row gives the likelihood ratio of a mixture, from its moderated t (Smyth 2004). That is divided by its mean
     over all sets of as many columns, which makes it fair if the row's cells are exchangeable. With ``classes``,
     the sets take as many columns from each class. The undivided ratio caps it.
@@ -33,7 +34,7 @@ def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: 
     if not size_of_contrast or not squares.any():
         return 0.0
     squares += _PRIOR_FREEDOM * np.median(squares[squares > 0]) / freedom
-    sets = np.array([indicator(own, N) for own in (columns, *_rivals(columns, classes, chosen, rng))])
+    sets = np.array([indicator(members, N) for members in (columns, *_rivals(columns, classes, chosen, rng))])
     sets = sets / size_of_contrast**0.5
 
     plain, fair = np.zeros((2, len(_SHARES)))
@@ -55,4 +56,4 @@ def _rivals(columns: Array, classes: Indices, chosen: Indices, rng: np.random.Ge
     if math.prod(math.comb(len(pool), count) for pool, count in pools) > _MOST_SETS:
         return [np.concatenate([rng.permutation(pool)[:count] for pool, count in pools]) for _ in range(_MOST_SETS - 1)]
     sets = (sorted(sum(parts, ())) for parts in product(*(combinations(pool, count) for pool, count in pools)))
-    return [np.array(own) for own in sets if own != list(columns)]
+    return [np.array(rival) for rival in sets if rival != list(columns)]

@@ -94,7 +94,10 @@ def null_for(
 
 @dataclass
 class AllCells(Null):
-    """With ``normal``, the noise was found to be that. ``rates`` is a background of events whose rates differ."""
+    """The null that all residuals are exchangeable.
+
+    With ``normal``, the noise was found to be that. ``rates`` is a background of events whose rates differ.
+    """
 
     in_words = "if all the values were shuffled"
     normal: bool = False
@@ -125,8 +128,9 @@ class AllCells(Null):
 
 @dataclass
 class WithinLines(Null):
-    """Within each row (axis 0), or each column. With both ``axes``, it may be either.
+    """The null that residuals are exchangeable within each row (axis 0) or column.
 
+    With both ``axes``, it may be either.
     With covariates, a variable's cells change places only within their classes. With a baseline they do so over all
     the samples, which allows for the error in the baseline's mean, and only blocks outside it are counted.
     """
@@ -187,7 +191,7 @@ class WithinLines(Null):
 
 @dataclass
 class Pairs(Null):
-    """A symmetric matrix, which holds each pair twice."""
+    """The null for a symmetric matrix, which holds each pair twice."""
 
     cells: Null
 
@@ -210,13 +214,16 @@ class Pairs(Null):
 
     @staticmethod
     def log_ways(M: int, block: Found) -> float:
-        """A block on the diagonal is one choice of lines. Half of the level goes to those, and half to the others."""
+        """The log of the number of such blocks.
+
+        A block on the diagonal is one choice of lines. Half of the level goes to those, and half to the others.
+        """
         ways = float(log_candidates((M, M), len(block.rows), len(block.columns)))
         return math.log(2) + ways / (1 + np.array_equal(*block))
 
 
 class Correlations(Pairs):
-    """Correlations or covariances. Those that share a variable are not independent, but any wᵀRw is a scaled χ²."""
+    """The null for correlations or covariances. They are not independent, but any wᵀRw is a scaled χ²."""
 
     def __init__(self, null: Null, cells: Cells) -> None:
         self.cells, self._values = null, cells

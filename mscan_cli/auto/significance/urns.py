@@ -21,17 +21,17 @@ _L_SKEWNESS_ERROR = 0.43  # its standard error in normal noise, times √n
 
 
 def from_all_cells(view: View, block: Found, strata: Strata) -> float:
-    """Each urn holds one stratum of the whole matrix."""
+    """The log chance of the block's sum if each urn holds one stratum of the whole matrix."""
     (M, N), observed = view.matrix.shape, view.matrix.observed
     # The block's rows are sampled apart from the rest, since they hold the extreme values that matter most.
     groups = [rows[observed.per_row[rows] > 0] for rows in (block.rows, np.setdiff1d(np.arange(M), block.rows))]
     samples = [spread_sample(rows, N, _MOST_CELLS) for rows in groups]
     numbers = [strata(sample, N) for sample in samples]
-    count, values, copies = max(own.max(initial=0) for own in numbers) + 1, [], []
-    for rows, sample, own in zip(groups, samples, numbers, strict=True):
+    count, values, copies = max(urn_numbers.max(initial=0) for urn_numbers in numbers) + 1, [], []
+    for rows, sample, urn_numbers in zip(groups, samples, numbers, strict=True):
         if len(sample):
             counted = observed.mask(sample)
-            points, urns = _urns(view.take(sample)[counted], own[counted], _POINTS_OF_ONE_URN)
+            points, urns = _urns(view.take(sample)[counted], urn_numbers[counted], _POINTS_OF_ONE_URN)
             values.append(np.repeat(points, count, axis=0))
             copies.append(np.pad(urns, ((0, count - len(urns)), (0, 0))) * observed.per_row[rows].sum() / counted.sum())
     drawn = numbers[0][:, block.columns][observed.mask(samples[0], block.columns)]
@@ -40,7 +40,7 @@ def from_all_cells(view: View, block: Found, strata: Strata) -> float:
 
 
 def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Indices], urns_in_a_row: int = 1) -> float:
-    """The cells of the block's rows are dealt into urns, and the block draws from each as many as it holds."""
+    """The log chance of the block's sum if its rows' cells are dealt into urns, from which it draws its share."""
     N, observed = view.matrix.shape[1], view.matrix.observed
     inside = indicator(block.columns, N)
     rows = block.rows[observed.times(inside.astype(float))[block.rows] > 0]
@@ -54,7 +54,10 @@ def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Ind
 
 
 def as_outliers(view: View, block: Found) -> float:
-    """No urn can judge a cell or two. They must stand out under the heaviest tails that the rest allows."""
+    """The log chance of so few cells being so high.
+
+    No urn can judge a cell or two. They must stand out under the heaviest tails that the rest allows.
+    """
     from scipy.special import stdtr
 
     (M, N), (rows, columns), observed = view.matrix.shape, block, view.matrix.observed

@@ -43,7 +43,7 @@ class Bound(NamedTuple):
 
 
 class Tester:
-    """For the blocks of one analysis. ``spectrum`` is that of the residuals, with the blocks in them."""
+    """Gives the blocks of one analysis their verdicts. ``spectrum`` is the residuals', with the blocks in them."""
 
     def __init__(
         self,
@@ -141,7 +141,10 @@ class Tester:
         return bool(self.bound(layer, view).log_p < math.log(self._request.alpha))
 
     def _bound_of_group(self, group: Group, view: View) -> float:
-        """Its samples are tested with every variable in which they differ, low ones too, and not with its markers."""
+        """The bound for a group.
+
+        Its samples are tested with every variable in which they differ, low ones too, and not with its markers.
+        """
         sets = [group.samples.inside]
         if self._cells.copies[group.axis].any() and not sets[0].all():
             # A group is judged against the rest, so that must stand out too once its own copies count once.
@@ -150,7 +153,10 @@ class Tester:
         return max(self._bound_of_block_or_core(null, *profile, 1 - group.axis).log_p for profile in profiles)
 
     def _bound_of_block_or_core(self, null: Null, view: View, block: Found, signed_axis: int | None) -> Bound:
-        """A block that a faint fringe keeps from significance is judged by its strongest rows or columns."""
+        """The bound for the block, or for its core.
+
+        A block that a faint fringe keeps from significance is judged by its strongest rows or columns.
+        """
 
         def log_p(part: Found) -> float:
             part = Found(self._once_each(part.rows, 0), self._once_each(part.columns, 1))
@@ -164,7 +170,7 @@ class Tester:
         return Bound(core, "core") if core < min(whole, 0) else Bound(whole, "block")
 
     def _once_each(self, lines: Indices, axis: int) -> Indices:
-        """Copies of a line count once."""
+        """Those lines, with only the first of any that are copies of each other."""
         if not self._cells.copies[axis].any():
             return lines
         return np.sort(lines[np.unique(self._cells.signatures[axis][1, lines], return_index=True)[1]])
@@ -189,7 +195,7 @@ class Tester:
         for draw in draws:
             streams = self._request.stream("shuffles", number).spawn(count)
             found = in_threads(partial(search, draw), streams)
-            reached.append(sum(own >= layer.log_evidence - _ROUNDING for own in found))
+            reached.append(sum(evidence >= layer.log_evidence - _ROUNDING for evidence in found))
         return math.log((1 + max(reached)) / (1 + count))
 
     def _score(self, view: View, block: Found) -> float:

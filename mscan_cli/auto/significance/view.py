@@ -27,7 +27,7 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix, layer: Layer) -> View:
-        """With nothing taken out."""
+        """The view with nothing taken out."""
         M, N = matrix.shape
         return cls(matrix, (np.empty((0, M)), np.empty((0, N))), (layer.sign * layer.rows.signs, layer.columns.signs))
 

@@ -60,7 +60,10 @@ class _Store:
 
 
 class DenseMatrix(Matrix):
-    """Searches run in float32 wherever that loses next to nothing, unless ``precise``. Scores use the given values."""
+    """A matrix held as an array.
+
+    Searches run in float32 wherever that loses next to nothing, unless ``precise``. Scores use the given values.
+    """
 
     def __init__(self, values: Array, observed: Observed | None = None, *, precise: bool = False) -> None:
         self._store, self._flipped = _Store(values, precise), False

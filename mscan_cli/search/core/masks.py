@@ -44,6 +44,6 @@ def differences(first: Mask, second: Mask) -> int:
 
 @kernel
 def copy_into(target: Array, source: Array) -> None:
-    """Numba's slice assignment is slower than this loop, to compile and to run."""
+    """Copy one array into another. Numba's slice assignment is slower than this loop, to compile and to run."""
     for i in range(len(target)):
         target[i] = source[i]

@@ -18,12 +18,12 @@ class Noise(NamedTuple):
 
     @classmethod
     def inside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
-        """That of a block's cells."""
+        """The moments of a block's cells."""
         return cls._of_sums(_power_sums_in(matrix, rows, columns), matrix.observed.inside(rows, columns))
 
     @classmethod
     def outside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
-        """That of the cells outside a block."""
+        """The moments of the cells outside a block."""
         sums = [matrix.power_sums(k).sum() - part for k, part in enumerate(_power_sums_in(matrix, rows, columns), 1)]
         return cls._of_sums(sums, matrix.observed.total - matrix.observed.inside(rows, columns))
 

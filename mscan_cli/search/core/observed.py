@@ -64,7 +64,7 @@ class Observed:
         return np.asarray(self._open.take(columns, axis=1)[self._group[rows]])
 
     def unhidden(self, rows: Indices, columns: Indices) -> Mask:
-        """For a flat list of cells."""
+        """Whether each of a flat list of cells lies outside the hidden blocks."""
         return np.asarray(self._open[self._group[rows], columns] if self.hidden else np.True_)
 
     def outside_hidden(self, left: Array, right: Array) -> tuple[Array, Array]:

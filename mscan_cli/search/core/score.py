@@ -14,7 +14,7 @@ from mscan_cli.support.arrays import Array, Indices, Size
 
 
 class Found(NamedTuple):
-    """Sorted positions."""
+    """A block, as the sorted positions of its rows and of its columns."""
 
     rows: Indices
     columns: Indices

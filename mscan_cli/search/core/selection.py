@@ -184,7 +184,10 @@ def _count_above(sums: Array, cut: float) -> int:
 
 @kernel
 def _range(sums: Array) -> tuple[float, float]:
-    """LLVM vectorizes the least of integers but not of floats, so float32's bits stand in."""
+    """The least and the greatest value.
+
+    LLVM vectorizes the least of integers but not of floats, so float32's bits stand in.
+    """
     if sums.itemsize > 4:
         low = high = sums[0]
         for value in sums:
@@ -201,7 +204,10 @@ def _range(sums: Array) -> tuple[float, float]:
 
 @kernel
 def _in_order(bits: np.int32) -> np.int32:
-    """Floats order as their bits do, once those of negative ones are turned round. It is its own inverse."""
+    """Bits that order as their floats do.
+
+    Floats order as their bits do, once those of negative ones are turned round. It is its own inverse.
+    """
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 

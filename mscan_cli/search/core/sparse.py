@@ -54,8 +54,8 @@ class SparseMatrix(Matrix):
 
         def multiply(part: slice) -> None:
             starts = by_column.indptr[part.start : part.stop + 1]
-            for own, into in zip(vectors, products, strict=True):
-                sparse_times(starts, by_column.indices, by_column.data, own, into[part])
+            for batch, into in zip(vectors, products, strict=True):
+                sparse_times(starts, by_column.indices, by_column.data, batch, into[part])
 
         in_threads(multiply, chunks(self.shape[1], 1 + by_column.nnz // self.shape[1], SMALL_CELLS // 16))
         sums = products.swapaxes(1, 2).reshape(-1, self.shape[1])[: len(stack)] + (stack @ left.T) @ right

@@ -22,7 +22,10 @@ def adaptive(
     start_from: str = "rows",
     until: str = "no_gain",
 ) -> Found:
-    """In the paper and its code, steps 2 and 4 divide the sum of j lines by √j. The score divides it by √(mn)."""
+    """The best block of Algorithm 2's climbs.
+
+    In the paper and its code, steps 2 and 4 divide the sum of j lines by √j. The score divides it by √(mn).
+    """
     m, n = score.clip(start_size)
     if start_from == "columns":
         matrix, score, m, n = matrix.T, score.T, n, m

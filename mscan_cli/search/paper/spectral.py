@@ -14,7 +14,10 @@ from mscan_cli.support.errors import InputError
 def spectral(
     matrix: Matrix, score: Score, rng: np.random.Generator, *, svd: str = "leading", split: str = "optimal"
 ) -> Found:
-    """The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean."""
+    """The block from 2-means on the leading singular vectors.
+
+    The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
+    """
     row_clusters, column_clusters = clusters(matrix, rng, svd=svd, split=split)
     means = []
     for rows in row_clusters:

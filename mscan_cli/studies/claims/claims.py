@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mscan_cli.studies.claims.estimates import Cell, Estimate, cells, err_gap, mean_of, recovery_gap, time_ratio
 from mscan_cli.studies.claims.verdicts import Claim
+from mscan_cli.studies.estimates import Cell, Estimate, cells, err_gap, mean_of, recovery_gap, time_ratio
 from mscan_cli.studies.folder import Run
 from mscan_cli.studies.study import Row
 from mscan_cli.studies.unimodality import as_grid, inner_maxima, peak_error

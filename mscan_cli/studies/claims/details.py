@@ -2,10 +2,10 @@
 
 from mscan_cli.model.limits import bayes_yardstick, limit
 from mscan_cli.studies.claims import claims
-from mscan_cli.studies.claims.estimates import RESAMPLES, Cell, cells, from_resamples, mean_of, recovery_signals
-from mscan_cli.studies.claims.markdown import number, table
 from mscan_cli.studies.claims.verdicts import RULE, Claim
+from mscan_cli.studies.estimates import RESAMPLES, Cell, cells, from_resamples, mean_of, recovery_signals
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.markdown import number, table
 from mscan_cli.studies.study import Row
 
 DETAILS_TITLE = "# Reproduction report: rules and tables"
@@ -28,8 +28,8 @@ _VARIANTS = (
 
 def details(runs: dict[str, Run], sections: list[tuple[str, list[Claim]]]) -> str:
     parts = [DETAILS_TITLE, RULE, _HINDSIGHT]
-    for title, own in sections:
-        parts += [f"## {title}", *(part for claim in own for part in _details(claim))]
+    for title, section in sections:
+        parts += [f"## {title}", *(part for claim in section for part in _details(claim))]
     corrected = [
         claim
         for name in ("balanced", "imbalanced")
@@ -133,8 +133,8 @@ def _variants(variants: Run | None) -> list[str]:
         judged = {name: claims.scan_claims([cell], adaptive, gss) for adaptive, gss, name in _VARIANTS}
         header = ["Choices", *(claim.statement for claim in next(iter(judged.values())))]
         rows = [
-            [name, *(f"**{claim.verdict}**: {claim.findings[str(cell)]}" for claim in own)]
-            for name, own in judged.items()
+            [name, *(f"**{claim.verdict}**: {claim.findings[str(cell)]}" for claim in verdicts)]
+            for name, verdicts in judged.items()
         ]
         parts += [f"{cell}, by the same rules as above:", table(header, rows)]
     return parts

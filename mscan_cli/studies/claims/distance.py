@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from mscan_cli.model.limits import bayes_yardstick, limit, scan_excess, scan_limit
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
-from mscan_cli.studies.claims.estimates import Cell, recovery_signals
-from mscan_cli.studies.claims.markdown import number, table
+from mscan_cli.studies.estimates import Cell, recovery_signals
 from mscan_cli.studies.figures.words import family_name
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.markdown import number, table
 
 GROWTH = 0.7  # the block's side is the matrix's to this power
 POWERS = (3, 6, 9, 12)  # of ten, for the matrix's side
@@ -23,13 +23,13 @@ def swept_over_limit(cell: Cell, method: str) -> float:
 
 
 def theorems_over_limit(cell: Cell) -> tuple[float, float, float]:
-    """Theorem 3's bound, θ₀ and θ₁."""
+    """Theorem 3's bound, θ₀ and θ₁, each over the limit."""
     design = cell.run.designs[cell.design]
     return lower_bound(design) / _limit(cell), theta_0(design) / _limit(cell), theta_1(design) / _limit(cell)
 
 
 def over_limit(phase: Run, family: str, method: str) -> dict[Design, float]:
-    """For each design in which a limit exists. It is infinite where the method never gets there."""
+    """The method's 50% signal over the limit, for each design that has one. It is infinite if never reached."""
     return {
         design: (row["theta_50"] or math.inf) / least
         for name, design in phase.designs.items()
@@ -50,7 +50,8 @@ def phase_tables(phase: Run) -> Iterator[str]:
             limits = ["the limit, as θ", *(number(limit(design, family)) for design in designs)]
             yardsticks = ["the yardstick", *(number(yardstick_over_limit(design, family)) for design in designs)]
             rows = [
-                [f"`{method}`", *(number(ratio, "never") for ratio in own.values())] for method, own in ratios.items()
+                [f"`{method}`", *(number(ratio, "never") for ratio in by_design.values())]
+                for method, by_design in ratios.items()
             ]
             yield table(header, [limits, yardsticks, *rows])
 
@@ -67,7 +68,15 @@ def designs_table(settings: list[Cell]) -> str:
         for cell in settings
     ]
     return table(
-        ["Setting", "The limit, in θ_crit", "Theorem 3", "θ₀", "θ₁", "The yardstick", *(f"`{own}`" for own in _SHOWN)],
+        [
+            "Setting",
+            "The limit, in θ_crit",
+            "Theorem 3",
+            "θ₀",
+            "θ₁",
+            "The yardstick",
+            *(f"`{method}`" for method in _SHOWN),
+        ],
         rows,
     )
 
@@ -84,12 +93,12 @@ def minimax_table() -> str:
         [
             [
                 "the limit, over θ₀",
-                *(number((limit(own, "normal") or math.nan) / theta_0(own)) for own in designs),
+                *(number((limit(design, "normal") or math.nan) / theta_0(design)) for design in designs),
                 "1.00",
             ],
             [
                 "the exact scan, over θ₀",
-                *(number(scan_limit(own) / theta_0(own)) for own in designs),
+                *(number(scan_limit(design) / theta_0(design)) for design in designs),
                 number(scan_excess(GROWTH)),
             ],
         ],

@@ -7,9 +7,9 @@ from mscan_cli.model.limits import scan_excess
 from mscan_cli.model.thresholds import theta_1_constant
 from mscan_cli.studies.claims import distance
 from mscan_cli.studies.claims.claims import WEAK
-from mscan_cli.studies.claims.estimates import cells, err_gap
-from mscan_cli.studies.claims.markdown import number, span
+from mscan_cli.studies.estimates import cells, err_gap
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.markdown import number, span
 
 _NAMES = {"auto": "our `auto`", "adaptive": "adaptive LAS", "gss": "golden section", "spectral": "the spectral method"}
 

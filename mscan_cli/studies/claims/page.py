@@ -5,12 +5,12 @@ from pathlib import Path
 
 from mscan_cli.studies.claims import claims, distance
 from mscan_cli.studies.claims.details import DETAILS_TITLE, details
-from mscan_cli.studies.claims.estimates import cells
-from mscan_cli.studies.claims.markdown import number, table
 from mscan_cli.studies.claims.opening import findings
 from mscan_cli.studies.claims.verdicts import FAILS, HOLDS, NOT_RUN, UNCLEAR, Claim
+from mscan_cli.studies.estimates import cells
 from mscan_cli.studies.folder import Run, load_run
-from mscan_cli.studies.ledger import RECORD
+from mscan_cli.studies.markdown import number, table
+from mscan_cli.studies.owned_files import RECORD
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import write_text
 
@@ -145,8 +145,8 @@ def _first_page(folder: Path, runs: dict[str, Run], judged: dict[str, list[Claim
         (_CORRECTION, figure("published_imbalanced", "correction")),
         (_AUTO, figure("auto_balanced", "recovery")),
     ]
-    for (title, own), (lead, picture) in zip(judged.items(), sections, strict=True):
-        yield from (f"## {title}", lead, _verdicts(own), picture)
+    for (title, section), (lead, picture) in zip(judged.items(), sections, strict=True):
+        yield from (f"## {title}", lead, _verdicts(section), picture)
 
     yield "## How near the limit each method comes"
     if "phase" in runs:

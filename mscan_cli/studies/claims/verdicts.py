@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mscan_cli.studies.claims.estimates import Estimate
+from mscan_cli.studies.estimates import Estimate
 
 HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
 RULE = (
@@ -15,7 +15,10 @@ RULE = (
 
 @dataclass(frozen=True)
 class Claim:
-    """``findings`` has the ``measure`` in each setting. The range excludes its ends."""
+    """A statement that a measure lies in a range.
+
+    ``findings`` has the ``measure`` in each setting. The range excludes its ends.
+    """
 
     statement: str
     measure: str
@@ -37,12 +40,16 @@ class Claim:
             settings.setdefault(self.judge(estimate), []).append(name)
         if len(settings) < 2:
             return next(iter(settings), NOT_RUN)
-        return "; ".join(f"{own} for {_in_a_row(settings[own])}" for own in (HOLDS, FAILS, UNCLEAR) if own in settings)
+        return "; ".join(
+            f"{verdict} for {_in_a_row(settings[verdict])}"
+            for verdict in (HOLDS, FAILS, UNCLEAR)
+            if verdict in settings
+        )
 
     def short_names(self) -> list[str]:
         """The settings, without the parts that all of them share."""
         parts = [name.split(", ") for name in self.findings]
-        return [", ".join(part for part in own if not all(part in other for other in parts)) for own in parts]
+        return [", ".join(part for part in words if not all(part in other for other in parts)) for words in parts]
 
     @property
     def range(self) -> str:

@@ -98,9 +98,9 @@ def _times(run: Run) -> Figure:
         places = np.arange(len(CLOCKS)) + (k - (len(entries) - 1) / 2) * width
         _boxes(axes, seconds, colour, positions=places, widths=0.9 * width)
         # On a linear axis the fast methods are flat lines, so each box carries its median.
-        for place, own in zip(places, seconds, strict=True):
-            low, median, high = np.quantile(own, [0.25, 0.5, 0.75])
-            whisker = max(value for value in own if value <= high + 1.5 * (high - low))
+        for place, times in zip(places, seconds, strict=True):
+            low, median, high = np.quantile(times, [0.25, 0.5, 0.75])
+            whisker = max(value for value in times if value <= high + 1.5 * (high - low))
             axes.annotate(f"{median:.3f}", (place, whisker), (0, 3), textcoords="offset points", ha="center", size=8)
     axes.set(title="; ".join(map(_title, run.designs.values())), ylabel="Seconds", xlim=(-0.5, len(CLOCKS) - 0.5))
     axes.set_xticks(range(len(CLOCKS)), [f"{clock.capitalize()} time" for clock in CLOCKS])

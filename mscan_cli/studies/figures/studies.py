@@ -4,14 +4,14 @@ import logging
 from itertools import chain
 from pathlib import Path
 
+from mscan_cli.studies.comparison import comparison
 from mscan_cli.studies.figures.paper import paper_figures
 from mscan_cli.studies.figures.surface import surface_figures
 from mscan_cli.studies.figures.sweep import sweep_figures
-from mscan_cli.studies.figures.table import comparison
 from mscan_cli.studies.figures.threshold import threshold_figures
 from mscan_cli.studies.figures.timing import timing_figures
 from mscan_cli.studies.folder import Run
-from mscan_cli.studies.ledger import claim, owned, refuse_to_replace
+from mscan_cli.studies.owned_files import claim, owned, refuse_to_replace
 from mscan_cli.support.output import write_text
 from mscan_cli.support.plot_style import house_style, save
 

@@ -100,7 +100,9 @@ def _phase(run: Run) -> Figure:
 
 def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: str, units: Array) -> None:
     for method, look in looks(list(run.config["methods"])).items():
-        rows = [row for own in designs for row in run.select(run.summary, design=own, family=family, method=method)]
+        rows = [
+            row for design in designs for row in run.select(run.summary, design=design, family=family, method=method)
+        ]
         if rows := run.select(rows, goal=goal):
             columns = ("theta_50", "theta_50_low", "theta_50_high")
             middle, low, high = (np.array([row[key] or np.nan for row in rows]) / units for key in columns)

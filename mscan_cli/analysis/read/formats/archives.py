@@ -98,7 +98,7 @@ def _members(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _is_wanted(name: str) -> bool:
-    """macOS adds files of its own."""
+    """Whether a member is the user's, and not one that macOS added."""
     return not name.startswith("__MACOSX/") and not PurePosixPath(name).name.startswith(".")
 
 

@@ -47,7 +47,10 @@ def read_npz(file: IO[bytes], options: ReadOptions) -> Reading:
 
 
 def checked(matrix: Any) -> Any:
-    """SciPy trusts stored indices, and reads out of bounds if they are damaged."""
+    """The matrix, once its structure has been checked.
+
+    SciPy trusts stored indices, and reads out of bounds if they are damaged.
+    """
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix

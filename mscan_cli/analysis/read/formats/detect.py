@@ -58,7 +58,7 @@ _OTHERS = {
 
 
 def reader_for(file: IO[bytes]) -> Reader | None:
-    """None for text."""
+    """The reader for the file's format, or None for text."""
     start = archives.peek(file, 4096)
     if not start:
         raise InputError("it is empty. Check the step that wrote it.")

@@ -54,7 +54,7 @@ def _anndata(store: Any, options: ReadOptions) -> Reading:
     values, frames = anndata.read_elem(layers[name]), [anndata.read_elem(store[axis]) for axis in ("obs", variables)]
     rows, columns = ([str(label) for label in frame.index] for frame in frames)
     fields = tuple(field for axis, frame in enumerate(frames) for field in frame_fields(frame, axis))
-    others = [] if options.sheet else [own for own in layers if own != name]
+    others = [] if options.sheet else [layer for layer in layers if layer != name]
     notes = [f"The file also holds {listed(others)}. Choose one with --sheet; counts suit mscan best."] * bool(others)
     source = Source(checked(values) if is_sparse(values) else values, rows, columns, fields)
     return Reading(source, [f"AnnData {name!r}"], notes)
@@ -118,7 +118,7 @@ def _fields(group: Any, axis: int, length: int, texts: Callable[[Any], list[str]
 
 
 def _unescaped(dataset: Any) -> list[str]:
-    """loom writes what is not ASCII as XML character references."""
+    """The text as it was meant. loom writes what is not ASCII as XML character references."""
     return list(map(html.unescape, _texts(dataset)))
 
 

@@ -43,7 +43,7 @@ def _from_version_5(file: IO[bytes]) -> dict[str, Any]:
 
 
 def _from_hdf5(file: IO[bytes]) -> dict[str, Any]:
-    """Version 7.3 stores by column, so an array arrives transposed."""
+    """The numeric variables of a file of version 7.3. Version 7.3 stores by column, so an array arrives transposed."""
     from scipy.sparse import csc_array
 
     variables = {}

@@ -36,7 +36,10 @@ def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:
 
 
 def _mirrored(stored: SparseArray, sign: int) -> Reading:
-    """The format stores each pair once. SciPy would double a pair that a file gives both ways."""
+    """The whole of a symmetric matrix.
+
+    The format stores each pair once. SciPy would double a pair that a file gives both ways.
+    """
     from scipy.sparse import diags_array
 
     mirror = sign * (stored - diags_array(stored.diagonal(), dtype=stored.dtype)).T
@@ -50,7 +53,7 @@ def _mirrored(stored: SparseArray, sign: int) -> Reading:
 
 
 def _check_widths(raw: bytes, width: int, field: str) -> None:
-    """SciPy's reader passes over what follows the fields that it expects."""
+    """Refuse a line with too many fields. SciPy's reader passes over what follows the fields that it expects."""
     sizes = re.match(rb"(?:[ \t\r]*+(?:%[^\n]*+)?\n)*+[^\n]*+", raw)
     longer = re.compile(rb"\n[ \t]*+(?:\S++[ \t]++){%d}\S[^\n]*" % width).search(raw, sizes.end() if sizes else 0)
     if longer:
@@ -62,7 +65,10 @@ def _check_widths(raw: bytes, width: int, field: str) -> None:
 
 
 def _check_entries(raw: bytes, field: str) -> None:
-    """SciPy's reader stops at the first odd character of a number, and would take 1,5 for 1."""
+    """Refuse a line with anything but numbers.
+
+    SciPy's reader stops at the first odd character of a number, and would take 1,5 for 1.
+    """
     start = 0
     while raw[start : start + 1] in (b"%", b"\n", b"\r"):
         start = raw.index(b"\n", start) + 1

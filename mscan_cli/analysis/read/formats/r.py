@@ -29,7 +29,7 @@ def read_r(file: IO[bytes], options: ReadOptions) -> Reading:
     raw = file.read()
 
     def sequence(state: Node) -> tuple[Any, Array]:
-        """rdata's own cuts a falling one, such as 9:1, short."""
+        """Expand a compact sequence. rdata's own cuts a falling one, such as 9:1, short."""
         count, start, step = state.value
         return rdata.parser.DEFAULT_ALTREP_MAP[b"compact_intseq"](state)[0], int(start) + int(step) * np.arange(
             int(count)
@@ -73,7 +73,7 @@ class _Objects:
             values, names = self._from_slots(attributes), attributes["Dimnames"]
         else:
             values, names = node.value.reshape(self._vector(attributes["dim"]), order="F"), attributes.get("dimnames")
-        rows, columns = ([*map(str, self._vector(own))] or None for own in (names.value if names else (None, None)))
+        rows, columns = ([*map(str, self._vector(side))] or None for side in (names.value if names else (None, None)))
         return Reading(Source(values, rows, columns), [])
 
     def _frame(self, node: Node, attributes: dict[str, Node]) -> Any:
@@ -114,7 +114,7 @@ class _Objects:
         return sparse.coo_array((x, (i, j)), shape=tuple(shape)) if "i" in attributes else x.reshape(shape, order="F")
 
     def _vector(self, node: Node | None) -> Any:
-        """Its elements, without names or class. NULL has none."""
+        """An R vector's elements, without names or class. NULL has none."""
         values = (
             None
             if node is None

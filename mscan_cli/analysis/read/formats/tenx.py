@@ -43,7 +43,7 @@ def read_tenx(members: Members, options: ReadOptions) -> Reading:
 
 
 def by_gene(values: Any, names: list[str], kinds: list[str], barcodes: list[str], options: ReadOptions) -> Reading:
-    """Antibody tags and guides share the matrix, and are counted on another scale."""
+    """Keep the genes alone. Antibody tags and guides share the matrix, and are counted on another scale."""
     genes = [i for i, kind in enumerate(kinds) if kind == _EXPRESSION]
     if options.as_is or len(genes) in (0, len(kinds)):
         return Reading(Source(values, names, barcodes, (Field.of("feature type", 0, kinds),)), ["genes by cells"])

@@ -109,8 +109,8 @@ class _Standard:
             return "a few whole numbers, like classes"
         if (alike or related) and (wholes != whole).all():
             return "whole numbers among fractions" if whole else "fractions among whole numbers"
-        for own, others in ((level, levels), (spread, spreads)):
-            if alike and abs(own - np.median(others)) > max(np.log(5), 3 * np.ptp(others)):
+        for trait, others in ((level, levels), (spread, spreads)):
+            if alike and abs(trait - np.median(others)) > max(np.log(5), 3 * np.ptp(others)):
                 return "on another scale"
         return (
             "unrelated to lines that all agree"

@@ -18,7 +18,10 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)", re.IG
 
 
 class Frame(NamedTuple):
-    """``header`` is set if a line is plainly one. Otherwise the first of the ``body`` may still be, by its numbers."""
+    """Where the table lies in a file.
+
+    ``header`` is set if a line is plainly one. Otherwise the first of the ``body`` may still be, by its numbers.
+    """
 
     header: Record | None
     body: list[Record]
@@ -39,7 +42,7 @@ class _Top(NamedTuple):
 
 
 def find_frame(records: list[Record], numbers: Numbers, has_header: bool | None, spaced: bool) -> Frame:
-    """From the outside in: margins, comments, the first row of data, the header above it, and the lines below."""
+    """Find the table from the outside in: margins, comments, the first row of data, its header, and the lines below."""
     blank_top, records = _without_blank_ends(records)
     records, about = _geo_table(records)
     records = _without_left_margin(records, numbers)
@@ -107,7 +110,7 @@ def _without_classes_below(body: list[Record], width: int, numbers: Numbers) -> 
 
 
 def _as_told(top: _Top, body: list[Record], has_header: bool | None) -> tuple[_Top, list[Record]]:
-    """--header and --no-header overrule what was found."""
+    """The frame, once --header or --no-header has overruled what was found."""
     if has_header is False:
         lines = [top.header, *top.further] if top.header else []
         return _Top(None, [], None), [*sorted(lines, key=lambda record: record.line), *body]
@@ -132,7 +135,7 @@ def _geo_table(records: list[Record]) -> tuple[list[Record], list[Record]]:
 
 
 def _first_row_of_data(records: list[Record], comments: set[int], width: int, numbers: Numbers) -> int:
-    """Settings above a header may hold numbers too, but they are short or marked as comments."""
+    """Where the data begins. Settings above a header may hold numbers too, but they are short or marked as comments."""
     first = _first_line_of_names(records, comments, width, numbers)
     rows = [k for k in range(first, len(records)) if records[k].line not in comments]
     mostly_numbers = next((k for k in rows if _is_data(records[k], width, numbers)), None)
@@ -175,7 +178,10 @@ def _or_last(last: str, cell: str) -> str:
 
 
 def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:
-    """Of the last lines of text, that with most distinct names is the header. The others describe the columns."""
+    """Choose the header.
+
+    Of the last lines of text, that with most distinct names is the header. The others describe the columns.
+    """
     run = headings[-1:]
     for record in [] if spaced else reversed(headings[:-1]):
         if record.filled_width < max(2, run[0].filled_width - 1):
@@ -208,7 +214,7 @@ def _has_number(record: Record, numbers: Numbers) -> bool:
 
 
 def _is_data(record: Record, width: int, numbers: Numbers) -> bool:
-    """Faulty rows count too, so that they are reported and not skipped."""
+    """Whether the record is a row of the table. Faulty rows count too, so that they are reported and not skipped."""
     numeric, texts = _kinds(record, numbers)
     if record.filled_width == 1 and record.width < width:
         return False
@@ -242,7 +248,7 @@ def _could_be_header(record: Record, width: int, full_width: int) -> bool:
 
 
 def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> Record | None:
-    """NumPy and many archives put the header behind a #."""
+    """The record without its comment mark. NumPy and many archives put the header behind a #."""
     if not comment.text.startswith("#"):
         return None
     header = replace(comment, text=comment.text.lstrip("# "))
@@ -254,7 +260,10 @@ def _uncommented(comment: Record, width: int, full_width: int, spaced: bool) -> 
 
 
 def _without_left_margin(records: list[Record], numbers: Numbers) -> list[Record]:
-    """Empty columns on the left go if text follows them. Before bare numbers they are missing data."""
+    """The records without their left margin.
+
+    Empty columns on the left go if text follows them. Before bare numbers they are missing data.
+    """
     margin = min(len(record.text) - len(record.text.lstrip("\n")) for record in records if record.text.strip())
     if margin and any(numbers.value(cell) is None for record in records[:5] for cell in record.fields(margin + 2)):
         return [record.without(margin) for record in records]

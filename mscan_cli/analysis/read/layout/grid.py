@@ -31,11 +31,11 @@ class Grid(ABC):
 
     @abstractmethod
     def sample(self, columns: Sequence[int]) -> list[labels.Column]:
-        """Some cells of each, from all over the table."""
+        """Some cells of each of those columns, from all over the table."""
 
     @abstractmethod
     def text_columns(self) -> set[int]:
-        """Those with more text than numbers."""
+        """The columns with more text than numbers."""
 
     @abstractmethod
     def cells(self, columns: Sequence[int]) -> list[list[str]]:
@@ -52,7 +52,10 @@ class _Parts(NamedTuple):
 
 
 def arrange(grid: Grid, options: ReadOptions, about_columns: Sequence[tuple[str, Sequence[str]]] = ()) -> Reading:
-    """``about_columns`` are rows of text above the numbers, each with its name and a cell for every column."""
+    """The matrix, once each column has its part: label, annotation or data.
+
+    ``about_columns`` are rows of text above the numbers, each with its name and a cell for every column.
+    """
     names = grid.names or [str(j + 1) for j in range(grid.width)]
     layouts = (
         []
@@ -163,7 +166,10 @@ def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: R
 
 
 def _label_columns(grid: Grid, columns: list[int], texts: set[int], as_is: bool) -> list[int]:
-    """Text and ids at either end. Text among the numbers, such as a call beside each value, is neither."""
+    """The columns of text and ids at either end.
+
+    Text among the numbers, such as a call beside each value, is neither.
+    """
     runs = [j for k, j in enumerate(columns) if j in texts and (not k or columns[k - 1] not in texts)]
     bed = _bed_columns(grid.sample(columns[: labels.MOST_LABEL_COLUMNS + 1]))
     if bed <= 3 and (len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2)):
@@ -189,7 +195,10 @@ def _trailing_labels(grid: Grid, columns: list[int], texts: set[int]) -> list[in
 
 
 def _bed_columns(sample: list[labels.Column]) -> int:
-    """BED has no header. It has 3 columns, or 6 up to the strand, and up to 6 more that say how to draw the feature."""
+    """The columns that describe a BED file's features.
+
+    BED has no header. It has 3 columns, or 6 up to the strand, and up to 6 more that say how to draw the feature.
+    """
     columns = [column.cells for column in sample]
     if len(columns) < 4 or not all(cell.isdecimal() for cell in (*columns[1], *columns[2])):
         return 0
@@ -205,7 +214,7 @@ def _bed_columns(sample: list[labels.Column]) -> int:
         return 3
     thick = [zip(cells, rows, strict=True) for cells in columns[6:8]]
     if len(thick) < 2 or not all(
-        x.isdecimal() and (a <= int(x) <= b or x == "0") for own in thick for x, (_, a, b) in own
+        x.isdecimal() and (a <= int(x) <= b or x == "0") for place in thick for x, (_, a, b) in place
     ):
         return 6
     has_colour = len(columns) > 8 and all(re.fullmatch(r"0|\.|\d+,\d+,\d+", cell) for cell in columns[8])

@@ -66,7 +66,10 @@ GEO_START, GEO_END, GEO_SAMPLE = "!series_matrix_table_begin", "!series_matrix_t
 
 
 def recognize(names: Sequence[str]) -> list[Layout]:
-    """Several may apply at once, as when statistics follow a table of peaks."""
+    """The known layouts that fit these columns.
+
+    Several may apply at once, as when statistics follow a table of peaks.
+    """
     edges = names if len(names) < 2000 else [*names[:1000], *names[-1000:]]
     return [layout for layout in LAYOUTS if all(fitting(pattern, edges) for pattern in layout.signature)]
 

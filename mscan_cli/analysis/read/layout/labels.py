@@ -31,7 +31,10 @@ class UnclearColumnError(InputError):
 
 
 class Column(NamedTuple):
-    """``name`` is None without a header; ``quoted`` says that this column is in quotes and the data is not."""
+    """A sample of one column's cells.
+
+    ``name`` is None without a header; ``quoted`` says that this column is in quotes and the data is not.
+    """
 
     name: str | None
     cells: Sequence[str]
@@ -50,7 +53,10 @@ def cell_values(cells: Sequence[str], numbers: Numbers) -> tuple[Array, int]:
 
 
 def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int = 0, as_is: bool = False) -> int:
-    """``columns`` are the table's first ones: the candidates, and some more to compare them with."""
+    """How many leading columns are labels.
+
+    ``columns`` are the table's first ones: the candidates, and some more to compare them with.
+    """
     parsed = [cell_values(column.cells, numbers) for column in columns]
     count = least
     for j, (values, texts) in enumerate(parsed[: min(MOST_LABEL_COLUMNS, len(columns) - 1)]):
@@ -80,14 +86,17 @@ class _Candidate:
 
     @property
     def quoted_as_ids(self) -> bool:
-        """Quotes alone are not enough, since workbooks often store a column of numbers as text."""
+        """Whether its quotes mark the column as ids.
+
+        Quotes alone are not enough, since workbooks often store a column of numbers as text.
+        """
         if not self.column.quoted or self.in_series or not _is_whole(self.ids):
             return False
         return self.place == 0 or _distinct_share(self.ids) >= 0.9
 
     @property
     def named_as_ids(self) -> bool:
-        """By the header's empty corner, or by a name such as "gene_id" that the data columns do not share."""
+        """Whether the header marks it as ids: by an empty corner, or by a name of its own such as "gene_id"."""
         name, last_name = self.column.name, self.later[-1].name
         if name == "":
             return self.place == 0 and bool(last_name)
@@ -118,7 +127,7 @@ class _Candidate:
 
     @property
     def suspect(self) -> bool:
-        """Its numbers are distinct, and unlike the later ones."""
+        """Whether its numbers are distinct, and unlike the later ones."""
         if self.in_series or len(self.ids) < 5 or _distinct_share(self.ids) < 0.9:
             return False
         return self.among_fractions or self.prominence > 3 or (self.rising and len(self.ids) >= 8)
@@ -163,7 +172,7 @@ class _FirstRow:
 
     @property
     def rounder(self) -> bool:
-        """It has one decimal at most, and the later rows have more."""
+        """Whether it has one decimal at most, where the later rows have more."""
         names, later = self.names, self.later
         return bool(len(names) >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2)
 
@@ -184,13 +193,16 @@ class _FirstRow:
 
     @property
     def towers(self) -> bool:
-        """Distinct whole numbers, far above all the later ones."""
+        """Whether it holds distinct whole numbers, far above all the later ones."""
         distinct = self.bare and len(self.names) >= 4 and _distinct_share(self.names) == 1
         return bool(distinct and self.names.min() > 20 * max(1, np.max(self.later)))
 
 
 def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], numbers: Numbers) -> bool:
-    """``cells`` are the first row's without its labels, and ``body`` holds the numbers of some later rows."""
+    """Whether a first row of numbers names the columns.
+
+    ``cells`` are the first row's without its labels, and ``body`` holds the numbers of some later rows.
+    """
     names, _ = cell_values(cells, numbers)
     if len(names) < max(2, len(cells)) or not any(map(len, body)):
         return False
@@ -210,7 +222,7 @@ def _rises(values: Array) -> bool:
 
 
 def _is_designed(row: Array) -> bool:
-    """Years, doses or time points: equal steps or ratios either way, or an ordered series with replicates."""
+    """Whether they look like years, doses or times: equal steps or ratios, or an ordered series with replicates."""
     levels, first, copies = np.unique(row, return_index=True, return_counts=True)
     series = levels[np.argsort(first)]
     if len(row) >= 10 and len(levels) >= 5 and ((np.diff(row) >= 0).all() or (np.diff(row) <= 0).all()):
@@ -238,7 +250,7 @@ def stem(name: str) -> str:
 
 
 def _whole_share(values: Array) -> float:
-    """Zeros are left out, since measurements of any kind may be full of them."""
+    """The share of whole numbers. Zeros are left out, since measurements of any kind may be full of them."""
     values = values[values != 0]
     return float(np.mean(values == values.round())) if len(values) else 1.0
 

@@ -25,7 +25,7 @@ def text_field(name: str, axis: int, cells: Sequence[str]) -> Field:
 
 
 def picked_by_flags(source: Source, options: ReadOptions, notes: list[str]) -> tuple[Source, list[str]]:
-    """For formats that hold nothing but a matrix."""
+    """The lines that the flags keep, and the notes, for a format that holds nothing but a matrix."""
     if options.long or options.absent:
         raise InputError(
             "--long and --absent are for tables with one cell a line, and this is a matrix. Leave them out."
@@ -44,7 +44,10 @@ def without_unwanted_rows(source: Source, options: ReadOptions, notes: list[str]
 
 
 def without_descriptions(source: Source, options: ReadOptions, notes: list[str]) -> Source:
-    """A flag that says where the data starts settles what is data on that side, totals apart."""
+    """The matrix without the lines that only describe it.
+
+    A flag that says where the data starts settles what is data on that side, totals apart.
+    """
     labels = [label.partition(" | ")[0] for label in source.row_labels or ()]
     edges = {k for k in range(len(labels)) if min(k, len(labels) - 1 - k) < 10 or labels[k][:2] in ("__", "N_")}
     tallies = {k: why for why, pattern in known.ROWS.items() for k in edges if pattern.fullmatch(labels[k])}

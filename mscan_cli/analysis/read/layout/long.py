@@ -67,7 +67,7 @@ class _Field(NamedTuple):
 
 
 def plan_long(first: list[Record], options: ReadOptions, head: Callable[[], list[Record]]) -> Plan | None:
-    """None if it is a matrix. The ``first`` few records rule most tables out; ``head`` gives many more."""
+    """The plan for one cell a line, or None for a matrix. The ``first`` records rule most out; ``head`` gives more."""
     widths = Counter(
         record.width for record in first if record.text.strip() and not record.text.startswith(COMMENT_MARKS)
     )

@@ -56,7 +56,10 @@ class Numbers:
         return math.inf if _INFINITE.fullmatch(cell) else _TRUTHS.get(cell.lower())
 
     def parse(self, cells: str, count: int) -> Array:
-        """``count`` cells, one to a line. Raises StrayCellError at the first that is text or infinite."""
+        """The numbers in ``count`` cells, one to a line.
+
+        Raises StrayCellError at the first that is text or infinite.
+        """
         values = self._parse_plain(cells)
         if values is None or len(values) != count or np.isinf(values).any():
             listed = cells.split("\n")
@@ -67,7 +70,7 @@ class Numbers:
         return values
 
     def _parse_plain(self, cells: str) -> Array | None:
-        """pandas reads one long column faster than a wide table."""
+        """Parse cells that hold nothing but plain numbers. pandas reads one long column faster than a wide table."""
         import pandas as pd
 
         if ("," if self.decimal == "." else ".") in cells:

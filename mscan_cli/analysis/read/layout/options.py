@@ -13,7 +13,10 @@ from mscan_cli.support.text import counted, listed
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means guess. ``sheet`` picks a part of any file that has several: sheet, array, layer or member."""
+    """The flags for reading.
+
+    None means guess. ``sheet`` picks a part of any file that has several: sheet, array, layer or member.
+    """
 
     sep: str | None = None
     decimal: str | None = None
@@ -48,7 +51,7 @@ class Reading(NamedTuple):
 
 
 def places_of(pattern: str, names: Sequence[str]) -> list[int]:
-    """Those that it picks: as a whole name, else with * and ?, else as a regular expression."""
+    """The names that a pattern picks, by place: as a whole name, else with * and ?, else as a regular expression."""
     for expression in (rf"\A{re.escape(pattern)}\Z", rf"\A{fnmatch.translate(pattern)}", pattern):
         try:
             search = re.compile(expression).search

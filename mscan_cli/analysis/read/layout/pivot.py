@@ -100,7 +100,10 @@ def _numbers(cells: Any, name: str, options: ReadOptions, sep: str | None) -> Ar
 
 
 def _are_counts(x: Array, name: str) -> bool:
-    """Ratings are whole too, but keep to a short scale, whose lowest step is not by far the commonest."""
+    """Whether the values are counts.
+
+    Ratings are whole too, but keep to a short scale, whose lowest step is not by far the commonest.
+    """
     if _RATING_NAME.search(name) or not len(x) or x.min() < 0 or (x != x.round()).any():
         return False
     return bool(_COUNT_NAME.search(name) or x.max() > 10 or np.mean(x == x.min()) > 0.4)

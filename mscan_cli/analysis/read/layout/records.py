@@ -53,13 +53,13 @@ class Record:
         return [p.replace(_NEWLINE_IN_FIELD, "\n") if j in self.quoted else p.strip() for j, p in enumerate(parts)]
 
     def without(self, count: int) -> "Record":
-        """Less its first ``count`` fields."""
+        """The record without its first ``count`` fields."""
         rest = "".join(self.text.split("\n", count)[count:])
         return Record(self.line, rest, frozenset(j - count for j in self.quoted if j >= count))
 
 
 def split_records(lines: list[str], sep: str, first_line: int = 1) -> Iterator[Record]:
-    """Empties ``lines`` as it goes, so that the records can reuse their memory."""
+    """The records in the lines. It empties ``lines`` as it goes, so that the records can reuse their memory."""
     index = 0
     while index < len(lines):
         line, number, lines[index] = lines[index], first_line + index, ""
@@ -95,7 +95,7 @@ def _field_pattern(sep: str) -> re.Pattern[str]:
 
 
 def _quoted_record(number: int, line: str, sep: str) -> Record | None:
-    """None if a quoted field goes on in the next line."""
+    """The record of a line with quotes, or None if a quoted field goes on in the next line."""
     fields: list[str] = []
     quoted, position, last_quote = set(), 0, line.rfind('"')
     while position <= last_quote:

@@ -67,7 +67,7 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
 def _without_unwanted_text(
     records: list[Record], numbers: Numbers, options: ReadOptions
 ) -> tuple[list[Record], list[Record], ReadOptions]:
-    """Rows that --drop-rows names go before the table is read if they hold text, which would stop it."""
+    """The records without those rows of text that --drop-rows names, which would stop the table from being read."""
     if not options.drop_rows or len(records) < 3:
         return records, [], options
 
@@ -140,7 +140,7 @@ def _fields(record: Record, count: int) -> list[str]:
 
 
 def _picked(record: Record, columns: Sequence[int], width: int) -> list[str]:
-    """Columns near the end of a long line are reached from the end."""
+    """Some fields of a line. Columns near the end of a long line are reached from the end."""
     if record.width == width > 4 * _NEAR and all(j < _NEAR or j >= width - _NEAR for j in columns):
         start, end = _fields(record, _NEAR), record.text[-200 * _NEAR :].rsplit("\n", _NEAR)
         if len(end) > _NEAR:

@@ -14,7 +14,7 @@ _OURS = re.compile(rf"{STORED_PREFIX}((block|strength)_\d+|group)")
 
 
 def store(result: Findings, names: tuple[list[str] | None, list[str] | None], data: Any) -> None:
-    """``names`` are those of the rows and of the columns that were analysed."""
+    """Write the result to an AnnData. ``names`` are those of the rows and of the columns that were analysed."""
     import pandas as pd
 
     if not is_anndata(data) or tuple(data.shape) != result.shape:

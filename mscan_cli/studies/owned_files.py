@@ -48,5 +48,5 @@ def refuse_to_replace(folder: Path, study: str, figures: bool) -> None:
 
 
 def claim(folder: Path, names: Iterable[str]) -> None:
-    """Before the files are written, so that a run that is killed leaves nothing unaccounted for."""
+    """Record files as ours. That comes before they are written, so a killed run leaves nothing unaccounted for."""
     write_text(folder / LEDGER, "".join(f"{name}\n" for name in sorted({*owned(folder), *names})))

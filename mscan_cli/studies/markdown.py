@@ -15,7 +15,7 @@ def number(value: float | None, missing: str = "not reached") -> str:
 
 
 def span(values: Iterable[float], digits: int = 2) -> str:
-    """From the least to the greatest."""
+    """The values' range in words, as in "1.1 to 1.3"."""
     values = list(values)
     least, greatest = f"{min(values):.{digits}f}", f"{max(values):.{digits}f}"
     return least if least == greatest else f"{least} to {greatest}"

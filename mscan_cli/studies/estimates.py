@@ -63,7 +63,7 @@ class Cell(NamedTuple):
 
 
 def cells(*runs: Run | None, methods: tuple[str, ...] = ()) -> list[Cell]:
-    """Of the runs that exist and have all those methods."""
+    """The settings of the runs that exist and have all those methods."""
     usable = [run for run in runs if run and set(methods) <= set(run.config.get("methods", ()))]
     return [Cell(run, design, family) for run in usable for design in run.designs for family in run.config["families"]]
 

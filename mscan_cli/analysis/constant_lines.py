@@ -63,8 +63,9 @@ def cells_of(
     *,
     may_be_sparse: bool = True,
 ) -> Cells:
-    """A small matrix is handled as a dense one, so that storage cannot change its answer.
+    """Those lines as ``Cells``.
 
+    A small matrix is handled as a dense one, so that storage cannot change its answer.
     A large array that is mostly zeros is handled as a sparse one, if it ``may_be_sparse``.
     """
     cells: Cells
@@ -109,8 +110,8 @@ def _constant(values: Values, axis: int, low: Array, high: Array, across: Mask) 
 
 def _is_noiseless(values: Values, rows: Mask, columns: Mask) -> bool:
     """Whether those rows, and those columns, only repeat a few patterns."""
-    for side, own, across in ((values, rows, columns), (values.T, columns, rows)):
-        lines = spread_sample(np.flatnonzero(own), 1, _SAMPLED_LINES)
+    for side, kept, across in ((values, rows, columns), (values.T, columns, rows)):
+        lines = spread_sample(np.flatnonzero(kept), 1, _SAMPLED_LINES)
         patterns = set()
         for line in side[lines]:
             cells = as_dense(line).ravel()[across].astype(float)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.model.limits import bayes_yardstick, limit
-from mscan_cli.studies.claims.estimates import Cell, Estimate, cells, from_resamples, mean_of, recovery_signals
-from mscan_cli.studies.claims.markdown import table
+from mscan_cli.studies.estimates import Cell, Estimate, cells, from_resamples, mean_of, recovery_signals
 from mscan_cli.studies.figures.words import GOAL_NAMES
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.markdown import table
 from mscan_cli.studies.threshold import median_interval, resampled_medians, signals_of
 from mscan_cli.support.arrays import Array
 
