@@ -109,5 +109,6 @@ def test_a_narrow_window_keeps_names_whole_and_the_groups_readable(open_page, wi
 def test_printing_shows_all_of_a_table_and_noise_gets_no_probability(open_page):
     page = open_page("noise")
     assert "Probability" not in " ".join(page.locator("th").all_inner_texts())
+    assert "even in noise" in page.inner_text("#block-1") and "hump" not in page.inner_text("#block-1")
     page.emulate_media(media="print")
     assert page.locator(".lines .table").first.evaluate("holder => holder.scrollHeight <= holder.clientHeight + 1")
