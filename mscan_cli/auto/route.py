@@ -31,7 +31,7 @@ from mscan_cli.support.text import announce
 
 Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
 
-_MOST_TURNS = 5  # a member on the margin may come and go for ever
+_MOST_TURNS = 6  # a member on the margin may come and go for ever
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
@@ -63,9 +63,8 @@ def fit(cells: Cells, request: Request, find: Finder) -> Fitted:
         again = richer or _chosen_again(choice, outside, blocks, request)
         if _stays_plain(choice, again, structure, outside, request):
             return _in_new_units(structure, choice.background, again, outside)
-        blocks = structure.blocks if richer else blocks
-        start = [] if choice.on_trial else blocks  # levels that were not fitted have bent a trial's blocks
-        choice, hidden, turn = again, blocks, turn + 1
+        start = [] if choice.on_trial else blocks  # what was not fitted has bent a trial's blocks
+        choice, hidden, turn = _levels_before_spreads(choice, again, outside), blocks, turn + 1
         del structure  # only one working matrix is alive at a time
 
 
@@ -115,15 +114,16 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
     if request.normalize.is_fixed or (structure.layers[0] in structure.groups and not request.groups):
         return []  # a gradient without its end is a biased sample, and a search would only feed on that
     fitted, blocks = choice.background.centred, structure.blocks
+    if choice.on_trial and any(fitted) and not structure.leaves_noise:
+        blocks = []  # likewise: the levels are fitted, so what is left over is gradients
     if (sides := cells.known.may_have_levels if choice.on_trial else fitted) != structure.matrix.sums_to_zero[::-1]:
         problem = Problem(structure.matrix, request, baseline=cells.known.baseline)
         blocks = [form.block for form in plainest_forms(blocks, cells, problem, sides)]
     groups = [group for group in structure.groups if request.groups and group.log_evidence > 0]
     blocks = [*beyond_levels(blocks, cells, fitted), *beyond_levels(groups, cells, fitted)]
-    # If lines differ outside a trial's block, or in it, it may be their levels. Hidden, it would confirm itself.
+    # A trial's block whose members differ may be only their levels. Hidden, it would confirm itself.
     are_uneven = any(side.spread > _UNEVEN * side.mean for block in blocks for side in block.sides)
-    is_doubtful = choice.on_trial and blocks and (are_uneven or lines_differ(_outside(cells, blocks)))
-    return paying_beside_levels(blocks, cells) if is_doubtful else blocks
+    return paying_beside_levels(blocks, cells) if choice.on_trial and are_uneven else blocks
 
 
 def stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:
@@ -159,6 +159,16 @@ def _chosen_again(choice: Choice, outside: Cells, blocks: Sequence[Layer], reque
         # Centring again would turn a block that takes most of its lines' cells into its mirror.
         if has_levels and not request.groups and any(block.sides[1 - axis].inside.mean() > 0.5 for block in blocks):
             return again._replace(background=again.background.with_levels_held())
+    return again
+
+
+def _levels_before_spreads(choice: Choice, again: Choice, outside: Cells) -> Choice:
+    """The next choice. After plain noise its levels go on trial alone, since spreads can absorb an unfound block."""
+    richer = again.background
+    if choice.on_trial and not choice.background.has_own_lines and any(richer.centred) and any(richer.scaled):
+        trial = richer.refit(outside.with_one_spread())
+        if any(trial.centred):
+            return Choice(trial, None, on_trial=True)
     return again
 
 

@@ -133,3 +133,50 @@ def test_the_terms_are_least_squares_beside_a_hidden_blocks_own_height():
 def test_a_large_minority_does_not_move_the_level_of_the_majority():
     values = np.random.default_rng(0).standard_normal(1000) + 8 * (np.arange(1000) < 450)
     assert abs(majority_level(values)) < 0.2 < 1 < np.median(values)
+
+
+def searches(caplog, X):
+    """The result, and the backgrounds under which the matrix or its excerpt was searched."""
+    caplog.clear()
+    with caplog.at_level("DEBUG", "mscan_cli.trace"):
+        result = localize(X)
+    return result, [line for line in caplog.messages if line.startswith("background") and "since" not in line]
+
+
+@pytest.mark.parametrize(("law", "step"), [("light", 1.2), ("heavy", 40)])
+def test_tails_that_cannot_hide_or_mimic_the_block_cost_no_second_search(caplog, law, step):
+    rng = np.random.default_rng(0)
+    X = rng.random((120, 60)) * 3 if law == "light" else rng.exponential(size=(120, 60))
+    X[:20, :15] += step
+    result, backgrounds = searches(caplog, X)
+    assert is_block(result.blocks[0], range(20), range(15)) and len(backgrounds) == 1
+
+
+def test_factors_in_plain_noise_are_searched_for_groups_after_the_trial():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 60)) + 0.4 * rng.choice([-1, 1], (200, 1)) * np.resize([-1, 1], 60)
+    X += 0.4 * rng.choice([-1, 1], (200, 1)) * np.resize([-1, -1, 1, 1], 60)
+    result = localize(X)
+    assert result.normalize == "global" and result.blocks[0].tested_on == "samples"
+
+
+def test_a_faint_block_that_takes_most_of_its_rows_is_not_centred_into_its_mirror():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((36, 50)) + rng.normal(0, 0.3, (36, 1)) + rng.normal(0, 0.3, 50)
+        X[:6, :42] += 3
+        assert is_block(localize(X).blocks[0], range(6), range(42))
+
+
+@pytest.mark.parametrize(("m", "n", "scale"), [(100, 8, np.asarray), (60, 3, np.exp)])
+def test_a_block_does_not_become_the_spread_of_its_own_columns(m, n, scale):
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        z = rng.standard_normal((120, 24)) + rng.standard_normal(24) + rng.standard_normal((120, 1))
+        z[:m, :n] += 4.5
+        assert is_block(localize(scale(z / 2)).blocks[0], range(m), range(n))
+
+
+def test_gradients_that_the_trial_of_levels_finds_stay_in_the_background(outside_data):
+    X = pd.read_csv(outside_data / "cancer" / "chen-2002_database.txt", sep="\t", index_col=0).to_numpy()
+    assert localize(X, blocks=5).samples == "columns"

@@ -45,6 +45,7 @@ class Cells(ABC):
     logged: bool  # the values are log(1 + x) of the user's
     symmetry: Symmetry | None = None
     known = Known()
+    may_have_spreads = True
     _sample_cells = 1 << 15
 
     @property
@@ -118,6 +119,12 @@ class Cells(ABC):
         other.observed = Observed(self.shape, self.observed.holes, [*self.observed.hidden, *blocks])
         for cached in ("sample", "excerpt"):
             vars(other).pop(cached, None)
+        return other
+
+    def with_one_spread(self) -> Self:
+        """The same cells, for a fit in which no line has a spread of its own."""
+        other = copy.copy(self)
+        other.may_have_spreads = False
         return other
 
     def outside(self, blocks: Places) -> Self:
