@@ -1,5 +1,7 @@
 """What the analyst says of the samples: their side, their number of groups, and what to adjust for."""
 
+import re
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -95,6 +97,18 @@ def test_a_paired_effect_is_found_once_the_subjects_are_adjusted(options):
     assert block.significant and mismatches(block, range(0, 24, 2), range(20)) <= 1
     assert {test["field"] for test in block.enrichment} == {"visit"}
     assert result.adjusted == ("subject",) and "classes of subject" in result.null
+
+
+@pytest.mark.parametrize("dispersion", [0.02, 0.2])
+@pytest.mark.parametrize("class_size", [2, 3, 12])
+def test_the_overdispersion_is_true_however_much_freedom_the_fields_take(dispersion, class_size):
+    rng, classes = np.random.default_rng(0), np.arange(24) // class_size
+    mean = rng.lognormal(4, 1, 300) * rng.lognormal(0, 0.5, (24, 300))[classes]
+    counts = rng.poisson(rng.gamma(1 / dispersion, mean * dispersion))
+    frame, sheet = named(counts, pd.DataFrame({"subject": [f"p{k}" for k in classes]}))
+    result = localize(frame, annotations=sheet, adjust="subject")
+    printed = re.search(r"overdispersion of (\d+\.\d+)", " ".join(result.notes))
+    assert float(printed[1]) == pytest.approx(dispersion, rel=0.15)
 
 
 @pytest.mark.slow

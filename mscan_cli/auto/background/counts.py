@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mscan_cli.auto.background.base import Intervals, Model, each
-from mscan_cli.auto.background.cells import Cells, Sample
+from mscan_cli.auto.background.cells import Cells, DenseCells, Sample
 from mscan_cli.auto.background.sizes import Sizes
 from mscan_cli.support.arrays import Array, Indices
 
@@ -40,15 +40,17 @@ class Counts(Model):
             yield cls.fit(cells)
 
     @classmethod
-    def fit(cls, cells: Cells) -> Counts:
+    def fit(cls, cells: Cells, leverage: float = 0.0) -> Counts:
         sizes, dispersion = Sizes.start(cells, max(1e-9, cells.sample.x.mean()), partial(_evidence, 0.0)), 0.0
         for _ in range(_SWEEPS):
             sizes = sizes.swept(cells, partial(_evidence, dispersion))
-            dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]))
+            dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]), leverage)
         return cls(sizes, dispersion, cells.price)
 
     def refit(self, cells: Cells) -> Counts:
-        return self.fit(cells)
+        """The fit for the residuals. A candidate competes at its greatest likelihood, and so without the leverage."""
+        fields = cells.known.covariates if isinstance(cells, DenseCells) else None  # only there are they in the mean
+        return self.fit(cells, fields.freedom_taken if fields else 0.0)
 
     def for_lines(self, cells: Cells, axis: int) -> Counts:
         return replace(self, sizes=self.sizes.for_lines(cells, partial(_evidence, self.dispersion), axis))
@@ -100,8 +102,11 @@ def _log_mass(x: Array, mean: Array, alpha: float) -> Array:
     return np.asarray(ways + x * np.log(alpha * mean) - (x + 1 / alpha) * np.log1p(alpha * mean))
 
 
-def _best_dispersion(x: Array, mean: Array) -> float:
-    """The likeliest dispersion, by halving on the sign of the slope. SciPy's bounded search takes six times as long."""
+def _best_dispersion(x: Array, mean: Array, leverage: float) -> float:
+    """The likeliest dispersion, by halving on the sign of the slope. SciPy's bounded search takes six times as long.
+
+    Means that were fitted with this ``leverage`` lie too close to the counts, and Cox and Reid's term allows for it.
+    """
     from scipy.special import digamma
 
     levels, copies = np.unique(x, return_counts=True)
@@ -110,7 +115,7 @@ def _best_dispersion(x: Array, mean: Array) -> float:
         size = np.exp(-(low + high) / 2)
         slope = (
             copies @ (digamma(levels + size) - digamma(size))
-            + ((mean - x) / (mean + size) - np.log1p(mean / size)).sum()
+            + ((mean - x - leverage / 2 * mean / size) / (mean + size) - np.log1p(mean / size)).sum()
         )
         low, high = (low, (low + high) / 2) if slope > 0 else ((low + high) / 2, high)
     return float(np.exp((low + high) / 2))

@@ -42,6 +42,11 @@ class Covariates:
         """Orthonormal lines that span the constant, which comes first, and all the fields."""
         return np.vstack([np.full(self.sample_count, self.sample_count**-0.5), _centred_span(self.design)])
 
+    @property
+    def freedom_taken(self) -> float:
+        """The share of a variable's degrees of freedom that the fields use."""
+        return (len(self.basis) - 1) / max(1, self.sample_count - 1)
+
     @cached_property
     def strata(self) -> Indices:
         """A number for each sample. Those with one number share every class, and may be shuffled among themselves.

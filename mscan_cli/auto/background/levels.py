@@ -200,8 +200,8 @@ class Levels:
     ) -> _Side:
         """A side's shrunk levels and spreads, from each line's level, its weight, and the squares left in n cells."""
         freedom, covariates = np.maximum(n - 1, 0), cells.known.covariates
-        if covariates and covariates.axis != axis:  # the fields have taken their share
-            freedom *= 1 - (len(covariates.basis) - 1) / max(1, covariates.sample_count - 1)
+        if covariates and covariates.axis != axis:
+            freedom *= 1 - covariates.freedom_taken
         # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
         varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
         typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
