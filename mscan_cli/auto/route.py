@@ -25,6 +25,8 @@ from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import beyond_levels, paying_beside_levels, plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.nulls import null_for
+from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.text import announce
@@ -114,8 +116,14 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
     if request.normalize.is_fixed or (structure.layers[0] in structure.groups and not request.groups):
         return []  # a gradient without its end is a biased sample, and a search would only feed on that
     fitted, blocks = choice.background.centred, structure.blocks
-    if choice.on_trial and any(fitted) and not structure.leaves_noise:
-        blocks = []  # likewise: the levels are fitted, so what is left over is gradients
+    if choice.on_trial and any(fitted):
+        # Beside fitted levels, factors are gradients too. And what a shuffle can match is the top of a noisy line.
+        null = null_for(choice.background, cells, request)
+        blocks = [
+            block
+            for block in blocks
+            if structure.leaves_noise and null.log_p(View.of(structure.matrix, block), block.found) < 0
+        ]
     if (sides := cells.known.may_have_levels if choice.on_trial else fitted) != structure.matrix.sums_to_zero[::-1]:
         problem = Problem(structure.matrix, request, baseline=cells.known.baseline)
         blocks = [form.block for form in plainest_forms(blocks, cells, problem, sides)]

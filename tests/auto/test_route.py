@@ -180,3 +180,12 @@ def test_a_block_does_not_become_the_spread_of_its_own_columns(m, n, scale):
 def test_gradients_that_the_trial_of_levels_finds_stay_in_the_background(outside_data):
     X = pd.read_csv(outside_data / "cancer" / "chen-2002_database.txt", sep="\t", index_col=0).to_numpy()
     assert localize(X, blocks=5).samples == "columns"
+
+
+@pytest.mark.parametrize("scale", [np.asarray, np.exp])
+@pytest.mark.parametrize("shape", [(50, 40), (30, 70)])
+def test_the_top_of_a_noisy_line_is_not_left_out_of_its_level_and_spread(shape, scale):
+    for seed in range(8):
+        rng, lines = np.random.default_rng(seed), (shape[0], 1)
+        z = rng.normal(rng.normal(0, 2, lines) + rng.normal(size=shape[1]), rng.lognormal(0, 0.3, lines))
+        assert localize(scale(z / 3).T if seed % 2 else scale(z / 3)).blocks[0].score < 2
