@@ -87,6 +87,7 @@ CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object], st
     ("pairs", "a graph with degrees", graph, {}, "significant"),
     ("correlations", "60 variables, 40 cases", lambda rng: np.corrcoef(rng.normal(size=(60, 40))), {}, "significant"),
     ("all cells, 19 shuffles", "normal", lambda rng: normal(rng)[:50, :40], {"permutations": 19}, "significant"),
+    ("within lines, 19 shuffles", "counts", lambda rng: counts(rng, (50, 40)), {"permutations": 19}, "significant"),
     (
         "within lines, 19 shuffles",
         "levels and spreads",

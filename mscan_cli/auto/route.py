@@ -129,9 +129,10 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
         blocks = [form.block for form in plainest_forms(blocks, cells, problem, sides)]
     groups = [group for group in structure.groups if request.groups and group.log_evidence > 0]
     blocks = [*beyond_levels(blocks, cells, fitted), *beyond_levels(groups, cells, fitted)]
-    # A trial's block whose members differ may be only their levels. Hidden, it would confirm itself.
+    # A trial's blocks may be only levels if they are uneven or leave factors. Hidden, they would confirm themselves.
     are_uneven = any(side.spread > _UNEVEN * side.mean for block in blocks for side in block.sides)
-    return paying_beside_levels(blocks, cells) if choice.on_trial and are_uneven else blocks
+    are_in_doubt = choice.on_trial and (are_uneven or not structure.leaves_noise)
+    return paying_beside_levels(blocks, cells) if are_in_doubt else blocks
 
 
 def stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:

@@ -189,3 +189,10 @@ def test_the_top_of_a_noisy_line_is_not_left_out_of_its_level_and_spread(shape, 
         rng, lines = np.random.default_rng(seed), (shape[0], 1)
         z = rng.normal(rng.normal(0, 2, lines) + rng.normal(size=shape[1]), rng.lognormal(0, 0.3, lines))
         assert localize(scale(z / 3).T if seed % 2 else scale(z / 3)).blocks[0].score < 2
+
+
+@pytest.mark.parametrize("seed", [11, 71])  # in a few matrices of a hundred, plain noise finds such a block
+def test_the_largest_lines_of_counts_are_not_left_out_of_their_sizes(seed):
+    rng = np.random.default_rng(seed)
+    means = rng.lognormal(1, 1.2, (50, 1)) * rng.lognormal(0, 0.4, 40)
+    assert not localize(rng.poisson(means * rng.gamma(10, 0.1, means.shape)), permutations=19).blocks[0].significant
