@@ -69,10 +69,10 @@ def beyond_levels(blocks: Sequence[Layer], cells: Cells, fitted: tuple[bool, boo
 def paying_beside_levels(blocks: Sequence[Layer], cells: Cells) -> list[Layer]:
     """The blocks that would pay the scan's penalty even with levels on every side that may have them.
 
-    This goes by the values, since ranks would flatten a glaring block in a small matrix.
+    Values or ranks may show it: ranks flatten a glaring block in a small matrix, and one wild cell drowns the values.
     """
-    values, sides = _Excerpt(cells, blocks, ranked=False), cells.known.may_have_levels
-    return [block for block in blocks if values.fitted([block], sides).surprise > values.price(block)]
+    scales, sides = [_Excerpt(cells, blocks, ranked) for ranked in (False, True)], cells.known.may_have_levels
+    return [block for block in blocks if any(on.fitted([block], sides).surprise > on.price(block) for on in scales)]
 
 
 def _cost(levels: Sequence[Array]) -> float:
