@@ -71,6 +71,8 @@ def paying_beside_levels(blocks: Sequence[Layer], cells: Cells) -> list[Layer]:
 
     Values or ranks may show it: ranks flatten a glaring block in a small matrix, and one wild cell drowns the values.
     """
+    if not blocks:
+        return []
     scales, sides = [_Excerpt(cells, blocks, ranked) for ranked in (False, True)], cells.known.may_have_levels
     return [block for block in blocks if any(on.fitted([block], sides).surprise > on.price(block) for on in scales)]
 

@@ -117,13 +117,8 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
         return []  # a gradient without its end is a biased sample, and a search would only feed on that
     fitted, blocks = choice.background.centred, structure.blocks
     if choice.on_trial and any(fitted):
-        # Beside fitted levels, factors are gradients too. And what a shuffle can match is the top of a noisy line.
-        null = null_for(choice.background, cells, request)
-        blocks = [
-            block
-            for block in blocks
-            if structure.leaves_noise and null.log_p(View.of(structure.matrix, block), block.found) < 0
-        ]
+        # Likewise if factors are left beside fitted levels: they are gradients.
+        blocks = _beyond_shuffles(structure, choice.background, cells, request) if structure.leaves_noise else []
     if (sides := cells.known.may_have_levels if choice.on_trial else fitted) != structure.matrix.sums_to_zero[::-1]:
         problem = Problem(structure.matrix, request, baseline=cells.known.baseline)
         blocks = [form.block for form in plainest_forms(blocks, cells, problem, sides)]
@@ -133,6 +128,12 @@ def _to_hide(structure: Structure, choice: Choice, cells: Cells, request: Reques
     are_uneven = any(side.spread > _UNEVEN * side.mean for block in blocks for side in block.sides)
     are_in_doubt = choice.on_trial and (are_uneven or not structure.leaves_noise)
     return paying_beside_levels(blocks, cells) if are_in_doubt else blocks
+
+
+def _beyond_shuffles(structure: Structure, background: Background, cells: Cells, request: Request) -> list[Layer]:
+    """The blocks whose bound is under 1. What a shuffle can match may be only the top of a noisy line."""
+    null = null_for(background, cells, request)
+    return [block for block in structure.blocks if null.log_p(View.of(structure.matrix, block), block.found) < 0]
 
 
 def stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mscan_cli.auto.background.base import Intervals, Model, each
-from mscan_cli.auto.background.cells import Cells, DenseCells, Sample
+from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.sizes import Sizes
 from mscan_cli.support.arrays import Array, Indices
 
@@ -40,8 +40,9 @@ class Counts(Model):
             yield cls.fit(cells)
 
     @classmethod
-    def fit(cls, cells: Cells, leverage: float = 0.0) -> Counts:
+    def fit(cls, cells: Cells, unbiased: bool = False) -> Counts:
         sizes, dispersion = Sizes.start(cells, max(1e-9, cells.sample.x.mean()), partial(_evidence, 0.0)), 0.0
+        leverage = sizes.terms.leverage if unbiased else 0.0
         for _ in range(_SWEEPS):
             sizes = sizes.swept(cells, partial(_evidence, dispersion))
             dispersion = _best_dispersion(np.maximum(cells.sample.x, 0), sizes.rate(*cells.sample[1:]), leverage)
@@ -49,8 +50,7 @@ class Counts(Model):
 
     def refit(self, cells: Cells) -> Counts:
         """The fit for the residuals. A candidate competes at its greatest likelihood, and so without the leverage."""
-        fields = cells.known.covariates if isinstance(cells, DenseCells) else None  # only there are they in the mean
-        return self.fit(cells, fields.freedom_taken if fields else 0.0)
+        return self.fit(cells, unbiased=True)
 
     def for_lines(self, cells: Cells, axis: int) -> Counts:
         return replace(self, sizes=self.sizes.for_lines(cells, partial(_evidence, self.dispersion), axis))

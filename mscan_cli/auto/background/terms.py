@@ -34,6 +34,12 @@ class Terms:
     slope: float = 1.0
     coefficients: Array | None = None
 
+    @property
+    def leverage(self) -> float:
+        """The share of a variable's degrees of freedom that the coefficients use, if any were fitted."""
+        covariates = self.known.covariates
+        return covariates.freedom_taken if covariates and self.coefficients is not None else 0.0
+
     def at(self, i: Indices, j: Indices) -> Array:
         total, covariates = np.zeros(()), self.known.covariates
         if self.known.expected is not None:
