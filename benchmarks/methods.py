@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import DESIGNS, Rows, fastest
 from mscan_cli.model.planted import plant
 from mscan_cli.model.thresholds import theta_crit
-from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
+from mscan_cli.search.paper.climb import random_rows
 from mscan_cli.studies.entries import method_named
 from mscan_cli.support.arrays import Array
 from tests import literal

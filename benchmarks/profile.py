@@ -12,7 +12,7 @@ from mscan_cli.studies.study import trials, warm_up
 from mscan_cli.studies.sweep import run_trial
 
 _PARTS = {"plant": "draw", "adaptive": "adaptive", "gss": "gss", "spectral": "spectral", "gmg": "gmg"}
-_WITHIN_SCANS = {"_climb_each": "of all: the compiled climb"}
+_WITHIN_SCANS = {"climb_each": "of all: the compiled climb"}
 
 
 def run(folder: Path) -> Rows:

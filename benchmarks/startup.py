@@ -24,4 +24,4 @@ def run(folder: Path) -> Rows:
         yield {"command": name, "s": spent, "ratio": spent / seconds[0]}
     with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "empty")):
         cold = python(*example).seconds
-    yield {"command": "the example's first run, which compiles", "s": cold, "ratio": cold / seconds[0]}
+    yield {"command": "the example with an empty cache", "s": cold, "ratio": cold / seconds[0]}

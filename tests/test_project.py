@@ -27,7 +27,7 @@ from mscan_cli.studies.study import trials
 from mscan_cli.studies.sweep import run_trial
 from tests.helpers import ROOT, mscan, read_csv
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each folder imports only from those after it.
 LAYERS = ["cli", "studies", "analysis", "auto", "search", "model", "support"]
 INNER_LAYERS = {

@@ -5,13 +5,14 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from datetime import timedelta
-from typing import TextIO
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TextIO
 
 from mscan_cli.support.text import printable
 
-_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_STAGES = 15, 3
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
 _PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...", "θ": "theta", "₀": "_0", "₁": "_1", "±": "+-"}
 
 
@@ -60,48 +61,17 @@ def listening(name: str, level: int, hear: Callable[[logging.LogRecord], None]) 
         logger.setLevel(before)
 
 
-class _Stages:
-    """Shows each stage of an analysis: by its name, or with a bar and the time left if it counts its tasks."""
-
-    def __init__(self, first: str) -> None:
-        self._showing, self._shown = ExitStack(), time.monotonic()
-        self._report: Callable[[int, int], None] | None = None
-        self._rename = self._named(first)
-
-    def __call__(self, record: logging.LogRecord) -> None:
-        stage, tasks = record.getMessage(), getattr(record, "tasks", None)
-        if tasks and not tasks[0]:
-            self._showing.close()
-            self._report = self._showing.enter_context(progress(stage, _SECONDS_BETWEEN_STAGES))
-        if tasks and self._report:
-            self._report(*tasks)
-            if tasks[0] == tasks[1]:
-                self._showing.close()
-                self._report, self._rename = None, self._named(stage)
-        elif not self._report:  # the tasks' own stages would only repeat
-            self._rename(stage)
-
-    def close(self) -> None:
-        self._showing.close()
-
-    def _named(self, stage: str) -> Callable[[str], None]:
-        """A function that shows a stage's name: on a terminal beside a spinner, and in a log now and then."""
-        if not sys.stderr.isatty():
-            return self._log
-        from rich.console import Console
-
-        return self._showing.enter_context(Console(stderr=True).status(stage)).update
-
-    def _log(self, stage: str) -> None:
-        if time.monotonic() - self._shown > _SECONDS_BETWEEN_STAGES:
-            self._shown = time.monotonic()
-            note(f"{stage}…")
-
-
 @contextmanager
 def stages(first: str) -> Iterator[None]:
-    """Show what an analysis is doing."""
-    with closing(_Stages(first)) as show, listening("mscan_cli.progress", logging.DEBUG, show):
+    """Show what an analysis is doing: each stage by its name, and with the time left if it counts its tasks."""
+
+    def show(record: logging.LogRecord) -> None:
+        done, total = getattr(record, "tasks", (0, None))
+        if total or bar.tasks[0].total is None:  # the counted tasks' own stages would only repeat
+            bar.update(task, description=record.getMessage(), completed=done, total=total)
+
+    with _bar() as bar, listening("mscan_cli.progress", logging.DEBUG, show):
+        task = bar.add_task(first, total=None)
         yield
 
 
@@ -129,34 +99,16 @@ def say_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress(title: str, seconds: float = _SECONDS_BETWEEN_LINES) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to call with the tasks done and their total. In a log, the bar is a line now and then."""
-    if not sys.stderr.isatty():
-        yield _LoggedProgress(title, seconds)
-        return
+def progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to call with the tasks done and their total."""
+    with _bar() as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _bar() -> "Progress":
+    """A bar that shows only on a terminal."""
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import Progress
 
-    with Progress(*Progress.get_default_columns(), "left", MofNCompleteColumn(), console=Console(stderr=True)) as bar:
-
-        def update(done: int, total: int) -> None:
-            if not bar.task_ids:
-                bar.add_task(title, total=total, completed=done)
-            bar.update(bar.task_ids[0], completed=done)
-
-        yield update
-
-
-class _LoggedProgress:
-    def __init__(self, title: str, seconds: float) -> None:
-        self._title, self._seconds, self._done_before = title, seconds, -1
-        self._started = self._shown = time.monotonic()
-
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        if self._done_before < 0:
-            self._done_before, self._started, self._shown = done, now, now
-        elif now - self._shown > self._seconds:
-            self._shown = now
-            left = (now - self._started) * (total - done) / (done - self._done_before)
-            note(f"{self._title}: {done} of {total} done, {timedelta(seconds=round(left))} left")
+    return Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())

@@ -79,7 +79,9 @@ def localize(
     skip_rows: Annotated[int, _flag("N", "Lines to skip at the top.", _READING, min=0)] = 0,
     sep: Annotated[str | None, _flag("MARK", "The separator; also tab, comma, semicolon, space.", _READING)] = None,
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark, . or ,", _READING)] = None,
-    encoding: Annotated[str | None, _flag("NAME", "The text encoding, such as cp1251.", _READING)] = None,
+    encoding: Annotated[
+        str | None, _flag("NAME", "The encoding of text files, if not UTF-8, such as cp1252.", _READING)
+    ] = None,
     normalize: Annotated[
         str,
         _flag(
@@ -196,7 +198,7 @@ def localize(
             reading += [f"Expected values: {line}" for line in lines]
         for line in reading:
             note(line)
-        tables = [read_annotations(path) for path in annotate or ()]
+        tables = [read_annotations(path, encoding) for path in annotate or ()]
         planted = read_truth(truth, source.values.shape) if truth else None
         if out:
             make_folder(out)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.support.arrays import Array, Indices, chunks
-from mscan_cli.support.compiled import kernel
 
 LARGEST_SEED = 2**31 - 1
 LARGEST_POISSON_MEAN = 10  # from here on, R takes a varying number of uniforms for a draw
@@ -90,8 +90,8 @@ def _entries(family: str, uniforms: Array, theta: float | None) -> Array:
 def _state_after(seed: int, twists: int) -> Array:
     milestones, (wanted, rest) = _milestones(seed), divmod(twists, _TWISTS_PER_MILESTONE)
     for k in range(len(milestones), wanted + 1):
-        milestones[k] = _twisted(milestones[k - 1], _TWISTS_PER_MILESTONE)
-    return _twisted(milestones[wanted], rest)
+        milestones[k] = _twister()(milestones[k - 1], _TWISTS_PER_MILESTONE)
+    return _twister()(milestones[wanted], rest)
 
 
 @cache
@@ -103,7 +103,14 @@ def _milestones(seed: int) -> dict[int, Array]:
     return {0: np.array(words[-_WORDS:], np.uint32)}
 
 
-@kernel
+@cache
+def _twister() -> Callable[[Array, int], Array]:
+    """The compiled ``_twisted``. Numba is imported only by the studies that use this stream."""
+    from mscan_cli.support.compiled import kernel
+
+    return kernel(_twisted)
+
+
 def _twisted(state: Array, times: int) -> Array:
     """The state after 624 × ``times`` draws, which need not be made."""
     words = np.empty(2 * _WORDS, np.uint32)

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import logging
 import os
 import platform
 import re
@@ -27,7 +26,6 @@ from mscan_cli.studies.threshold import DIFFERENCES, THRESHOLD
 from mscan_cli.studies.timing import TIME
 from mscan_cli.studies.unimodality import UNIMODALITY
 from mscan_cli.support.errors import InputError
-from mscan_cli.support.locks import can_lock
 from mscan_cli.support.output import make_folder, write_csv, write_json
 
 FORMAT_VERSION = 1
@@ -69,15 +67,13 @@ class Run:
 def locked(folder: Path) -> Iterator[None]:
     """Keep other runs out of the folder. The system releases the lock however the process ends."""
     make_folder(folder)
-    if not can_lock(folder):
-        logging.getLogger("mscan_cli").info(f"{folder} cannot be locked, so see that no other run uses it meanwhile.")
-        yield
-        return
     lock = FileLock(folder / ".mscan.lock")
     try:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another run is using {folder}. Wait for it to end, or choose another --out.") from None
+    except (OSError, NotImplementedError) as error:
+        raise InputError(f"{folder} cannot be locked ({error}). Choose an --out on another disk.") from None
     try:
         yield
     finally:

@@ -23,7 +23,6 @@ from mscan_cli.studies.workers import Finished, Work, run_locally
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
 from mscan_cli.support.text import counted
-from mscan_cli.support.threads import usable_cores
 
 _EXTENSIBLE = ("sweep", "threshold")
 
@@ -41,7 +40,7 @@ class Resources:
             return self.jobs
         from joblib import cpu_count
 
-        return max(1, min(int(cpu_count()), usable_cores()) + 1 + self.jobs)
+        return max(1, int(cpu_count()) + 1 + self.jobs)
 
 
 def run_study(

@@ -9,7 +9,6 @@ import numpy as np
 
 from mscan_cli.model.planted import Truth
 from mscan_cli.support.arrays import Array, Size
-from mscan_cli.support.encoding import decode
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.output import replacing, write_json
 
@@ -63,7 +62,7 @@ def _checksum(path: Path) -> str:
 def read_truth(path: Path, shape: Size) -> Truth:
     remedy = "Give the .truth.json that `mscan simulate` wrote, or JSON with lists of 0-based 'rows' and 'columns'."
     try:
-        content = json.loads(decode(path.read_bytes())[0])
+        content = json.loads(path.read_bytes())
         sides = [np.array(content[key]) for key in ("rows", "columns")]
         stated = tuple(content.get("shape", shape))
     except OSError as error:

@@ -139,13 +139,9 @@ def warm_up(config: Config) -> None:
     """Compile what the study needs, on a small matrix: once and not in every worker, and never while it is timed."""
     rng = np.random.default_rng(config.seed)
     X, _ = plant(Design(16, 12, 4, 4), "normal", 3.0, rng)
-    names = ["gss", "gmg", "spectral"]
-    if any(entry.method in ("auto", LOCALIZE) for entry in config.methods.values()):
-        names.append("auto")
-    for name in names:
-        method = method_named(name)
-        method.run(as_matrix(config, X), rng, method.resolve({}, X.shape))
-    if any(entry.options.get("split") == "hartigan_wong" for entry in config.methods.values()):
+    if not config.methods or {entry.method for entry in config.methods.values()} - {"auto", LOCALIZE}:
+        for method in map(method_named, ("gss", "spectral")):
+            method.run(as_matrix(config, X), rng, method.resolve({}, X.shape))
         hartigan_wong(X[0], rng)
     if config.stream == "r":
         Uniforms(config.seed)

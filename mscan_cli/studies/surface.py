@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mscan_cli.search.core.climb import Summits, Terrain
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.score import Score
+from mscan_cli.search.core.score import Score, Summits
+from mscan_cli.search.paper.climb import Terrain
 from mscan_cli.support.arrays import Array, Mask, Size
 
 _ROUNDING = 1e-5  # of a sum in float32

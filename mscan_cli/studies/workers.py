@@ -7,10 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor
-from functools import cache
 from typing import Any, TypeAlias
-
-import numpy as np
 
 from mscan_cli.studies.study import Row
 from mscan_cli.support.errors import RunError
@@ -23,18 +20,8 @@ _MOST_FRUITLESS_RESTARTS = 3
 
 
 def perform(work: Work, number: int, task: Any) -> tuple[int, list[Row]]:
-    _keep_freed_memory()
     with using_threads(1):
         return number, work(task)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Make glibc keep the memory that a trial frees.
-
-    Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each trial.
-    """
-    np.empty(31 << 20, np.uint8)
 
 
 def run_locally(work: Work, tasks: Mapping[int, Any], jobs: int) -> Finished:

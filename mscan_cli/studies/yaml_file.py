@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+import webencodings
 import yaml
 
-from mscan_cli.support.encoding import decode
 from mscan_cli.support.errors import InputError
 
 MOST_BYTES = 1 << 20
@@ -47,7 +47,8 @@ def read_settings(path: Path) -> dict[Any, Any]:
     if len(raw) > MOST_BYTES:
         raise InputError("it is larger than 1 MiB, the limit for a config. Check that it is the right file.")
     try:
-        loader = _Loader(decode(raw)[0])
+        # A comment in another encoding does no harm, and a value in one is refused with the nodes.
+        loader = _Loader(webencodings.decode(raw, "utf-8", errors="replace")[0])
         root = loader.get_single_node()
         _check_nodes(root)
         _keep_as_typed(root)
@@ -72,13 +73,15 @@ def _keep_as_typed(root: yaml.Node | None) -> None:
 
 
 def _check_nodes(root: yaml.Node | None) -> None:
-    """Refuse aliases and repeated keys.
+    """Refuse endless aliases, repeated keys and garbled text.
 
     Aliases let a tiny file stand for an endless one, and of a repeated key PyYAML silently keeps the last.
     """
     waiting, count = [root], 1
     while waiting:
         node = waiting.pop()
+        if isinstance(node, yaml.ScalarNode) and "\ufffd" in node.value:
+            raise InputError(f"line {node.start_mark.line + 1}: {node.value!r} is not UTF-8. Save the file as UTF-8.")
         if isinstance(node, yaml.MappingNode):
             seen = set()
             for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):

@@ -1,8 +1,6 @@
 """Names for array types, and slicing that keeps temporary arrays small."""
 
-import inspect
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,10 +48,19 @@ def is_sparse(matrix: object) -> bool:
     return hasattr(matrix, "tocsr")
 
 
-def asking_for_sparse_arrays(reader: Callable[..., Any]) -> Callable[..., Any]:
-    """One of SciPy's file readers, told to return sparse arrays if it can be. Left untold, newer ones warn."""
-    return partial(reader, spmatrix=False) if "spmatrix" in inspect.signature(reader).parameters else reader
-
-
 def as_dense(values: Values) -> Array:
     return np.asarray(values.toarray() if is_sparse(values) else values)
+
+
+def largest(values: Array, count: int | Indices, rising: Array | None = None) -> Mask:
+    """Mark the ``count`` largest of a line of values, or of each line in a stack. Ties go to the lowest index.
+
+    ``rising`` has the values in order, if they are at hand.
+    """
+    counts = np.asarray(count)[..., None]
+    cuts = np.take_along_axis(np.sort(values) if rising is None else rising, -counts, axis=-1)
+    chosen = values >= cuts
+    if (spare := np.count_nonzero(chosen, axis=-1, keepdims=True) - counts).any():
+        tied = values == cuts
+        chosen &= ~tied | (tied[..., ::-1].cumsum(axis=-1, dtype=np.int32)[..., ::-1] > spare)
+    return np.asarray(chosen)

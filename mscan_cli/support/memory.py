@@ -2,7 +2,6 @@
 
 import math
 
-from mscan_cli.support.cgroups import memory_limit
 from mscan_cli.support.errors import InputError
 
 MOST_CELLS = 1 << 34
@@ -14,9 +13,7 @@ _NEVER_REFUSED = 1 << 26
 def available_bytes() -> int:
     import psutil
 
-    # A group's own count of use includes file cache, which the system gives back on demand.
-    room = memory_limit() - psutil.Process().memory_info().rss
-    return int(max(0, min(psutil.virtual_memory().available, room)))
+    return int(psutil.virtual_memory().available)
 
 
 def require_memory(needed: float, purpose: str, remedy: str = "Use a smaller matrix or a larger machine.") -> None:

@@ -1,6 +1,5 @@
 """Threads for one large analysis. Work is cut the same way however many there are, so the answer is the same."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -10,8 +9,6 @@ from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from mscan_cli.support.cgroups import cpu_quota
-
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
 
@@ -19,15 +16,11 @@ Outcome = TypeVar("Outcome")
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on, as far as its quota pays for them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(cores, cpu_quota()))
-
-
 def all_cores() -> int:
     """The usable cores, or fewer if OMP_NUM_THREADS says so."""
-    cores = usable_cores()
+    from joblib import cpu_count
+
+    cores = int(cpu_count())
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, int(wanted))) if wanted.isdecimal() else cores
 

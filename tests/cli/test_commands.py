@@ -73,7 +73,7 @@ def test_misuse_gets_one_message_and_changes_nothing(tmp_path, arguments, messag
     ("arguments", "unwanted"),
     [
         ("--help", {"numba", "numpy", "pandas", "scipy", "matplotlib"}),
-        ("localize m.csv", {"matplotlib", "sklearn", "joblib"}),
+        ("localize m.csv", {"matplotlib", "sklearn", "numba"}),
     ],
 )
 def test_commands_import_only_what_they_need(tmp_path, arguments, unwanted):

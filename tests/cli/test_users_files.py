@@ -70,7 +70,7 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
-@pytest.mark.parametrize("module", ["typer", "numba"])
+@pytest.mark.parametrize("module", ["typer", "numpy"])
 def test_ctrl_c_during_start_up_is_quiet(module):
     code = (
         "import signal, sys; signal.signal(2, signal.default_int_handler);"  # a background job inherits it ignored

@@ -1,4 +1,4 @@
-"""The compiled loops, each against plain NumPy, and how they are cached."""
+"""The compiled loops, each against plain NumPy; and the NumPy climb against the compiled one."""
 
 import sys
 
@@ -11,13 +11,25 @@ from scipy import sparse
 from mscan_cli import localize
 from mscan_cli.auto.background import cells as cells_module
 from mscan_cli.auto.background.sparse_cells import SparseCells
+from mscan_cli.auto.blocks.climb import climb_fixed, climb_free
 from mscan_cli.model.counting import log_binomials
-from mscan_cli.search.core import climb, dense, shifted
-from mscan_cli.search.core.climb import largest
+from mscan_cli.search.core import dense, shifted
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.core.masks import differences, flagged, flags
-from mscan_cli.search.core.selection import Merit, mark_best_prefix
-from mscan_cli.search.core.sums import SLOTS, Known, sums_over
+from mscan_cli.search.core.kernels import (
+    SLOTS,
+    Known,
+    Merit,
+    differences,
+    flagged,
+    flags,
+    mark_best_prefix,
+    mark_largest,
+    sums_over,
+)
+from mscan_cli.search.core.noise import Noise
+from mscan_cli.search.core.score import Score
+from mscan_cli.search.paper.climb import Terrain, random_rows
+from mscan_cli.support.arrays import largest
 from mscan_cli.support.threads import in_threads
 from tests import literal
 from tests.helpers import planted
@@ -37,19 +49,36 @@ def test_the_largest_are_those_of_a_stable_sort(seed, kind, size):
     rng = np.random.default_rng(seed)
     sums, count = SUMS[kind](rng, size), int(rng.integers(1, size + 1))
     assert np.flatnonzero(largest(sums, count)).tolist() == literal.top(sums, count)
+    mark_largest(sums.astype(float), count, chosen := np.empty(size, bool))
+    assert np.array_equal(largest(np.array([-sums, sums]), np.array([1, count]))[1], chosen)
+
+
+@pytest.mark.parametrize("storage", ["small", "large", "sparse"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_numpy_climb_reaches_the_compiled_one_s_summits(monkeypatch, storage, seed):
+    monkeypatch.setattr(dense, "SMALL_CELLS", 500 if storage == "large" else 1 << 23)
+    rng = np.random.default_rng(seed)
+    X = planted((70, 50), (12, 9), 1.0, seed, lambda rng, shape: rng.integers(-2, 3, shape))[0]
+    cells = SparseCells(sparse.csr_array(X), *map(np.arange, X.shape))
+    matrix, score = cells.matrix(lambda x, i, j: x) if storage == "sparse" else DenseMatrix(X), Score(X.shape)
+    starts, sizes, terrain = random_rows(rng, 70, 10, 8), rng.integers(1, 20, 8), Terrain(DenseMatrix(X), score)
+    for ours, compiled in (
+        (climb_fixed(matrix, starts, sizes, 20), terrain.climb_fixed(starts, sizes, 20)),
+        (climb_free(matrix, starts, score, Noise(0, 1, 0), 20), terrain.climb_free(starts, 20)),
+    ):
+        assert np.array_equal(ours.rows, compiled.rows) and np.array_equal(ours.columns, compiled.columns)
+        assert ours.objective == pytest.approx(compiled.objective)
 
 
 @pytest.mark.parametrize("kind", SUMS)
-@given(st.integers(0, 10**6), st.integers(1, 700), st.sampled_from([0.0, 3.0]), st.sampled_from([0.0, 0.1]))
-def test_the_best_prefix_is_the_best_of_all_prefixes(kind, seed, size, skew, mean):
+@given(st.integers(0, 10**6), st.integers(1, 700))
+def test_the_best_prefix_is_the_best_of_all_prefixes(kind, seed, size):
     rng = np.random.default_rng(seed)
     sums, least, ways = SUMS[kind](rng, size).astype("f4"), int(rng.integers(1, 2 + size // 4)), log_binomials(size)
     cells = np.arange(1, size + 1) * 4
-    excess = np.sort(sums.astype(float))[::-1].cumsum() / cells - mean
-    ratio = np.maximum(excess * skew, 1e-3)
-    excess = np.where(ratio > 1e-3, np.sqrt(2 * ((1 + ratio) * np.log1p(ratio) - ratio)) / (skew or 1), excess)
-    scores, chosen = excess * np.sqrt(cells / 0.5) - np.sqrt(2 * (ways[1:] + 9)), np.empty(size, bool)
-    best = mark_best_prefix(sums, least, ways, Merit(4, mean, 0.5, skew, 2.0, 9.0), chosen)
+    totals, chosen = np.sort(sums.astype(float))[::-1].cumsum(), np.empty(size, bool)
+    scores = totals / np.sqrt(cells) - np.sqrt(2 * (ways[1:] + 9))
+    best = mark_best_prefix(sums, least, ways, Merit(4, 2.0, 9.0), chosen)
     assert best == pytest.approx(scores[least - 1 :].max()) == scores[chosen.sum() - 1]
     assert np.flatnonzero(chosen).tolist() == literal.top(sums, chosen.sum())
 
@@ -80,12 +109,12 @@ def test_a_large_matrix_plus_terms_is_no_copy_and_reads_like_their_sum(monkeypat
     rng = np.random.default_rng(0)
     X, left, right = (rng.standard_normal(shape).astype("f4") for shape in ((120, 70), (3, 120), (3, 70)))
     matrix, Z = shifted.shifted(DenseMatrix(X), left, right, 1), X + left.T @ right
-    assert np.shares_memory(matrix.lines.dense, X)
+    assert np.shares_memory(matrix._base.values, X)
     matrix, Z = (matrix.T, Z.T) if turned else (matrix, Z)
     chosen, columns = rng.random(len(Z)) < 0.3, np.arange(5, 30)
-    rows, known = np.flatnonzero(chosen), Known.empty(Z.shape, matrix.dtype)
+    rows = np.flatnonzero(chosen)
     for ours, plain in (
-        (sums_over(matrix.lines, known, 0, chosen), chosen @ Z),
+        (matrix.sums_over(chosen[None])[0], chosen @ Z),
         (matrix.combine(chosen), chosen @ Z),
         (matrix.take(rows), Z[rows]),
         (matrix.scaled(-1).take(rows), -Z[rows]),
@@ -97,7 +126,7 @@ def test_a_large_matrix_plus_terms_is_no_copy_and_reads_like_their_sum(monkeypat
 
 @pytest.mark.parametrize("with_levels", [False, True])
 def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch, with_levels):
-    for module in (climb, dense, shifted, cells_module):
+    for module in (dense, shifted, cells_module):
         monkeypatch.setattr(module, "SMALL_CELLS", 5000 if module is not cells_module else 80_000)
     monkeypatch.setattr(cells_module, "_STRIP_CELLS", 2000)
     parts = []

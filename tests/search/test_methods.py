@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from mscan_cli import InputError
 from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
-from mscan_cli.search.core.climb import random_rows
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
 from mscan_cli.search.methods import METHODS, NAMES
+from mscan_cli.search.paper.climb import random_rows
 from mscan_cli.search.paper.gss import _SECTIONS
 from mscan_cli.search.paper.spectral import two_means
 from mscan_cli.studies.entries import method_named

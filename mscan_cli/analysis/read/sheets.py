@@ -18,10 +18,10 @@ _MOST_WORDS = 0.2  # of a field of numbers
 _NO_VALUE = ("", "na", "nan", "n/a", "#n/a", "<na>")
 
 
-def read_annotations(path: Path) -> Sheet | SetList:
+def read_annotations(path: Path, encoding: str | None = None) -> Sheet | SetList:
     try:
         with open(path, "rb") as raw:
-            rows = _rows(raw)
+            rows = _rows(raw, encoding)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -42,7 +42,7 @@ def read_annotations(path: Path) -> Sheet | SetList:
     return Sheet(path.name, list(zip(names + [""] * width, columns, strict=False)), _typed)
 
 
-def _rows(raw: Any) -> list[list[str]]:
+def _rows(raw: Any, encoding: str | None) -> list[list[str]]:
     file = archives.unpacked(raw if raw.seekable() else archives.buffered(raw), None)
     reader = None if isinstance(file, dict) else reader_for(file)
     if isinstance(file, dict) or reader not in (None, parquet.read_parquet, *workbook.SHEETS_OF):
@@ -56,7 +56,7 @@ def _rows(raw: Any) -> list[list[str]]:
     if reader:
         sheets = (workbook.records_of(rows(), 0) for _, visible, rows in workbook.SHEETS_OF[reader](file) if visible)
         return [record.fields() for record in max(sheets, key=len, default=[])]
-    text = decode(file.read())[0]
+    text = decode(file.read(), encoding)
     lines = [line for line in text.split("\n", 50)[:50] if line.strip()]
     sep = next((sep for sep in "\t;,|" if sum(sep in line for line in lines) > len(lines) / 2), " ")
     return list(csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=sep == " "))

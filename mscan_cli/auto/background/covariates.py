@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.passes import low_rank_at
+from mscan_cli.search.core.sparse import low_rank_at
 from mscan_cli.support.arrays import Array, Indices
 
 _REFILLS = 30  # rounds of EM for the missing cells
@@ -82,7 +82,7 @@ class Covariates:
         products = coefficients = by_sample.combine(self.basis).astype(float)
         if (holes := by_sample.observed.holes) is not None:
             for _ in range(_REFILLS):
-                fitted = low_rank_at(holes.indptr, holes.indices, self.basis.T.copy(), coefficients.T.copy())
+                fitted = low_rank_at(holes, self.basis, coefficients)
                 filled = type(holes)((fitted, holes.indices, holes.indptr), shape=holes.shape)
                 coefficients = products + self.basis @ filled
         coefficients = coefficients[len(self.basis) - len(basis) :]

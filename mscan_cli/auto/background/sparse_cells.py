@@ -9,8 +9,7 @@ import numpy as np
 from mscan_cli.auto.background.cells import CellFunction, CellFunctions, Cells
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import low_rank_at
-from mscan_cli.search.core.sparse import SparseMatrix
+from mscan_cli.search.core.sparse import SparseMatrix, low_rank_at
 from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks
 from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_memory
 from mscan_cli.support.threads import in_threads
@@ -55,12 +54,12 @@ class SparseCells(Cells):
 
     def matrix(self, function: CellFunction) -> Matrix:
         ((left, right),) = self._at_zero(lambda x, i, j: [function(x, i, j)])
-        data, by_row, by_column = np.empty(self.values.nnz, np.float32), left.T.copy(), right.T.copy()
+        data = np.empty(self.values.nnz, np.float32)
 
         def fill(run: slice) -> None:
             x, i, j, counted = self._entries(run)
             starts = self.values.indptr[run.start : run.stop + 1]
-            smooth = low_rank_at(starts, self.values.indices, by_row[run], by_column)
+            smooth = low_rank_at(self.values[run], left[:, run], right)
             data[starts[0] : starts[-1]] = np.clip(function(x, i, j) - smooth, -1e9, 1e9) * counted
 
         in_threads(fill, self._runs())

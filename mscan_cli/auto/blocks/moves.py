@@ -13,8 +13,7 @@ from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.blocks.scan import flat_starts, scan, scan_beneath
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.trace import trace
-from mscan_cli.search.core.climb import largest
-from mscan_cli.support.arrays import Array, Indices, spread_sample
+from mscan_cli.support.arrays import Array, Indices, largest, spread_sample
 from mscan_cli.support.text import announce, counted
 
 Trials: TypeAlias = Iterator[tuple[str, Fit]]  # each with the name of its move

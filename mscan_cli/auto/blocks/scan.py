@@ -7,15 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mscan_cli.auto.blocks.climb import climb_fixed, climb_free
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
-from mscan_cli.search.core.climb import Summits, Terrain, largest
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
-from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.score import Found, Score, Summits
 from mscan_cli.search.core.shifted import shifted
-from mscan_cli.support.arrays import Array, Indices, Mask
+from mscan_cli.support.arrays import Array, Indices, Mask, largest
 
 Powers: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -90,15 +90,14 @@ def _summits(matrix: Matrix, score: Score, leading: Array) -> tuple[list[Found],
     noise = Noise.of(matrix)
     if not noise.variance:
         return [Found(np.arange(score.min_size[0]), np.arange(score.min_size[1]))], noise
-    terrain = Terrain(matrix, score)
     share = matrix.observed.total / math.prod(matrix.shape)  # the climb counts missing cells too, as zeros
 
     def climb(noise: Noise) -> Summits:
         diluted = Noise(noise.mean * share, noise.variance * share, noise.skewness / share**0.5)
-        return terrain.climb_free(held.rows, _FREE_ROUNDS, diluted)
+        return climb_free(matrix, held.rows, score, diluted, _FREE_ROUNDS)
 
     # Sizes are held at first, or the penalty would shrink every start before it met a weak block.
-    held = terrain.climb_fixed(*_starts(matrix, score, noise, leading), _FIXED_ROUNDS)
+    held = climb_fixed(matrix, *_starts(matrix, score, noise, leading), _FIXED_ROUNDS)
     summits = climb(noise._replace(skewness=0.0))
     if noise.skew:
         # A small, strong block widens and skews the matrix by itself, so the noise is measured again without it.
@@ -132,6 +131,7 @@ def _starts(matrix: Matrix, score: Score, noise: Noise, leading: Array) -> tuple
     starts = sized([*leading[:1], *-leading[:1]], _LARGE) + sized([*leading[1:], *-leading[1:]], _SMALL[1:]) + by_rows
     # One member's own cells are a fair guess at the other side of a strong block.
     by_columns = marginal(matrix.T)[0] + sized(matrix.take(np.argsort(-tails)[:_SEEDS]), _SMALL[1:])
-    orders = matrix.T.combine(np.array([largest(order, n) for order, _, n in by_columns]))
+    orders = matrix.T.sums_over(np.array([largest(order, n) for order, _, n in by_columns]))
     starts += [(order, m, n) for order, (_, m, n) in zip(orders, by_columns, strict=True)]
-    return np.array([largest(order, m) for order, m, _ in starts]), np.array([n for _, _, n in starts])
+    orders, ms, ns = map(np.array, zip(*starts, strict=True))
+    return largest(orders, ms), ns

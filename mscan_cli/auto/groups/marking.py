@@ -7,9 +7,8 @@ import numpy as np
 from mscan_cli.auto.blocks.passing import refit_side
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer, Members
-from mscan_cli.search.core.climb import largest
 from mscan_cli.search.core.score import Score
-from mscan_cli.support.arrays import Array, Mask, majority_level
+from mscan_cli.support.arrays import Array, Mask, largest, majority_level
 
 
 def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> Group:

@@ -7,7 +7,6 @@ from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.significance.urns import Strata
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.passes import scatter_within_rows
 from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.support.arrays import Array, chunks
 
@@ -72,9 +71,11 @@ def correlations(matrix: Matrix, rng: np.random.Generator, freedom: float) -> Ma
 def _within_rows(matrix: Matrix, strata: Array, rng: np.random.Generator) -> Matrix:
     M, N = matrix.shape
     if isinstance(matrix, SparseMatrix):
-        old, order = matrix.stored, np.argsort(strata, kind="stable")
-        edges = strata[order].searchsorted(np.arange(strata.max() + 2))
-        places = scatter_within_rows(old.indptr, strata[old.indices], order, edges, rng.random(old.nnz))
+        old, places = matrix.stored, matrix.stored.indices.copy()
+        for stratum in np.unique(strata):
+            columns, entries = np.flatnonzero(strata == stratum), np.flatnonzero(strata[old.indices] == stratum)
+            for of_a_row in filter(len, np.split(entries, entries.searchsorted(old.indptr[1:-1]))):
+                places[of_a_row] = rng.choice(columns, len(of_a_row), replace=False)
         stored = type(old)((old.data.copy(), places, old.indptr.copy()), shape=old.shape)
         if matrix.observed.holes is not None:
             stored = (stored - stored.multiply(matrix.observed.holes)).tocsr()

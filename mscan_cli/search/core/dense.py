@@ -4,10 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.matrix import SMALL_CELLS, Lines, Matrix, sums_of_powers
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import copy_as_bytes, dense_column_power_sums, dense_power_sums, gram_times
-from mscan_cli.search.core.sums import Lines
 from mscan_cli.support.arrays import Array, Indices, chunks
 from mscan_cli.support.memory import available_bytes
 from mscan_cli.support.threads import in_threads
@@ -20,43 +18,33 @@ class _Store:
 
     def __init__(self, values: Array, precise: bool) -> None:
         self.values, self._precise = np.ascontiguousarray(values), precise
+        self.power_sums: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
     def by_row(self) -> Array:
         """The values in float32, unless their size or their offset rules that out."""
         if self._precise:
             return self.values.astype(np.float64, copy=False)
-        values = self.values if self._in_bytes is None else self._in_bytes
-        high, low = float(values.max()), float(values.min())
+        high, low = float(self.values.max()), float(self.values.min())
         magnitude = max(high, -low)
         fits = high == low == 0 or (1e-9 < magnitude < 1e9 and magnitude < 10 * (high - low))
         return self.values.astype(np.float32 if fits else np.float64, copy=False)
 
-    @property
-    def compact(self) -> Array:
-        """A byte for each value if all are small whole numbers, since searches wait on memory. Or else ``by_row``."""
-        return self.by_row if self._in_bytes is None else self._in_bytes
-
-    @cached_property
-    def _in_bytes(self) -> Array | None:
-        if self.values.dtype not in (np.float32, np.float64):
-            return None
-        small = np.empty(self.values.shape, np.int8)
-        return small if copy_as_bytes(self.values, small) else None
-
     @cached_property
     def by_column(self) -> Array:
-        values = self.compact
-        if values.size > SMALL_CELLS and 1.2 * values.nbytes > available_bytes():
-            return values.T  # slower to climb, but it fits
-        flipped = np.empty(values.shape[::-1], values.dtype)
+        return _transposed_copy(self.by_row)
 
-        def fill(columns: slice) -> None:
-            for rows in chunks(len(values), 1, _BAND):
-                flipped[columns, rows] = values[rows, columns].T
+    @cached_property
+    def bytes_by_row(self) -> Array | None:
+        """A byte for each value if all are small whole numbers, since the kernels wait on memory."""
+        from mscan_cli.search.core.kernels import copy_as_bytes
 
-        in_threads(fill, _parts(flipped))
-        return flipped
+        small = np.empty(self.values.shape, np.int8)
+        return small if self.values.dtype in (np.float32, np.float64) and copy_as_bytes(self.values, small) else None
+
+    @cached_property
+    def bytes_by_column(self) -> Array | None:
+        return None if self.bytes_by_row is None else _transposed_copy(self.bytes_by_row)
 
 
 class DenseMatrix(Matrix):
@@ -83,11 +71,21 @@ class DenseMatrix(Matrix):
 
     @property
     def lines(self) -> Lines:
-        return Lines.of_bytes(self._rows, self.dtype) if self._rows.dtype == np.int8 else Lines.of_dense(self._rows)
+        return (
+            Lines.of_bytes(self._compact, self.dtype)
+            if self._compact.dtype == np.int8
+            else Lines.of_dense(self._compact)
+        )
 
     @property
-    def _rows(self) -> Array:
-        return self._store.by_column if self._flipped else self._store.compact
+    def rows(self) -> Array:
+        """The values to search, stored row by row."""
+        return self._store.by_column if self._flipped else self._store.by_row
+
+    @property
+    def _compact(self) -> Array:
+        small = self._store.bytes_by_column if self._flipped else self._store.bytes_by_row
+        return self.rows if small is None else small
 
     def combine(self, weights: Array) -> Array:
         values, weights = self._store.by_row, weights.astype(self.dtype, copy=False)
@@ -97,8 +95,17 @@ class DenseMatrix(Matrix):
             return np.ascontiguousarray(np.concatenate(in_threads(lambda p: values[p] @ weights.T, _parts(values))).T)
         return np.asarray(sum(in_threads(lambda part: weights[..., part] @ values[part], _parts(values))))
 
+    def sums_over(self, sets: Array) -> Array:
+        if self.values.size <= SMALL_CELLS or not (values := self.rows).flags.c_contiguous:
+            return self.combine(sets)
+        from scipy.sparse import csr_array
+
+        return np.asarray(csr_array(sets, dtype=self.dtype) @ values)
+
     def gram(self, vector: Array) -> Array:
-        values, vector = self._rows, vector.astype(self.dtype)
+        from mscan_cli.search.core.kernels import gram_times
+
+        values, vector = self._compact, vector.astype(self.dtype)
         return np.asarray(sum(in_threads(lambda part: gram_times(values[part], vector), _parts(values))))
 
     def take(self, rows: Indices) -> Array:
@@ -113,11 +120,11 @@ class DenseMatrix(Matrix):
         parts = (values[rows[part]].take(columns, axis=1) for part in chunks(len(rows), values.shape[1]))
         return float(sum(part.sum(dtype=np.float64) for part in parts))
 
-    def _power_sums(self) -> Array:
-        values = self._store.by_row
-        if self._flipped:
-            return np.asarray(sum(in_threads(lambda part: dense_column_power_sums(values[part]), _parts(values))))
-        return np.hstack(in_threads(lambda part: dense_power_sums(values[part]), _parts(values)))
+    def power_sums(self, power: int) -> Array:
+        values, known = self._store.by_row, self._store.power_sums
+        if power not in known:
+            known[power] = sums_of_powers(lambda part: values[part], values.shape, power)
+        return known[power][self._flipped]
 
     def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix:
         values = self._store.values
@@ -137,3 +144,16 @@ class DenseMatrix(Matrix):
 
 def _parts(values: Array) -> list[slice]:
     return list(chunks(values.shape[0], values.shape[1], SMALL_CELLS))
+
+
+def _transposed_copy(values: Array) -> Array:
+    if values.size > SMALL_CELLS and 1.2 * values.nbytes > available_bytes():
+        return values.T  # slower to climb, but it fits
+    flipped = np.empty(values.shape[::-1], values.dtype)
+
+    def fill(columns: slice) -> None:
+        for rows in chunks(len(values), 1, _BAND):
+            flipped[columns, rows] = values[rows, columns].T
+
+    in_threads(fill, _parts(flipped))
+    return flipped

@@ -3,17 +3,42 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.sums import Lines
 from mscan_cli.support.arrays import Array, Indices, Size, chunks
+from mscan_cli.support.threads import in_threads
 
 # Up to this many cells, copies of the matrix are cheap and threads do not pay.
 SMALL_CELLS = 1 << 23
+
+
+class Lines(NamedTuple):
+    """A matrix's rows for the kernels: ``dense``, ``small`` or the three arrays of a CSR matrix; plus leftᵀ right.
+
+    ``small`` holds whole numbers in a byte each. ``dense`` gives the sums their type even when it is empty.
+    """
+
+    dense: Array
+    starts: Array
+    places: Array
+    entries: Array
+    left: Array
+    right: Array
+    small: Array = np.empty((0, 0), np.int8)
+
+    @classmethod
+    def of_dense(cls, values: Array) -> Lines:
+        no_terms = np.empty((0, 0), values.dtype)
+        return cls(values, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, values.dtype), no_terms, no_terms)
+
+    @classmethod
+    def of_bytes(cls, values: Array, dtype: np.dtype[np.floating]) -> Lines:
+        return cls.of_dense(np.empty((0, 0), dtype))._replace(small=values)
 
 
 class Matrix(ABC):
@@ -30,9 +55,14 @@ class Matrix(ABC):
     removed: tuple[Array | None, Array | None] = (None, None)
 
     @property
-    @abstractmethod
     def lines(self) -> Lines:
         """The rows, as the compiled climb reads them."""
+        return Lines.of_dense(self.take(np.arange(self.shape[0])))
+
+    @property
+    @abstractmethod
+    def dtype(self) -> np.dtype[np.floating]:
+        """The precision of searches."""
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:
@@ -47,18 +77,14 @@ class Matrix(ABC):
         """The sum of a block, in float64."""
 
     @abstractmethod
-    def _power_sums(self) -> Array: ...
+    def power_sums(self, power: int) -> Array:
+        """For each row, the sum of its entries to the power 1, 2 or 3, in float64."""
 
     @abstractmethod
     def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix: ...
 
     @abstractmethod
     def _transposed(self) -> Matrix: ...
-
-    @property
-    def dtype(self) -> np.dtype[np.floating]:
-        """The precision of searches."""
-        return self.lines.dense.dtype
 
     @property
     def sums_to_zero(self) -> tuple[bool, bool]:
@@ -88,13 +114,9 @@ class Matrix(ABC):
         flipped.removed = self.removed[::-1]
         return flipped
 
-    @cached_property
-    def _powers(self) -> Array:
-        return self._power_sums()
-
-    def power_sums(self, power: int) -> Array:
-        """For each row, the sum of its entries to the power 1, 2 or 3, in float64."""
-        return np.asarray(self._powers[power - 1])
+    def sums_over(self, sets: Array) -> Array:
+        """As ``combine``, for a stack of weights that are mostly zero."""
+        return self.combine(sets)
 
     @property
     def row_sums(self) -> Array:
@@ -118,3 +140,19 @@ class Matrix(ABC):
     def strips(self, rows: Indices, columns: Indices) -> Iterator[Array]:
         """A block as dense arrays, a few rows at a time."""
         return (self.take(rows[part])[:, columns] for part in chunks(len(rows), self.shape[1], SMALL_CELLS // 4))
+
+
+def sums_of_powers(strip: Callable[[slice], Array], shape: Size, power: int) -> tuple[Array, Array]:
+    """Each row's and each column's sum of that power of its entries. ``strip`` gives a few rows of the matrix."""
+
+    def sum_run(run: slice) -> tuple[Array, Array]:
+        by_row, by_column = [], np.zeros(shape[1])
+        for part in chunks(run.stop - run.start, shape[1]):
+            x = strip(slice(run.start + part.start, run.start + part.stop))
+            terms = x if power == 1 else x * x if power == 2 else x * x * x
+            by_row.append(terms @ np.ones(shape[1], x.dtype))
+            by_column += np.ones(len(x), x.dtype) @ terms
+        return np.concatenate(by_row, dtype=float), by_column
+
+    rows, columns = zip(*in_threads(sum_run, chunks(*shape, SMALL_CELLS)), strict=True)
+    return np.concatenate(rows), np.sum(columns, axis=0)

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.selection import normal_equivalent
-from mscan_cli.support.arrays import Indices
+from mscan_cli.support.arrays import Array, Indices
 
 
 class Noise(NamedTuple):
@@ -40,8 +41,16 @@ class Noise(NamedTuple):
         """The skewness per unit of the values; 0 where it is too slight to matter."""
         return float(self.skewness / self.variance**0.5) if self.skewness >= 0.05 else 0.0
 
-    def normal_equivalent(self, excess: float) -> float:
-        return normal_equivalent(float(excess), self.skew)
+    def normal_equivalent(self, excess: Array | float) -> Array:
+        """The excess of a mean in normal noise that is as unlikely as ``excess`` is in this noise.
+
+        The rate is Bennett's, that of the scaled Poisson law. Without it, the few ones in a single row of a sparse
+        table would outscore a real block.
+        """
+        if not self.skew:
+            return np.asarray(excess)
+        ratio = np.maximum(excess * self.skew, 1e-3)
+        return np.where(ratio > 1e-3, np.sqrt(2 * ((1 + ratio) * np.log1p(ratio) - ratio)) / self.skew, excess)
 
 
 def _power_sums_in(matrix: Matrix, rows: Indices, columns: Indices) -> list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.support.arrays import Array, Indices, Size
+from mscan_cli.support.arrays import Array, Indices, Mask, Size
 
 
 class Found(NamedTuple):
@@ -22,6 +22,17 @@ class Found(NamedTuple):
     @property
     def T(self) -> Found:
         return Found(self.columns, self.rows)
+
+
+class Summits(NamedTuple):
+    """Where each climb stopped. Sets of rows or columns are stacks of boolean masks."""
+
+    rows: Mask
+    columns: Mask
+    objective: Array
+
+    def block(self, index: int | np.integer) -> Found:
+        return Found(np.flatnonzero(self.rows[index]), np.flatnonzero(self.columns[index]))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """A large dense matrix plus a few low-rank terms, without a copy of it or of its transpose."""
 
+from typing import cast
+
 import numpy as np
 
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
-from mscan_cli.search.core.passes import dense_power_sums
-from mscan_cli.search.core.sums import Lines
-from mscan_cli.support.arrays import Array, Indices, chunks
-from mscan_cli.support.threads import in_threads
+from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix, sums_of_powers
+from mscan_cli.support.arrays import Array, Indices
 
 
 def shifted(matrix: Matrix, left: Array, right: Array, factor: float) -> Matrix:
@@ -22,14 +21,18 @@ def shifted(matrix: Matrix, left: Array, right: Array, factor: float) -> Matrix:
 class ShiftedMatrix(Matrix):
     """``base`` + Σ left[k] ⊗ right[k], with every cell observed."""
 
-    def __init__(self, base: Matrix, left: Array, right: Array) -> None:
+    def __init__(self, base: DenseMatrix, left: Array, right: Array) -> None:
         self._base, self._left, self._right = base, np.ascontiguousarray(left), np.ascontiguousarray(right)
         self.shape, self.observed = base.shape, base.observed
         self.rows_centred, self.columns_centred = base.rows_centred, base.columns_centred
+        self._power_sums: dict[int, Array] = {}
 
     @property
-    def lines(self) -> Lines:
-        return self._base.lines._replace(left=self._left, right=self._right)
+    def dtype(self) -> np.dtype[np.floating]:
+        return self._base.dtype
+
+    def sums_over(self, sets: Array) -> Array:
+        return np.asarray(self._base.sums_over(sets) + sets @ self._left.T @ self._right)
 
     def combine(self, weights: Array) -> Array:
         return np.asarray(self._base.combine(weights) + weights @ self._left.T @ self._right)
@@ -41,16 +44,17 @@ class ShiftedMatrix(Matrix):
         left, right = self._left[:, rows].sum(axis=1, dtype=float), self._right[:, columns].sum(axis=1, dtype=float)
         return self._base.block_sum(rows, columns) + float(left @ right)
 
-    def _power_sums(self) -> Array:
-        values = self._base.lines.dense
+    def power_sums(self, power: int) -> Array:
+        def strip(part: slice) -> Array:
+            return np.asarray(values[part] + self._left[:, part].T @ self._right)
 
-        def sum_part(part: slice) -> Array:
-            return dense_power_sums(values[part] + self._left[:, part].T @ self._right)
-
-        return np.hstack(in_threads(sum_part, chunks(*self.shape, SMALL_CELLS // 32)))
+        values = self._base.rows
+        if power not in self._power_sums:
+            self._power_sums[power] = sums_of_powers(strip, self.shape, power)[0]
+        return self._power_sums[power]
 
     def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix:
         return self._base.plus(np.vstack([self._left, left]), np.vstack([self._right, right]), factor)
 
     def _transposed(self) -> Matrix:
-        return ShiftedMatrix(self._base.T, self._right, self._left)
+        return ShiftedMatrix(cast(DenseMatrix, self._base.T), self._right, self._left)

@@ -4,10 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
+from mscan_cli.search.core.matrix import SMALL_CELLS, Lines, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.search.core.passes import LANES, low_rank_at, sparse_power_gains, sparse_times
-from mscan_cli.search.core.sums import Lines
 from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
 from mscan_cli.support.threads import in_threads
 
@@ -30,13 +28,9 @@ class SparseMatrix(Matrix):
         """The same three parts, made to cancel on the cells that are not observed."""
         stored, holes = self.stored, self.observed.holes
         if holes is not None:
-            under = low_rank_at(holes.indptr, holes.indices, self.left.T.copy(), self.right.T.copy())
+            under = low_rank_at(holes, self.left, self.right)
             stored = stored - type(stored)((under.astype(stored.dtype), holes.indices, holes.indptr), shape=self.shape)
         return stored, *self.observed.outside_hidden(self.left, self.right)
-
-    @cached_property
-    def _by_column(self) -> SparseArray:
-        return self._flipped if self.observed.holes is None else self._everywhere[0].T.tocsr()
 
     @cached_property
     def lines(self) -> Lines:
@@ -45,21 +39,21 @@ class SparseMatrix(Matrix):
         terms = (np.ascontiguousarray(side, stored.dtype) for side in (left, right))
         return Lines(np.empty((0, 0), stored.dtype), starts, places, stored.data, *terms)
 
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        return self.stored.dtype  # type: ignore[no-any-return]
+
     def combine(self, weights: Array) -> Array:
-        by_column, (_, left, right) = self._by_column, self._everywhere
-        stack = np.atleast_2d(weights).astype(by_column.dtype)
-        padded = np.vstack([stack, np.zeros((-len(stack) % LANES, self.shape[0]), stack.dtype)])
-        vectors = np.ascontiguousarray(padded.reshape(-1, LANES, self.shape[0]).swapaxes(1, 2))
-        products = np.empty((len(vectors), self.shape[1], LANES), stack.dtype)
-
-        def multiply(part: slice) -> None:
-            starts = by_column.indptr[part.start : part.stop + 1]
-            for batch, into in zip(vectors, products, strict=True):
-                sparse_times(starts, by_column.indices, by_column.data, batch, into[part])
-
-        in_threads(multiply, chunks(self.shape[1], 1 + by_column.nnz // self.shape[1], SMALL_CELLS // 16))
-        sums = products.swapaxes(1, 2).reshape(-1, self.shape[1])[: len(stack)] + (stack @ left.T) @ right
+        stored, left, right = self._everywhere
+        stack = np.atleast_2d(weights).astype(self.dtype)
+        halves = np.array_split(stack, 2 if len(stack) > 1 else 1)
+        sums = np.vstack(in_threads(lambda half: half @ stored, halves)) + (stack @ left.T) @ right
         return np.asarray(sums if weights.ndim == 2 else sums[0])
+
+    def sums_over(self, sets: Array) -> Array:
+        stored, left, right = self._everywhere
+        weights = type(stored)(sets, dtype=self.dtype)
+        return np.asarray((weights @ stored).toarray() + weights @ left.T @ right, self.dtype)
 
     def take(self, rows: Indices) -> Array:
         values = self.left[:, rows].T @ self.right
@@ -71,19 +65,27 @@ class SparseMatrix(Matrix):
         total = (stored[rows] @ indicator(columns, self.shape[1]).astype(np.float64)).sum()
         return float(total + left[:, rows].sum(axis=1) @ right[:, columns].sum(axis=1))
 
+    def power_sums(self, power: int) -> Array:
+        return np.asarray(self._power_sums[power - 1])
+
+    @cached_property
     def _power_sums(self) -> Array:
         stored, left, right = self._everywhere
-        (M, N), by_row, by_column = self.shape, left.T.copy(), right.T.copy()
+        M, N = self.shape
         # Cubes only steer the search, so the smooth part's are estimated from some columns.
         sample = right[:, spread_sample(np.arange(N), M, SMALL_CELLS)]
 
         def sum_part(part: slice) -> Array:
-            starts, terms = stored.indptr[part.start : part.stop + 1], by_row[part]
+            strip, terms = stored[part], left[:, part].T
             smooth = terms @ sample
             cubes = np.einsum("ij,ij,ij->i", smooth, smooth, smooth) * N / sample.shape[1]
             sums = np.array([terms @ right.sum(axis=1), ((terms @ (right @ right.T)) * terms).sum(axis=1), cubes])
-            base = low_rank_at(starts, stored.indices, terms, by_column)
-            return np.asarray(sums + sparse_power_gains(starts, stored.data, base))
+            base = low_rank_at(strip, terms.T, right)
+            whole, filled = base + strip.data, np.diff(strip.indptr) > 0
+            gains = strip.data, whole * whole - base * base, whole * whole * whole - base * base * base
+            for power_sums, gain in zip(sums, gains, strict=True):
+                power_sums[filled] += np.add.reduceat(gain, strip.indptr[:-1][filled], dtype=float)
+            return sums
 
         sums = np.hstack(in_threads(sum_part, chunks(M, sample.shape[1] + stored.nnz // M, SMALL_CELLS // 16)))
         sums[1] = np.maximum(sums[1], 0)  # the two parts may cancel to a rounding error
@@ -98,3 +100,11 @@ class SparseMatrix(Matrix):
             parts = [type(p)((d, p.indices, p.indptr), shape=p.shape) for p, d in zip(parts, data, strict=True)]
         lefts, rights = factor * np.vstack([self.left, left]), np.vstack([self.right, right])
         return SparseMatrix(parts[0], lefts, rights, self.observed, parts[1])
+
+
+def low_rank_at(places: SparseArray, left: Array, right: Array) -> Array:
+    """Σ left[k, i] right[k, j] at each place that a CSR matrix stores."""
+    counts, columns, values = np.diff(places.indptr), places.indices.astype(np.intp), np.zeros(places.nnz)
+    for by_row, by_column in zip(left, right, strict=True):
+        values += by_row.repeat(counts) * by_column[columns]
+    return values

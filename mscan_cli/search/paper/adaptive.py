@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mscan_cli.search.core.climb import MOST_ROUNDS, Terrain, random_rows
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.paper.climb import MOST_ROUNDS, Terrain, random_rows
 from mscan_cli.support.arrays import Size
 
 MOST_PRINTED_ROUNDS = 100  # with two objectives, nothing rules out a cycle

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscan_cli.search.core.climb import Summits, Terrain
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.score import Found, Score, Summits
 from mscan_cli.search.paper import quirks
+from mscan_cli.search.paper.climb import Terrain
 from mscan_cli.support.arrays import Size
 
 _PHI = (math.sqrt(5) - 1) / 2

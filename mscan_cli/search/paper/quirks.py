@@ -5,11 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from mscan_cli.support.arrays import Array, Indices, Mask, Size
-from mscan_cli.support.compiled import kernel
+from mscan_cli.support.arrays import Array, Indices, Size
 
 ROUNDED_PHI = 0.618
-_MOST_PASSES = 1000  # rounding could move an entry to and fro
 
 
 def surviving_sizes(ms: range, ns: range) -> list[Size]:
@@ -30,27 +28,7 @@ def hartigan_wong(vector: Array, rng: np.random.Generator) -> list[Indices]:
     first, second = vector[rng.choice(len(vector), 2, replace=False)]
     in_second = np.abs(vector - second) < np.abs(vector - first)
     if in_second.any():
-        _transfer(np.ascontiguousarray(vector, np.float64), in_second)
+        from mscan_cli.search.core.kernels import transfer
+
+        transfer(np.ascontiguousarray(vector, np.float64), in_second)
     return [cluster for cluster in (np.flatnonzero(~in_second), np.flatnonzero(in_second)) if len(cluster)]
-
-
-@kernel
-def _transfer(values: Array, in_second: Mask) -> None:
-    """Visit the entries in order, and move one at once whenever that lowers the sum of squares."""
-    sums, counts = np.zeros(2), np.zeros(2)
-    for i in range(len(values)):
-        sums[int(in_second[i])] += values[i]
-        counts[int(in_second[i])] += 1
-    for _ in range(_MOST_PASSES):
-        moved = False
-        for i in range(len(values)):
-            own, other, x = int(in_second[i]), 1 - int(in_second[i]), values[i]
-            if counts[own] == 1:
-                continue
-            saved = (x - sums[own] / counts[own]) ** 2 * counts[own] / (counts[own] - 1)
-            if (x - sums[other] / counts[other]) ** 2 * counts[other] / (counts[other] + 1) < saved:
-                sums[own], counts[own] = sums[own] - x, counts[own] - 1
-                sums[other], counts[other] = sums[other] + x, counts[other] + 1
-                in_second[i], moved = other == 1, True
-        if not moved:
-            break

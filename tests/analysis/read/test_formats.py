@@ -116,7 +116,7 @@ def test_sheet_picks_among_parts(tmp_path):
         (saved(lambda file: np.save(file, np.array([[{}]]))), "pickled"),
         (saved(lambda file: np.savez(file, X=np.array([[{}]]))), "pickled"),
         (saved(lambda file: np.save(file, np.ones((2, 2, 2)))), "2 dimensions"),
-        (np.random.default_rng(0).bytes(3000), "binary"),
+        (np.random.default_rng(0).bytes(3000), "not utf-8 text"),
         (b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 1,5\n", "line 3"),
         (b"%%MatrixMarket matrix array real general\n900000 900000\n1\n", "limit"),
         (b"%%MatrixMarket matrix coordinate real general\n900000000000 2 1\n1 1 1\n", "memory"),

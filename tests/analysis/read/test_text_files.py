@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mscan_cli import InputError
+from mscan_cli.analysis.read.sheets import read_annotations
 from tests.helpers import read
 
 NAN = np.nan
@@ -138,3 +139,14 @@ def test_published_cancer_files_match_a_reader_that_is_told_their_layout(tmp_pat
         source = read(tmp_path, path)
         np.testing.assert_allclose(source.values, np.array(rows[1:], float), rtol=1e-12)
         assert source.column_labels == [name.strip('"') for name in rows[0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Köln", "cp1252"), ("Łódź", "cp1250"), ("Омск", "cp1251"), ("東京", "shift_jis")]
+)
+def test_another_code_page_is_refused_at_its_line_and_read_when_named(tmp_path, name, encoding):
+    content = f"site,a,b\nBern,1,2\n{name},3,5\n".encode(encoding)
+    with pytest.raises(InputError, match=r"line 3 .*,3,5.*--encoding cp1252"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, encoding=encoding).row_labels == ["Bern", name]
+    assert name in read_annotations(tmp_path / "input", encoding).columns[0][1]

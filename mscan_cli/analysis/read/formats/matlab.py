@@ -8,7 +8,7 @@ from mscan_cli.analysis.read.formats.archives import peek, pick
 from mscan_cli.analysis.read.formats.arrays import checked
 from mscan_cli.analysis.read.layout.options import Reading, ReadOptions
 from mscan_cli.analysis.source import Field, Source
-from mscan_cli.support.arrays import asking_for_sparse_arrays, is_sparse
+from mscan_cli.support.arrays import is_sparse
 from mscan_cli.support.errors import InputError, import_extra
 from mscan_cli.support.memory import require_cells
 
@@ -38,7 +38,7 @@ def _from_version_5(file: IO[bytes]) -> dict[str, Any]:
     for _, shape, kind in listed:
         require_cells(shape if kind != "sparse" else shape[1:], 8)
     file.seek(0)
-    loaded = asking_for_sparse_arrays(loadmat)(file, variable_names=[name for name, _, _ in listed])
+    loaded = loadmat(file, spmatrix=False, variable_names=[name for name, _, _ in listed])
     return {name: loaded[name] for name, _, _ in listed}
 
 

@@ -7,7 +7,7 @@ from typing import IO
 from mscan_cli.analysis.read.formats.archives import size_of
 from mscan_cli.analysis.read.layout.options import Reading, ReadOptions
 from mscan_cli.analysis.source import Source
-from mscan_cli.support.arrays import SparseArray, asking_for_sparse_arrays
+from mscan_cli.support.arrays import SparseArray
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_cells, require_memory
 
@@ -28,9 +28,10 @@ def read_matrix_market(file: IO[bytes], options: ReadOptions) -> Reading:
         require_cells((M, N), 8)
     require_memory(entries * 32 + (M + N) * SEARCH_BYTES_PER_LINE, "this Matrix Market file")
     if layout == "array" or symmetry == "general":
-        return Reading(Source(asking_for_sparse_arrays(mmread)(io.BytesIO(raw))), ["Matrix Market"])
-    stored = asking_for_sparse_arrays(mmread)(
-        io.BytesIO(f"%%MatrixMarket matrix coordinate {field} general".encode() + raw[raw.index(b"\n") :])
+        return Reading(Source(mmread(io.BytesIO(raw), spmatrix=False)), ["Matrix Market"])
+    stored = mmread(
+        io.BytesIO(f"%%MatrixMarket matrix coordinate {field} general".encode() + raw[raw.index(b"\n") :]),
+        spmatrix=False,
     )
     return _mirrored(stored.tocsr(), -1 if symmetry.startswith("skew") else 1)
 

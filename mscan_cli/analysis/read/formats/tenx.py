@@ -28,7 +28,7 @@ def read_tenx(members: Members, options: ReadOptions) -> Reading:
 
     values = read_matrix_market(opened(chosen.removeprefix(prefix)), options).source.values
     features, barcodes = (
-        [line.split("\t") for line in decode(opened(*stems).read())[0].splitlines() if line]
+        [line.split("\t") for line in decode(opened(*stems).read(), options.encoding).splitlines() if line]
         for stems in (("features.tsv", "genes.tsv"), ("barcodes.tsv",))
     )
     if values.shape != (len(features), len(barcodes)):

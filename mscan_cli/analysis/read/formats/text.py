@@ -30,7 +30,7 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
         )
     if options.decimal not in (None, ".", ","):
         raise InputError(f"--decimal {options.decimal!r} is not a decimal mark. Give . or , instead.")
-    text, encoding = decode(_with_bounded_lines(file.read()), options.encoding)
+    text = decode(_with_bounded_lines(file.read()), options.encoding)
     text, first_line = "".join(text.split("\n", options.skip_rows)[options.skip_rows :]), options.skip_rows + 1
     if re.match(r"#1\.[23][^\S\n]*(\n|\Z)", text):
         return _read_gct(text.split("\n"), first_line, options)
@@ -43,11 +43,11 @@ def read_text(file: IO[bytes], options: ReadOptions) -> Reading:
     if len(head) > 100 or len(text) <= _HEAD_CHARACTERS or options.long:
         sep = sep or guess_separator(head)
         if reading := _read_long(text, head[:HEAD_LINES], sep, options):
-            return reading.within(*_dialect(sep, encoding))
+            return reading.within(_dialect(sep))
     lines = text.split("\n")
     del text
     sep = sep or guess_separator(lines)
-    return read_table(list(split_records(lines, sep, first_line)), options, sep).within(*_dialect(sep, encoding))
+    return read_table(list(split_records(lines, sep, first_line)), options, sep).within(_dialect(sep))
 
 
 def _with_bounded_lines(raw: bytes) -> bytes:
@@ -64,8 +64,8 @@ def _with_bounded_lines(raw: bytes) -> bytes:
     return raw
 
 
-def _dialect(sep: str, encoding: str) -> list[str]:
-    return [f"{SEPARATORS.get(sep, repr(sep))}-separated", *([encoding] if encoding != "utf-8" else [])]
+def _dialect(sep: str) -> str:
+    return f"{SEPARATORS.get(sep, repr(sep))}-separated"
 
 
 def _read_long(text: str, head: list[str], sep: str, options: ReadOptions) -> Reading | None:
