@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MSCAN := $(BIN)/python -m mscan_cli
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants
+OUR_SWEEPS := balanced imbalanced auto_balanced auto_imbalanced variants lead
 
 .PHONY: demo test test-slow lint paper figures bench
 .NOTPARALLEL:
@@ -34,7 +34,7 @@ paper: $(VENV)/.installed
 figures: paper
 	set -e; for name in $(OUR_SWEEPS); do $(MSCAN) sweep configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) unimodality configs/onset.yaml $(FLAGS)
-	$(MSCAN) threshold configs/phase.yaml $(FLAGS)
+	set -e; for name in phase gap; do $(MSCAN) threshold configs/$$name.yaml $(FLAGS); done
 	$(MSCAN) report
 
 bench: $(VENV)/.installed-dev

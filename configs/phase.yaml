@@ -4,6 +4,7 @@ designs:
   - {shape: [300, 300], block: [3, 3]}
   - {shape: [300, 300], block: [5, 5]}
   - {shape: [300, 300], block: [10, 10]}
+  - {shape: [300, 300], block: [14, 14]}
   - {shape: [300, 300], block: [20, 20]}
   - {shape: [300, 300], block: [40, 40]}
   - {shape: [300, 300], block: [80, 80]}

@@ -94,7 +94,7 @@ def run_config(
     if extend and overwrite:
         raise InputError("--extend keeps the folder's rows, and --overwrite discards them. Give one of the two.")
     resources = resources_of(jobs, scheduler)
-    folder = out or Path("results", config.name)
+    folder, has_tables = out or Path("results", config.name), name in ("sweep", "threshold")
     carry_on = "Finished work is saved; the same command carries on."
     with locked(folder):
         try:
@@ -124,7 +124,11 @@ def run_config(
             from mscan_cli.studies.figures.studies import draw_run
 
             draw_run(run)
-    drawn = "" if no_figures else f"{', table.md, table.tex' * (name in ('sweep', 'threshold'))} and the figures"
+        elif has_tables:
+            from mscan_cli.studies.comparison import write_tables
+
+            write_tables(run)
+    drawn = ", table.md, table.tex" * has_tables + " and the figures" * (not no_figures)
     note(f"Wrote {', '.join(STUDIES[name].files)}, run.json{drawn} to {folder}.")
     _say_failures(run)
     return run

@@ -36,7 +36,7 @@ def chance_by_scan(design: Design, theta: float) -> float:
     from scipy.special import log_ndtr
 
     M, N, m, n = design
-    penalty = math.sqrt(2 * (math.log(M * N) + _log_binomial(M, m) + _log_binomial(N, n)))
+    penalty = weak_threshold(design) * math.sqrt(m * n)
 
     def log_side_is_right(lines: int, members: int, cells: int) -> float:
         height = theta * math.sqrt(cells)
@@ -124,3 +124,9 @@ def _signal_for(chance_at: Callable[[float], float], wanted: float, design: Desi
 
 def _log_binomial(K: int, k: int) -> float:
     return math.lgamma(K + 1) - math.lgamma(k + 1) - math.lgamma(K - k + 1)
+
+
+def weak_threshold(design: Design) -> float:
+    """λ / √(mn). From there a scan that is told the size has weak recovery, asymptotically (the paper's Remark 2)."""
+    M, N, m, n = design
+    return math.sqrt(2 * (math.log(M * N) + _log_binomial(M, m) + _log_binomial(N, n)) / (m * n))

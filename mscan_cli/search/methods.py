@@ -70,7 +70,7 @@ class Method:
             if key not in options:
                 remedy = suggest(key, options) if options else "It takes none."
                 raise InputError(f"{key}: method {self.name!r} has no such option. {remedy}")
-            options[key] = values.named(key, OPTION_CHECKS[key], value) if key in OPTION_CHECKS else value
+            options[key] = values.named(key, OPTION_CHECKS.get(key, values.whole_number), value)
         for key, value in options.items():
             if value is inspect.Parameter.empty:
                 raise InputError(f"Method {self.name!r} needs the option {key!r}. Give it, or use method 'auto'.")
@@ -78,7 +78,7 @@ class Method:
             if key in options and np.greater(options[key], shape).any():
                 raise InputError(f"{key}: {list(options[key])} does not fit the matrix. The most is {list(shape)}.")
         for key in ("size", "max_size"):
-            if key in options and np.less(options[key], options["min_size"]).any():
+            if key in options and np.less(options[key], options.get("min_size", 1)).any():
                 raise InputError(
                     f"{key}: {list(options[key])} is below min_size. The least is {list(options['min_size'])}."
                 )

@@ -43,7 +43,8 @@ class PluginMethod(Method):
                 raise InputError(f"{key}: {brief(value)} cannot be recorded. Use finite numbers, text and lists.")
         for key, default in known.items():
             if default is inspect.Parameter.empty and key not in given:
-                raise InputError(f"Method {self.name!r} needs the option {key!r}. Give it, or give it a default.")
+                remedy = "put 'oracle' in its label" if key == "true_size" else "give it a default"
+                raise InputError(f"Method {self.name!r} needs the option {key!r}. Give it, or {remedy}.")
         return dict(given)
 
     def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:

@@ -9,7 +9,7 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
@@ -45,9 +45,9 @@ class Plugin:
 
     @contextmanager
     def running(self, what: str) -> Iterator[None]:
-        """What the user's code prints goes to standard error, and what it raises becomes one line."""
+        """The user's code prints to standard error, its errors become one line, and a change of folder is undone."""
         try:
-            with redirect_stdout(sys.stderr):
+            with redirect_stdout(sys.stderr), chdir("."):
                 yield
         except (Exception, SystemExit) as error:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.path]

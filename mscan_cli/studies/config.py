@@ -280,6 +280,9 @@ def _check_extent(config: Config) -> None:
     if config.surface and config.surface.search == "neighbours":
         cells = max(m * n * (d.M + d.N) for d, (m, n) in zip(config.designs, config.surface.bounds, strict=True))
         require_memory(2 * cells, "max_size: keeping a block for every size", "Lower it, or give 'search: restarts'.")
+    for label, entry in config.methods.items():
+        if not (any if config.goals else all)(map(entry.takes, config.designs)):
+            raise InputError(f"{label}: it needs an SVD in each round. Use a smaller shape, or raise its max_cells.")
     strongest = max(config.theta(design, max(config.multiples, default=0)) for design in config.designs)
     for family in config.families:
         if strongest > (limit := config.family(family).largest_theta):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mscan_cli.model.planted import Design, Truth
+from mscan_cli.search.convex import convex
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.methods import METHODS, NAMES, Method
@@ -23,13 +24,13 @@ from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import without_marks
 
 # `oracle` is told the block's size and the other side's truth; `oracle_las` is `las` told the block's size;
-# `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code.
-ORACLES = ("oracle", "oracle_las", "oracle_spectral")
+# `oracle_spectral` is `spectral` told which cluster is nearer the truth, as in the authors' code;
+# `oracle_convex` is the convex relaxation, told the block's size.
+ORACLES = ("oracle", "oracle_las", "oracle_spectral", "oracle_convex")
 LOCALIZE = "localize"  # the whole command with no options, told nothing about the noise
-FAILED = Found(
-    np.empty(0, np.intp), np.empty(0, np.intp)
-)  # the answer of a plug-in that raised, under `on_error: miss`
+FAILED = Found(*np.empty((2, 0), np.intp))  # the answer of a plug-in that raised, under `on_error: miss`
 _LABEL = re.compile(r"\w[\w ().,=+-]{0,59}")
+_LABEL_RULE = "Use up to 60 letters, digits, spaces and marks among _().,=+- and start with a letter or a digit."
 _MOST_COMBINATIONS = 200
 
 
@@ -38,6 +39,10 @@ class Entry:
     method: str
     options: dict[str, Any]
     may_fail: bool = field(default=False, compare=False)  # allowing it changes no row that was finished
+    size_option: str | None = None  # the option through which it is told the block's size
+
+    def takes(self, design: Design) -> bool:
+        return self.method != "oracle_convex" or self.options["max_cells"] >= design.M * design.N
 
     def resolved(self) -> dict[str, Any]:
         return {"method": self.method, **self.options, **({"on_error": "miss"} if self.may_fail else {})}
@@ -47,8 +52,6 @@ class Entry:
             return localized(matrix, rng)[0]
         if self.method == "oracle":
             return Found(_best_rows(matrix, truth), _best_rows(matrix.T, Truth(truth.columns, truth.rows)))
-        if self.method == "oracle_las":
-            return METHODS["las"].run(matrix, rng, self.options | {"size": (len(truth.rows), len(truth.columns))})
         if self.method == "oracle_spectral":
             rows, columns = (
                 min(choices, key=lambda cluster: len(np.setxor1d(cluster, true)))
@@ -57,8 +60,9 @@ class Entry:
                 )
             )
             return Found(rows, columns)
+        told = {self.size_option: (len(truth.rows), len(truth.columns))} if self.size_option else {}
         try:
-            return method_named(self.method, plugins).run(matrix, rng, self.options)
+            return method_named(self.method, plugins).run(matrix, rng, self.options | told)
         except PluginRaisedError:
             if not self.may_fail:
                 raise
@@ -77,8 +81,10 @@ def method_named(name: str, plugins: Sequence[Plugin] = ()) -> Method:
     """The method of that name. ``auto`` is imported only by a study that runs it."""
     if is_dotted(name):
         return PluginMethod(name, plugins)
-    if name in METHODS:
-        return METHODS[name]
+    if name == "oracle_convex":
+        return Method(name, convex, is_scan=False)
+    if method := METHODS.get(name.removeprefix("oracle_")):
+        return method
     from mscan_cli.auto.pipeline import AUTO
 
     return AUTO
@@ -96,7 +102,7 @@ def parse_entries(given: object, designs: Sequence[Design], plugins: Sequence[Pl
         raise InputError(f"expected methods with their options, as in {{gss: {{}}, gmg: {{}}}}, got {brief(given)}.")
     for label in given:
         if not isinstance(label, str) or not _LABEL.fullmatch(without_marks(label)):
-            raise InputError(f"{brief(label)} cannot be a label. Use up to 60 letters, digits and '_'.")
+            raise InputError(f"{brief(label)} cannot be a label. {_LABEL_RULE}")
     entries: dict[str, Entry] = {}
     for label, options in given.items():
         for name, chosen in values.named(label, partial(_combinations, label, plugins), options):
@@ -131,9 +137,7 @@ def _combinations(label: str, plugins: Sequence[Plugin], given: object) -> list[
     for chosen in (dict(zip(grid, choices, strict=True)) for choices in product(*grid.values())):
         name = f"{label} ({', '.join(f'{key}={_in_a_label(value)}' for key, value in chosen.items())})"
         if not _LABEL.fullmatch(without_marks(name)):
-            raise InputError(
-                f"grid: the label {name!r} would pass 60 characters. Shorten the entry's label, or its values."
-            )
+            raise InputError(f"grid: {name!r} cannot be a label. {_LABEL_RULE}")
         combinations.append((name, fixed | chosen))
     return combinations
 
@@ -164,10 +168,12 @@ def _entry(label: str, designs: Sequence[Design], plugins: Sequence[Plugin], giv
         return Entry(method, {})
     if method == "las" and "size" not in options:
         raise InputError("'las' needs the option 'size'. To tell it the true size, list 'oracle_las' instead.")
-    if method == "oracle_las" and "size" in options:
-        raise InputError("size: 'oracle_las' is told the true size. Remove this, or use 'las'.")
+    size_option = "size" if method in ("oracle_las", "oracle_convex") else None
+    if size_option in options:
+        raise InputError(f"size: {method!r} is told the true size. Remove this.")
+    if is_dotted(method) and "true_size" not in options and "oracle" in label:
+        size_option = "true_size" if "true_size" in PluginMethod(method, plugins).search.options else None
     for design in designs:
-        told = {"size": design[2:]} if method == "oracle_las" else {}
-        name = method.removeprefix("oracle_") if method in ORACLES else method
-        resolved = method_named(name, plugins).resolve(options | told, design[:2])
-    return Entry(method, {key: value for key, value in resolved.items() if key not in told}, may_fail)
+        told = {size_option: design[2:]} if size_option else {}
+        resolved = method_named(method, plugins).resolve(options | told, design[:2])
+    return Entry(method, {key: value for key, value in resolved.items() if key not in told}, may_fail, size_option)

@@ -4,9 +4,8 @@ The noise is held fixed while θ is bisected, so the distribution of those signa
 """
 
 import math
-import statistics
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +14,7 @@ from mscan_cli.model.limits import bayes_yardstick, limit, oracle_signal
 from mscan_cli.model.planted import Design, Truth
 from mscan_cli.studies.config import THRESHOLD_KEYS, Config
 from mscan_cli.studies.entries import FAILED, LOCALIZE, Entry, localized
+from mscan_cli.studies.intervals import median, median_interval
 from mscan_cli.studies.study import (
     Row,
     Study,
@@ -33,7 +33,6 @@ from mscan_cli.support.arrays import Array
 DIFFERENCES = ("family", "goal", "method", "versus", "difference", "difference_low", "difference_high")
 _FIRST_STEP, _WIDEST_STEP = 1.25, 4.0  # factors by which the bracket widens
 _REACH = 1000  # times the first guess, and as far below it
-_RESAMPLES = 2000
 
 
 def run_trial(config: Config, trial: Trial) -> list[Row]:
@@ -42,30 +41,18 @@ def run_trial(config: Config, trial: Trial) -> list[Row]:
     most = min(_REACH * guess, family.largest_theta, family.saturation)
     for label, entry in config.methods.items():
         search = _searcher(config, trial, entry, matrix_at, truth)
-        for goal in goals_of(config, entry):
-            theta, has_failed = _signal_for_goal(search, goal, guess, most, config.precision)
+        for goal in goals_of(config, entry) if entry.takes(trial.design) else ():
+            theta = critical_signal(partial(search, goal), guess, most, config.precision)
+            has_failed = theta == math.inf and search("failed", most)
             figures = {"method": label, "goal": goal, "theta": _cell(theta)}
             rows.append(trial.describe(config) | figures | failure_cell(entry, has_failed))
     return rows
 
 
-def _signal_for_goal(
-    search: Callable[[float], set[str]], goal: str, guess: float, most: float, precision: float
-) -> tuple[float, bool]:
-    """The critical signal, and whether the method raised an error in any search on the way."""
-    seen = set[str]()
-
-    def succeeds(theta: float) -> bool:
-        seen.update(search(theta))
-        return goal in search(theta)
-
-    return critical_signal(succeeds, guess, most, precision), "failed" in seen
-
-
 def _searcher(
     config: Config, trial: Trial, entry: Entry, matrix_at: Callable[[float], Array], truth: Truth
-) -> Callable[[float], set[str]]:
-    """A function from θ to the goals that the method meets, or to "failed". The goals share their searches."""
+) -> Callable[[str, float], bool]:
+    """A function that says whether the method meets a goal at a θ, or has "failed". The goals share their searches."""
 
     @cache
     def goals_met(theta: float) -> set[str]:
@@ -78,7 +65,7 @@ def _searcher(
         outcomes = {"exact": wrong == 0, "most": wrong <= lines / 10, "significant": significant}
         return {"failed"} if found is FAILED else {goal for goal, met in outcomes.items() if met}
 
-    return goals_met
+    return lambda goal, theta: goal in goals_met(theta)
 
 
 @cache
@@ -113,9 +100,9 @@ def summarize(config: Config, rows: list[Row]) -> list[Row]:
     designs, summary = {design_name(design): design for design in config.designs}, []
     for shared, group in grouped(rows, ("design", "family", "method", "goal")):
         signals, design = np.sort(signals_of(group)), designs.get(shared.get("design", ""), config.designs[0])
-        low, high = median_interval(signals)
+        middle, low, high = median_interval(signals, config.precision)
         figures = {
-            "theta_50": statistics.median(signals),
+            "theta_50": middle,
             "theta_50_low": low,
             "theta_50_high": high,
             "theta_90": signals[min(math.ceil(0.9 * (len(signals) + 1)), len(signals)) - 1],
@@ -129,34 +116,17 @@ def summarize(config: Config, rows: list[Row]) -> list[Row]:
     return summary
 
 
-def median_interval(ordered: Array) -> tuple[float, float]:
-    """Two order statistics that hold the median with a chance of at least 95%, whatever the law."""
-    from scipy.special import bdtr
-
-    outside = int((bdtr(np.arange(len(ordered)), len(ordered), 0.5) <= 0.025).sum())
-    return (ordered[outside - 1], ordered[-outside]) if outside else (0.0, math.inf)
-
-
-def resampled_medians(signals: Array, seed: int) -> Array:
-    """The median of the signals, and then of each resample. One seed resamples the same matrices for every method."""
-    picks = np.random.default_rng(seed).integers(len(signals), size=(_RESAMPLES, len(signals)))
-    return np.asarray(np.median(np.vstack([signals, signals[picks]]), axis=1))
-
-
 def differences(config: Config, rows: list[Row]) -> list[Row]:
     """The differences between each two methods' 50% signals. The bootstrap resamples their matrices in pairs."""
     table = []
     for shared, group in grouped(rows, ("design", "family", "goal")):
         medians = {
-            key["method"]: resampled_medians(signals_of(its), config.seed) for key, its in grouped(group, ["method"])
+            key["method"]: median(signals_of(its), config.precision, config.seed)
+            for key, its in grouped(group, ["method"])
         }
         for method, versus in combinations(medians, 2):
-            with np.errstate(invalid="ignore"):
-                gaps = medians[method] - medians[versus]
-            # A resample in which neither is reached counts against both ends.
-            low = np.quantile(np.where(np.isnan(gaps), -np.inf, gaps)[1:], 0.025, method="lower")
-            high = np.quantile(np.where(np.isnan(gaps), np.inf, gaps)[1:], 0.975, method="higher")
-            figures = dict(zip(DIFFERENCES[-3:], map(_cell, (gaps[0], low, high)), strict=True))
+            gap = medians[method].less(medians[versus]).estimate
+            figures = dict(zip(DIFFERENCES[-3:], map(_cell, gap), strict=True))
             table.append(shared | {"method": method, "versus": versus} | figures)
     return table
 
@@ -167,6 +137,8 @@ def _cell(signal: float | None) -> float | None:
 
 def _tables(config: Config, rows: list[Row]) -> tuple[list[Row], ...]:
     rows = in_method_order(config, rows)
+    # Before 1.5, a row also counted errors at signals that did not matter.
+    rows = [row | {"failed": 0} if row.get("failed") and row["theta"] is not None else row for row in rows]
     return rows, summarize(config, rows), differences(config, rows)
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +14,11 @@ from mscan_cli.support.output import replacing
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and then Tol's. Each has its own marker as well.
 # Black and grey are left to the reference lines.
-_COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#332288",
-    "#56B4E9",
-    "#882255",
-    "#999933",
-    "#AA4499",
-)
-_MARKERS = "os^Dv*PX<>"
-_USUAL_ORDER = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle", "localize")
+_USUAL = ("adaptive", "gss", "spectral", "gmg", "auto", "oracle", "localize", "oracle_convex")
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#332288", "#56B4E9", "#882255")
+_MARKERS = "os^Dv*PX"
+_OTHER_COLOURS = ("#999933", "#AA4499", "#8C564B", "#117733", "#EE3377", "#44AA99", "#661100", "#9467BD")
+_OTHER_MARKERS = "<>ph+x1"
 _SETTINGS = {
     "font.size": 10,
     "axes.titlesize": 11,
@@ -50,13 +42,12 @@ def house_style(symbols: bool = False) -> Iterator[None]:
 
 
 def looks(methods: list[str]) -> dict[str, dict[str, Any]]:
-    """A colour and marker for each method. The usual methods keep theirs from figure to figure."""
-    usual = [*_USUAL_ORDER[:2], "spectral" if "spectral" in methods else "oracle_spectral", *_USUAL_ORDER[3:]]
-    places = {method: usual.index(method) for method in methods if method in usual}
-    spare = (place for place in range(len(methods) + len(_USUAL_ORDER)) if place not in set(places.values()))
-    places = {method: places[method] if method in places else next(spare) for method in methods}
-    count = len(_COLOURS)
-    return {m: {"color": _COLOURS[k % count], "marker": _MARKERS[(k + k // count) % count]} for m, k in places.items()}
+    """A colour and marker for each method. The usual methods keep theirs from figure to figure, and lend none."""
+    usual = dict(zip(_USUAL, zip(_COLOURS, _MARKERS, strict=True), strict=True))
+    if "spectral" not in methods:
+        usual["oracle_spectral"] = usual["spectral"]
+    others = zip(cycle(_OTHER_COLOURS), cycle(_OTHER_MARKERS))
+    return {m: dict(zip(("color", "marker"), usual.get(m) or next(others), strict=True)) for m in methods}
 
 
 def save(figure: Figure, path: Path) -> None:

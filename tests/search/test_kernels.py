@@ -11,9 +11,9 @@ from scipy import sparse
 from mscan_cli import localize
 from mscan_cli.auto.background import cells as cells_module
 from mscan_cli.auto.background.sparse_cells import SparseCells
-from mscan_cli.auto.blocks.climb import climb_fixed, climb_free
 from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core import dense, shifted
+from mscan_cli.search.core.climb import climb_fixed, climb_free
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.kernels import (
     SLOTS,

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
-from mscan_cli.studies.claims import claims, distance
-from mscan_cli.studies.claims.page import _verdicts, write_report
+from mscan_cli.studies.claims import claims, details, distance
+from mscan_cli.studies.claims.page import write_report
 from mscan_cli.studies.claims.verdicts import Claim
-from mscan_cli.studies.estimates import Estimate, cells, from_resamples, mean_of, recovery_signals
+from mscan_cli.studies.estimates import cells, mean_of, recovery_signal
 from mscan_cli.studies.folder import load_run
+from mscan_cli.studies.intervals import Estimate, crossing
 from tests.helpers import ROOT, mscan
 
 RESULTS = ROOT / "results"
@@ -45,7 +46,7 @@ def test_accuracy_verdicts_flip_with_the_data():
         run = rewritten("published_imbalanced", recovering_at(**signals))
         return [
             claim.verdict
-            for claim in (*claims.accuracy_claims(run, imbalanced=imbalanced), *claims.correction_claims(a=run))
+            for claim in (*claims.accuracy_claims(run, imbalanced=imbalanced), *claims.correction_claims(run))
         ]
 
     for imbalanced in (False, True):
@@ -89,7 +90,7 @@ def test_a_surface_from_before_inner_maxima_were_counted_is_still_judged():
 
 
 def test_the_open_question_and_auto_verdicts_flip_with_the_data():
-    growth = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1, auto=1))
+    growth = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1, auto=0.8))
     growth.record["config"]["methods"]["oracle_las"] = {}
     growth.rows.extend(row | {"method": "oracle_las"} for row in growth.select(growth.rows, method="oracle"))
     assert verdicts(claims.growth_claims(growth)) == [False, True]
@@ -108,8 +109,8 @@ def test_estimates_match_closed_forms():
     sample = np.random.default_rng(0).standard_normal(12)
     assert mean_of(sample[None])[1:] == pytest.approx(stats.ttest_1samp(sample, 0).confidence_interval())
     (cell,) = cells(rewritten("balanced", recovering_at(adaptive=2.0, gss=9, spectral=9, gmg=9)))
-    assert from_resamples(recovery_signals(cell, "adaptive", 0.9)) == pytest.approx((1.99, 1.99, 1.99))
-    assert str(from_resamples(recovery_signals(cell, "gss", 0.5))) == "not within the range"
+    assert recovery_signal(cell, "adaptive", 0.5).estimate == pytest.approx((1.95, 1.9, 2.0))
+    assert str(recovery_signal(cell, "gss").estimate) == "beyond the range"
 
 
 @pytest.mark.slow
@@ -132,10 +133,11 @@ def test_a_partial_report_says_what_was_not_run(tmp_path):
 def test_each_setting_has_its_own_number_and_hindsight_is_marked_beside_the_verdict():
     findings = {"d, Normal": Estimate(0.6, 0.5, 0.7), "d, Poisson": Estimate(0.06, 0, 0.1)}
     findings["d, Rademacher"] = Estimate(math.nan, 0.4, math.inf)
-    header, _, row = _verdicts([Claim("Alike", "Gap", findings, -0.25, 0.25, hindsight="widened.")]).splitlines()
+    header, _, row = details.verdicts([Claim("Alike", "Gap", findings, -0.25, 0.25, hindsight="widened.")]).splitlines()
     assert header.endswith("| Normal | Poisson | Rademacher |")
     assert (
-        row == "| Alike † | Gap: between −0.25 and 0.25 | 0.60, **fails** | 0.06, holds | beyond the sweep, **fails** |"
+        row == "| Alike † | Gap: between −0.25 and 0.25 | 0.60 (0.50 to 0.70), **does not hold** | "
+        "0.06 (0.00 to 0.10), **holds** | beyond the range, **does not hold** |"
     )
 
 
@@ -143,5 +145,20 @@ def test_the_distances_from_the_limit_follow_the_data():
     phase = rewritten(
         "phase", lambda row: {"theta_50": None if row["method"] == "gmg" else 2 * (row.get("limit_50") or 0)}
     )
-    (table,) = distance.phase_tables(phase)
-    assert "| `auto` | 2.00 | 2.00 |" in table and "| `gmg` | never | never |" in table
+    assert list(distance.over_limit(phase, "auto").values()) == pytest.approx([2] * len(phase.designs), rel=1e-4)
+    assert set(distance.over_limit(phase, "gmg").values()) == {math.inf}
+
+
+@pytest.mark.parametrize("step", [0.1, 0.5, 1])
+@pytest.mark.parametrize("reps", [1, 5, 30])
+def test_an_interval_holds_the_true_signal_on_any_grid(step, reps):
+    rng, signals, held = np.random.default_rng(0), np.arange(1, 4.01, step), []
+    for truth in rng.uniform(1.2, 3.8, 60):
+        successes = rng.random((len(signals), reps)) < stats.norm.cdf(signals, truth, 0.15)[:, None]
+        value, low, high = crossing(signals, successes, 0.5, seed=0).estimate
+        assert 0 <= low < high
+        held.append(low <= truth <= high)
+        fit = optimize.isotonic_regression(successes.mean(axis=1)).x
+        if 0 < (k := fit.searchsorted(0.5 - 1e-9)) < len(fit):
+            assert value == pytest.approx(np.interp(0.5, fit[k - 1 : k + 1], signals[k - 1 : k + 1]))
+    assert np.mean(held) >= 0.93

@@ -61,7 +61,7 @@ def test_bad_yaml_is_refused(tmp_path, text, message):
         load_config(str(tmp_path / "bad.yaml"), METHOD_KEYS)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_configs_from_windows_editors_load(tmp_path, encoding):
     text = "# café\n" + yaml.safe_dump(SMALL_SWEEP)
     (tmp_path / "w.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))

@@ -50,7 +50,7 @@ def test_signals_that_are_not_reached_count_in_every_figure():
     assert (mostly_not["theta_50"], mostly_not["reached"]) == (None, 4)
     assert (mostly["theta_50"], mostly["theta_50_low"], mostly["theta_50_high"], mostly["theta_90"]) == (
         5.5,
-        2,
+        pytest.approx(2 / 1.015**0.5, rel=1e-5),
         None,
         None,
     )
@@ -65,13 +65,15 @@ def test_paired_differences_are_far_tighter_than_either_method():
         for x in shared
     ]
     (row,) = differences(config, rows)
-    assert (row["difference_low"], row["difference"], row["difference_high"]) == pytest.approx((0.1, 0.1, 0.1))
+    assert (row["difference_low"], row["difference"], row["difference_high"]) == pytest.approx(
+        (0.05, 0.1, 0.15), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("count", [6, 10, 31, 200])
 def test_the_medians_interval_is_scipys(count):
     sample = np.sort(np.random.default_rng(0).exponential(size=count))
-    assert median_interval(sample) == tuple(stats.quantile_test(sample).confidence_interval())
+    assert median_interval(sample, 0)[1:] == tuple(stats.quantile_test(sample).confidence_interval())
 
 
 def test_the_tables_are_the_same_for_any_jobs_and_redraw(tmp_path):

@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mscan_cli.auto.blocks.climb import climb_fixed, climb_free
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
 from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
+from mscan_cli.search.core.climb import climb_fixed, climb_free
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found, Score, Summits

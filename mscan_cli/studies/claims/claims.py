@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mscan_cli.studies.claims.verdicts import Claim
-from mscan_cli.studies.estimates import Cell, Estimate, cells, err_gap, mean_of, recovery_gap, time_ratio
+from mscan_cli.studies.estimates import Cell, cells, err_gap, mean_of, recovery_gap, time_ratio
 from mscan_cli.studies.folder import Run
+from mscan_cli.studies.intervals import Estimate
 from mscan_cli.studies.study import Row
 from mscan_cli.studies.unimodality import as_grid, inner_maxima, peak_error
 
@@ -120,19 +121,40 @@ def corner_claims(random_place: Run | None, *published: Run | None) -> list[Clai
     ]
 
 
-def correction_claims(**runs: Run | None) -> list[Claim]:
+def correction_claims(*runs: Run | None) -> list[Claim]:
+    settings = cells(*runs, methods=("adaptive_corrected",))
     return [
         Claim(
-            f"Dividing by √(mn) makes adaptive LAS better in the {name} design",
+            statement,
             "How much lower its mean Err is",
-            {
-                str(cell): err_gap(cell, "adaptive", "adaptive_corrected")
-                for cell in cells(run, methods=("adaptive_corrected",))
-            },
+            {str(cell): err_gap(cell, rival, "adaptive_corrected") for cell in settings},
             above=0,
             hindsight="the claim was made because the curves had differed.",
         )
-        for name, run in runs.items()
+        for statement, rival in (
+            ("Correcting the slip, and nothing else, makes adaptive LAS better", "adaptive"),
+            ("With that one correction it beats spectral", "oracle_spectral"),
+        )
+    ]
+
+
+def lead_claims(lead: Run | None) -> list[Claim]:
+    """Golden section's lead at weak signal, with one choice of the authors' code changed at a time."""
+    return [
+        Claim(
+            f"Golden section leads adaptive LAS {choices}",
+            "How much lower its mean Err is, from 1.1 to 1.5 θ_crit",
+            {str(cell): err_gap(cell, adaptive, gss) for cell in cells(lead, methods=(adaptive, gss))},
+            above=0,
+            hindsight="this study was added to explain the lead.",
+        )
+        for adaptive, gss, choices in (
+            ("printed_5", "gss", "as printed, from 5 × 5"),
+            ("printed_25", "gss", "as printed, from 25 × 25"),
+            ("corrected_5", "gss", "corrected, from 5 × 5"),
+            ("corrected_25", "gss", "corrected, from 25 × 25"),
+            ("exact_25", "gss_exact", "corrected, from 25 × 25, when both have the exact penalty"),
+        )
     ]
 
 
@@ -235,16 +257,13 @@ def growth_claims(growth: Run | None) -> list[Claim]:
 
 def auto_claims(*runs: Run | None) -> list[Claim]:
     rivals = (*_SCANS, "spectral", "gmg")
+    settings = cells(*runs, methods=(*rivals, "auto"))
     return [
         Claim(
-            f"`auto` beats each of the paper's methods, even corrected (`{run.config['name']}`)",
+            "`auto` beats each of the paper's methods, even corrected",
             "How much lower its mean Err is than the best of those four",
-            {
-                str(cell): min(err_gap(cell, rival, "auto") for rival in rivals)
-                for cell in cells(run, methods=(*rivals, "auto"))
-            },
+            {str(cell): min(err_gap(cell, rival, "auto") for rival in rivals) for cell in settings},
             above=0,
+            hindsight="these two designs guided the design of `auto`, so the study `phase` is the fairer test.",
         )
-        for run in runs
-        if run
     ]

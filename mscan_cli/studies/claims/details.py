@@ -1,148 +1,88 @@
-"""The second page of the reproduction report: the rules, every setting, and all the figures."""
+"""The second page of the reproduction report: every verdict with its interval, and the other tables and figures."""
 
-from mscan_cli.model.limits import bayes_yardstick, limit
-from mscan_cli.studies.claims import claims
+from collections.abc import Iterator
+
+from mscan_cli.studies.claims import claims, distance
 from mscan_cli.studies.claims.verdicts import RULE, Claim
-from mscan_cli.studies.estimates import RESAMPLES, Cell, cells, from_resamples, mean_of, recovery_signals
+from mscan_cli.studies.estimates import cells
 from mscan_cli.studies.folder import Run
-from mscan_cli.studies.markdown import number, table
-from mscan_cli.studies.study import Row
+from mscan_cli.studies.markdown import table
 
 DETAILS_TITLE = "# Reproduction report: rules and tables"
 _HINDSIGHT = (
     "The paper states its claims in words, so the ranges are ours, and none was registered before a trial was run. "
-    "A rule that was added or changed after we had seen full results says so below. Its verdict is the weaker for that."
+    "A † marks a rule that was added or changed after we had seen full results. Its verdict is the weaker for that. "
+    "A signal is read off a monotone fit to a sweep, and its interval reaches out to the signals that were tried."
 )
-_SURFACE_CAUTION = (
-    "f at each size is the best that LAS finds, started at random and from the blocks of the neighbouring sizes. It is "
-    "a lower bound on the true maximum. The paper's plain restarts stop short at some sizes, which adds false peaks."
+_DESIGNS = (
+    "The thresholds and the methods' 50% signals, as multiples of the limit (configs `auto_balanced` and "
+    "`auto_imbalanced`). `oracle` is the estimator that the limit describes, so its column tests the calculation."
+)
+_MINIMAX = (
+    "To be exact, a scan must at least rank the truth above each block with one line more or less. The table has the "
+    f"signal for that in normal noise, with m = n = M^{distance.GROWTH}. Z is a block's normalized sum, and λ its "
+    "penalty. For m = n = M^α with α > 1/9, the paper's score tends to need (1 + u/√2 − u²) θ₀, where "
+    "u² = (1 − √α)/(1 + √α). That is at most 9/8, so this α is nearly the worst case. Under Z²/2 − λ²/2 a line is kept "
+    "just when the Bayes rule would keep it, so that row is also the yardstick. These are calculations, and no proofs."
+)
+_STUDIES = (
+    "Each table gives every method's 50% signal. In `phase` and `gap` each matrix's noise is held fixed while θ is "
+    "bisected. There the paper's methods run with their corrections and the exact penalty. They and `auto` are told "
+    "that the noise is standard, and `localize` is told nothing."
 )
 # The label of adaptive LAS in the variants sweep, the golden section beside it, and whose choices those are.
 _VARIANTS = (
     ("adaptive_exact", "gss_exact", "exact penalty, best score (the text)"),
-    ("adaptive_approx", "gss_approx", "approximate penalty, best score (`balanced`, `imbalanced`)"),
+    ("adaptive_approx", "gss_approx", "approximate penalty, best score"),
     ("adaptive_exact_sum", "gss_exact", "exact penalty, best normalized sum"),
-    ("adaptive_approx_sum", "gss_approx", "approximate penalty, best normalized sum (the code's two choices)"),
+    ("adaptive_approx_sum", "gss_approx", "approximate penalty, best normalized sum (the code)"),
 )
 
 
-def details(runs: dict[str, Run], sections: list[tuple[str, list[Claim]]]) -> str:
-    parts = [DETAILS_TITLE, RULE, _HINDSIGHT]
-    for title, section in sections:
-        parts += [f"## {title}", *(part for claim in section for part in _details(claim))]
-    corrected = [
-        claim
-        for name in ("balanced", "imbalanced")
-        if name in runs
-        for claim in claims.accuracy_claims(runs[name], imbalanced=name == "imbalanced")
-    ]
-    parts += [
-        "## The same claims, of the corrected algorithms",
-        *(part for claim in corrected for part in _details(claim)),
-    ]
-    corner = claims.corner_claims(*map(runs.get, ("random_place", "published_balanced", "published_imbalanced")))
-    if further := [part for claim in (*corner, *claims.growth_claims(runs.get("growth"))) for part in _details(claim)]:
-        parts += ["## Further studies", *further]
-    parts += ["## The penalty, and the choice among restarts", *_variants(runs.get("variants")), "## The studies"]
-    for name, run in runs.items():
-        parts += [f"### {name}", *_figures(run), *_tables(name, run)]
-    return "\n\n".join(parts) + "\n"
+def details(runs: dict[str, Run], sections: dict[str, list[Claim]]) -> Iterator[str]:
+    run = runs.get
+    further = {
+        "The paper's claims, of the corrected algorithms": claims.scan_claims(
+            cells(run("balanced"), run("imbalanced"))
+        ),
+        "The corner": claims.corner_claims(run("random_place"), run("published_balanced"), run("published_imbalanced")),
+        "Growing matrices": claims.growth_claims(run("growth")),
+    }
+    for adaptive, gss, choices in _VARIANTS:
+        settings = cells(run("variants"), methods=(adaptive, gss, "spectral"))
+        further[f"Corrected, with the {choices}"] = claims.scan_claims(settings, adaptive, gss)[1:3]
+    yield from (DETAILS_TITLE, RULE, _HINDSIGHT)
+    for title, section in (sections | further).items():
+        if judged := [claim for claim in section if claim.findings]:
+            yield from (f"## {title}", verdicts(judged))
+            yield from dict.fromkeys(f"† Set after the data were seen: {c.hindsight}" for c in judged if c.hindsight)
+    if settings := cells(run("auto_balanced"), run("auto_imbalanced"), methods=distance.SHOWN):
+        yield from ("## The paper's designs beside the limit", _DESIGNS, distance.designs_table(settings))
+    yield from ("## Is the scan minimax?", _MINIMAX, distance.minimax_table(), "## The studies", _STUDIES)
+    yield table(["Config", "Matrices a setting", "Seed", "mscan", "Processor", "Files"], map(_study, runs.values()))
 
 
-def _tables(name: str, run: Run) -> list[str]:
-    if run.record["study"] == "threshold":
-        return _signals(run)
-    if run.record["study"] == "time":
-        return _times(run)
-    if run.record["study"] == "unimodality":
-        return [_SURFACE_CAUTION] if run.config.get("search") == "neighbours" else []
-    if name == "growth":
-        return _growth(run)
-    return [] if name in ("variants", "random_place") else _recovery(cells(run))
-
-
-def _signals(run: Run) -> list[str]:
-    def cell_of(row: Row) -> str:
-        if row["theta_50"] is None:
-            return "not reached"
-        return f"{number(row['theta_50'])} ({number(row['theta_50_low'])} to {number(row['theta_50_high'], '∞')})"
-
-    methods, rows = list(run.config["methods"]), []
-    for cell in cells(run):
-        if own := run.select(cell.summary, goal="exact"):
-            design = run.designs[cell.design]
-            calculated = (number(signal(design, cell.family), "none") for signal in (limit, bayes_yardstick))
-            rows.append([cell, *calculated, *map(cell_of, own)])
-    return [
-        "The signal θ at which half of the blocks are exact.",
-        table(["Setting", "The limit", "The yardstick", *methods], rows),
-    ]
-
-
-def _details(claim: Claim) -> list[str]:
-    if not claim.findings:
-        return []
-    rows = [[setting, estimate, claim.judge(estimate)] for setting, estimate in claim.findings.items()]
-    hindsight = f" *Set after the data were seen:* {claim.hindsight}" if claim.hindsight else ""
-    return [
-        f"**{claim.statement}.** {claim.measure}: it should be {claim.range}.{hindsight}",
-        table(["Setting", "Measured", "Verdict"], rows),
-    ]
-
-
-def _figures(run: Run) -> list[str]:
-    name, versions = run.folder.name, run.record["versions"]
-    return [
-        f"[`{name}`]({name}/): {run.config['reps']} matrices per setting, seed {run.config['seed']}, "
-        f"mscan {versions['mscan']}, NumPy {versions['numpy']}, on {run.record['machine']['processor']}.",
-        "Figures: "
-        + ", ".join(f"[{path.stem}]({name}/{path.name})" for path in sorted(run.folder.glob("*.png")))
-        + ".",
-    ]
-
-
-def _recovery(settings: list[Cell], unit: str = "θ_crit") -> list[str]:
+def verdicts(own: list[Claim]) -> str:
+    """A column for each setting, so that nothing is averaged and none is dropped."""
+    found = [dict(zip(claim.short_names(), claim.findings.values(), strict=True)) for claim in own]
+    settings = list(dict.fromkeys(name for estimates in found for name in estimates))
     rows = [
-        [cell, method]
-        + [from_resamples(recovery_signals(cell, method, level)) for level in (0.5, 0.9)]
-        + [f"{cell.threshold(name):.2f}" for name in ("theta_0", "theta_1")]
-        for cell in settings
-        for method in cell.run.config["methods"]
-    ]
-    method = (
-        f"The signal for 50% and 90% exact recovery, in units of {unit}. It is read off a monotone fit to the recovery "
-        f"curve, with intervals from {RESAMPLES} resamples of the matrices; ∞ is beyond the sweep."
-    )
-    return [method, table(["Setting", "Method", "50%", "90%", "θ₀", "θ₁"], rows)] if rows else []
-
-
-def _times(timing: Run | None) -> list[str]:
-    clocks = ("user", "system", "elapsed")
-    rows = [
-        [method, *(mean_of(1000 * cell.table(method, clock)) for clock in clocks)]
-        for cell in cells(timing)
-        for method in cell.run.config["methods"]
-    ]
-    caution = "Mean milliseconds per matrix. They describe this implementation; the paper timed R."
-    return [caution, table(["Method", *map(str.capitalize, clocks)], rows)] if rows else []
-
-
-def _variants(variants: Run | None) -> list[str]:
-    parts = []
-    for cell in cells(variants, methods=("spectral", *(label for variant in _VARIANTS for label in variant[:2]))):
-        judged = {name: claims.scan_claims([cell], adaptive, gss) for adaptive, gss, name in _VARIANTS}
-        header = ["Choices", *(claim.statement for claim in next(iter(judged.values())))]
-        rows = [
-            [name, *(f"**{claim.verdict}**: {claim.findings[str(cell)]}" for claim in verdicts)]
-            for name, verdicts in judged.items()
+        [
+            claim.marked,
+            f"{claim.measure}: {claim.range}",
+            *(
+                f"{estimates[name]}, **{claim.judge(estimates[name])}**" if name in estimates else ""
+                for name in settings
+            ),
         ]
-        parts += [f"{cell}, by the same rules as above:", table(header, rows)]
-    return parts
+        for claim, estimates in zip(own, found, strict=True)
+    ]
+    return table(["Claim", "Measure and range", *(name or "We find" for name in settings)], rows)
 
 
-def _growth(growth: Run | None) -> list[str]:
-    caution = (
-        "The paper conjectures that its scan is essentially minimax. `oracle_las` is LAS told the true size. "
-        "A few finite sizes and approximate searches are evidence on that question, not proof."
-    )
-    return [caution, *_recovery(cells(growth), "θ₀")]
+def _study(run: Run) -> list[object]:
+    name, record = run.folder.name, run.record
+    files = [*run.folder.glob("table.md"), run.folder / "summary.csv", *sorted(run.folder.glob("*.png"))]
+    links = ", ".join(f"[{path.stem}]({name}/{path.name})" for path in files)
+    facts = run.config["reps"], run.config["seed"], record["versions"]["mscan"], record["machine"]["processor"]
+    return [f"`{name}`", *facts, links]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mscan_cli.studies.estimates import Estimate
+from mscan_cli.studies.intervals import Estimate
 
 HOLDS, FAILS, UNCLEAR, NOT_RUN = "holds", "does not hold", "unclear", "not run"
 RULE = (
@@ -32,6 +32,10 @@ class Claim:
             return HOLDS
         is_outside = estimate.high <= self.above or estimate.low >= self.below
         return FAILS if is_outside else UNCLEAR
+
+    @property
+    def marked(self) -> str:
+        return self.statement + " †" * bool(self.hindsight)
 
     @property
     def verdict(self) -> str:

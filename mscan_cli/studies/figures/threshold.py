@@ -12,7 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter
 
 from mscan_cli.model.families import FAMILIES
-from mscan_cli.model.limits import bayes_yardstick, chance_at_best, has_limit, limit, scan_limit, spectral_threshold
+from mscan_cli.model.limits import (
+    bayes_yardstick,
+    chance_at_best,
+    has_limit,
+    limit,
+    scan_limit,
+    spectral_threshold,
+    weak_threshold,
+)
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import lower_bound, theta_0, theta_1
 from mscan_cli.studies.figures.words import GOAL_NAMES, family_name, method_name
@@ -21,7 +29,7 @@ from mscan_cli.studies.threshold import signals_of
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.plot_style import looks
 
-_LIMIT: dict[str, Any] = {"color": "black", "linewidth": 2.0, "label": "The limit"}
+_LIMIT: dict[str, Any] = {"color": "black", "linewidth": 2.0, "label": "The limit of exact recovery"}
 _YARDSTICK: dict[str, Any] = {
     "color": "0.55",
     "linewidth": 3.5,
@@ -65,34 +73,39 @@ def _power(run: Run) -> Figure:
 
 
 def _phase(run: Run) -> Figure:
-    """A row for each goal and, for exact recovery, one more that shows the methods close to the limit."""
-    goals, families = run.config["goals"], run.config["families"]
-    close_up = "exact" in goals and any(family in FAMILIES for family in families)
-    down = len(goals) + 1 if close_up else len(goals)
-    figure = Figure((max(8.5, 1 + 4.1 * len(families)), 1.6 + 3.5 * down))
-    panels = figure.subplots(down, len(families), sharex=True, sharey="row", squeeze=False)
+    """A row for each goal. Beneath exact recovery, one more shows the methods close to the limit, if there is one."""
+    families = run.config["families"]
     designs = dict(sorted(run.designs.items(), key=lambda pair: (pair[1].m * pair[1].n, pair[1])))
-    places = np.arange(len(designs))
-    for axes, (goal, family) in zip(panels.ravel(), product(goals, families), strict=False):
-        if goal == "exact" and family in FAMILIES:
-            _draw_theory(axes, list(designs.values()), family)
-        _draw_methods(axes, run, list(designs), family, goal, np.ones(len(designs)))
-        axes.set_title(f"{family_name(family)}: {GOAL_NAMES[goal]}")
-        _in_logs(axes, "y")
-    for axes in panels[: len(goals), 0]:
-        axes.set_ylabel(r"Signal $\theta$ for half of the matrices")
-    if close_up:
-        for axes, family in zip(panels[-1], families, strict=True):
+    limited = [family for family in families if any(limit(design, family) for design in designs.values())]
+    rows = [(goal, is_close) for goal in run.config["goals"] for is_close in (False, True)]
+    rows = [(goal, is_close) for goal, is_close in rows if not is_close or (goal == "exact" and limited)]
+    shapes, blocks = {design[:2] for design in designs.values()}, {design[2:] for design in designs.values()}
+    name = "{2} × {3}" if len(shapes) == 1 else "{0} × {1}" if len(blocks) == 1 else "{2} × {3} in {0} × {1}"
+    figure = Figure((max(8.5, 1 + 4.1 * len(families)), 1.6 + 3.5 * len(rows)))
+    panels = figure.subplots(len(rows), len(families), sharey="row", squeeze=False)
+    for axes, ((goal, is_close), family) in zip(panels.ravel(), product(rows, families), strict=True):
+        if is_close and family not in limited:
+            axes.remove()
+            continue
+        if is_close:
             _draw_close_up(axes, run, designs, family)
-        panels[-1, 0].set_ylabel("The same, over the limit")
-    shapes = {design[:2] for design in designs.values()}
-    names = [f"{design.m} × {design.n}" if len(shapes) == 1 else str(design) for design in designs.values()]
-    for axes in panels[-1]:
-        axes.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
+        else:
+            if goal != "significant" and family in FAMILIES:
+                _draw_theory(axes, list(designs.values()), family, goal)
+            _draw_methods(axes, run, list(designs), family, goal, np.ones(len(designs)))
+            _in_logs(axes, "y")
+        axes.set_title(f"{family_name(family)}: {GOAL_NAMES[goal]}" + ", over the limit" * is_close)
+        axes.set_xticks(range(len(designs)), [name.format(*design) for design in designs.values()], rotation=30)
+        axes.set_xlim(-0.3, len(designs) - 0.7)
+        if family == (limited if is_close else families)[0]:
+            axes.set_ylabel(r"$\theta$ over the limit" if is_close else r"Signal $\theta$ for half of the matrices")
+            axes.tick_params(labelleft=True)
+    what = "a block" if len(shapes) == 1 or len(blocks) > 1 else "a {} × {} block".format(*blocks.pop())
     within = " in {} × {}".format(*shapes.pop()) if len(shapes) == 1 else ""
     figure.suptitle(
-        f"The signal needed for a block{within} ({run.config['reps']} matrices a point, with 95% intervals)\n"
-        "A method has no point where no signal was enough. There is no limit where the noise holds rivals to the block"
+        f"The signal needed for {what}{within} ({run.config['reps']} matrices a point, with 95% intervals)\n"
+        "A method has no point where no signal was enough, or it was not run.\n"
+        "There is no limit where the noise holds rivals to the block."
     )
     _legend(figure, 4 if len(families) > 2 else 3)
     return figure
@@ -100,21 +113,25 @@ def _phase(run: Run) -> Figure:
 
 def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: str, units: Array) -> None:
     for method, look in looks(list(run.config["methods"])).items():
-        rows = [
-            row for design in designs for row in run.select(run.summary, design=design, family=family, method=method)
-        ]
-        if rows := run.select(rows, goal=goal):
-            columns = ("theta_50", "theta_50_low", "theta_50_high")
-            middle, low, high = (np.array([row[key] or np.nan for row in rows]) / units for key in columns)
+        if found := {row["design"]: row for row in run.select(run.summary, family=family, method=method, goal=goal)}:
+            middle, low, high = (
+                np.array([found.get(design, {}).get(key) or np.nan for design in designs]) / units
+                for key in ("theta_50", "theta_50_low", "theta_50_high")
+            )
             axes.plot(middle, label=method_name(method), markersize=4.5, linewidth=1.1, fillstyle="none", **look)
-            axes.vlines(np.arange(len(rows)), low, high, color=look["color"], alpha=0.35, linewidth=2.5)
+            axes.vlines(range(len(designs)), low, high, color=look["color"], alpha=0.35, linewidth=2.5)
     axes.grid(alpha=0.2)
 
 
-def _draw_theory(axes: Axes, designs: list[Design], family: str) -> None:
+def _draw_theory(axes: Axes, designs: list[Design], family: str, goal: str) -> None:
     """The two outer bounds are named beside their lines, which keeps the legend short."""
     axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
     axes.plot(_along(designs, partial(bayes_yardstick, family=family)), zorder=1, **_YARDSTICK)
+    if goal == "most":
+        axes.plot(
+            _along(designs, weak_threshold), color="0.3", linestyle=(0, (6, 2)), label="Weak recovery, by Remark 2"
+        )
+        return
     for name, threshold, place, offset in (
         (r"$\theta_1$", theta_1, len(designs) - 1, (0, 8)),
         ("Theorem 3", lower_bound, len(designs) // 2, (0, -11)),

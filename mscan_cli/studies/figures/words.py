@@ -15,6 +15,7 @@ _METHODS = PAPER_NAMES | {
     "exact": "Exact scan",
     "oracle": "Oracle",
     "oracle_las": "LAS, told the size",
+    "oracle_convex": "Convex relaxation, told the size",
     "oracle_spectral": "Spectral Method, better labelling",
 }
 _QUALIFIERS = {

@@ -15,6 +15,8 @@ from mscan_cli.support.threads import in_threads
 # how many lines to take, and the objective.
 Rule: TypeAlias = Callable[[int, Indices, Array, Indices], tuple[Indices, Array]]
 
+_SIZES = 3000  # that a step tries: all small ones, and large ones under 0.5% apart. The fit finishes the climb.
+
 
 def climb_fixed(matrix: Matrix, rows: Mask, ns: Indices, rounds: int) -> Summits:
     """Keep each start's size: its number of ``rows``, and ``ns`` columns. The objective is the block's sum."""
@@ -29,14 +31,17 @@ def climb_fixed(matrix: Matrix, rows: Mask, ns: Indices, rounds: int) -> Summits
 
 def climb_free(matrix: Matrix, rows: Mask, score: Score, noise: Noise, rounds: int) -> Summits:
     """Let each step choose the size too. The objective is the multiscale score in this ``noise``."""
+    ranges = zip(score.min_size, matrix.shape, strict=True)
+    sizes = [np.unique(np.geomspace(least, most, _SIZES).round().astype(np.intp)) for least, most in ranges]
 
     def choose_size(axis: int, climbs: Indices, rising: Array, widths: Indices) -> tuple[Indices, Array]:
-        side = score.T if axis else score
-        least, counts = side.min_size[0], np.arange(1, rising.shape[1] + 1)
+        side, counts = score.T if axis else score, sizes[axis]
         cells = counts * widths[:, None].astype(float)
-        excess = noise.normal_equivalent(rising[:, ::-1].cumsum(axis=1, dtype=float) / cells - noise.mean)
-        scores = (excess * np.sqrt(cells / noise.variance) - side.lam(counts, widths[:, None]))[:, least - 1 :]
-        return least + scores.argmax(axis=1), scores.max(axis=1)
+        excess = noise.normal_equivalent(
+            rising[:, ::-1].cumsum(axis=1, dtype=float)[:, counts - 1] / cells - noise.mean
+        )
+        scores = excess * np.sqrt(cells / noise.variance) - side.lam(counts, widths[:, None])
+        return counts[scores.argmax(axis=1)], scores.max(axis=1)
 
     distinct = np.array(list({start.tobytes(): start for start in rows}.values()))
     return _climb(matrix, distinct, rounds, choose_size)
