@@ -9,6 +9,7 @@ NAMES = (
     "methods",
     "auto",
     "scenes",
+    "battery",
     "peers",
     "waits",
     "calibration",

@@ -1,7 +1,9 @@
 """From ``--baseline`` to the samples that it names, checked against the matrix."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from mscan_cli.analysis.read.layout.options import places_of
 from mscan_cli.analysis.source import Field, Source
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.known import Baseline
-from mscan_cli.support.arrays import Indices, chunks, indicator
+from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
+from mscan_cli.support.arrays import Indices, chunks, indicator, is_sparse
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed, printable
 
 _FEWEST_SAMPLES = 3  # that can give a spread
+_WILD = 5  # times the range of the middle 80%, which in normal noise is 13 standard deviations
 _WILDCARDS = re.compile(r"[*?\[^$|(\\]")
 
 
@@ -100,3 +104,22 @@ def _constant_in(cells: Cells, samples: Indices, axis: int) -> Indices:
         low, high = np.fmin.reduce(x), np.fmax.reduce(x)
         constant.append(variables[~(low < high) & ~(are_counts & ~np.isnan(low))])
     return np.concatenate(constant)
+
+
+def without_slips(source: Source, baseline: Baseline) -> tuple[Source, list[str]]:
+    """The matrix with the baseline's wild cells missing, since those would set a level or a spread; and a note."""
+    if is_sparse(source.values):
+        return source, []
+    lines = np.flatnonzero(baseline.samples)
+    x = np.take(source.values, lines, baseline.axis).astype(float)
+    with warnings.catch_warnings(action="ignore"):  # a variable may have no value there
+        quantile = np.nanquantile if np.isnan(x).any() else np.quantile
+        low, median, high = quantile(x, [0.1, 0.5, 0.9], baseline.axis, keepdims=True, method="nearest")
+    wild = (np.abs(x - median) > _WILD * (high - low)) & (low < median) & (median < high)
+    if len(lines) < FEWEST_SAMPLES or not wild.any():
+        return source, []
+    values = source.values.astype(float)
+    np.moveaxis(values, baseline.axis, 0)[lines] = np.moveaxis(np.where(wild, np.nan, x), baseline.axis, 0)
+    names = np.array(source.names(1 - baseline.axis))[wild.any(axis=baseline.axis)]
+    note = f"Left out {counted(int(wild.sum()), 'wild cell')} of the baseline, in {listed(names.tolist())}."
+    return replace(source, values=values), [note]

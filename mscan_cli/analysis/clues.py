@@ -1,4 +1,4 @@
-"""Signs in the fit that the question needs another form: samples that follow each other, or lines with odd levels."""
+"""A sign in the fit that the question needs another form: lines with odd levels."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,6 @@ import numpy as np
 from mscan_cli.auto.pipeline import Outcome
 from mscan_cli.support.arrays import Indices, spread_sample
 
-_SAMPLED_LINES = 200  # of the other side
-_LONGEST_RUN = 2000  # of neighbouring lines that are compared
-_LEAST_SERIAL = 0.2  # such a correlation raises the variance of a long run's mean by half
 _FAR = 4.5  # robust standard deviations, which one normal level in 300,000 passes
 _FEW = 0.05  # of a side's lines
 
@@ -17,26 +14,6 @@ _FEW = 0.05  # of a side's lines
 class OddLines(NamedTuple):
     axis: int
     lines: Indices  # the oddest first
-
-
-def serial_correlation(outcome: Outcome, axis: int) -> float | None:
-    """The correlation between neighbouring lines of that side outside the blocks, if it is enough to matter.
-
-    Samples that are sorted by kind resemble their neighbours too, but then those further off nearly as much.
-    """
-    matrix = outcome.residuals if axis else outcome.residuals.T  # with those lines as its columns
-    across = spread_sample(np.arange(matrix.shape[0]), 1, min(_SAMPLED_LINES, max(1, (1 << 22) // matrix.shape[1])))
-    z, counted = matrix.take(across).astype(float), matrix.observed.mask(across)
-    for layer in outcome.layers:
-        if layer.significant:
-            counted &= ~np.outer(layer.sides[1 - axis].inside[across], layer.sides[axis].inside)
-    z, counted = z[:, :_LONGEST_RUN], counted[:, :_LONGEST_RUN]
-    z = counted * (z - (z * counted).sum(axis=1, keepdims=True) / np.maximum(counted.sum(axis=1, keepdims=True), 1))
-    total = float((z * z).sum())
-    if z.shape[1] < 30 or total < 1e-6 * z.size:
-        return None
-    near, far = (float((z[:, lag:] * z[:, :-lag]).sum()) / total for lag in (1, min(10, z.shape[1] // 20 + 1)))
-    return near if near > max(_LEAST_SERIAL, 4 / z.size**0.5) and far < 0.75 * near else None
 
 
 def odd_levels(outcome: Outcome, signs: tuple[int, ...]) -> OddLines | None:

@@ -1,5 +1,6 @@
 """Set aside the rows and columns that can hold no evidence."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class Kept(NamedTuple):
     least: float
 
 
-def screen(source: Source, log: bool = False, may_have_levels: tuple[bool, bool] = (True, True)) -> Kept:
+def screen(source: Source, log: bool = False, may_have_levels: Sequence[bool] = (True, True)) -> Kept:
     """The lines to search. A constant one says nothing only if it may have a level of its own."""
     values = source.values
     ranges = _ranges(values)

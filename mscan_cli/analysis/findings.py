@@ -32,12 +32,14 @@ class Block:
         The chance of so strong a block anywhere in noise, or a bound on it. The log stays exact where p underflows.
     significant : bool
         Whether that is at most ``alpha``.
+    explained_by : {"noise", "correlation", "drift"} or None
+        If it is not significant, the kind of noise that could give it.
     tested_on : {"block", "core", "samples"}
-        What the p-value is of: the whole block, its strongest rows or columns, or its samples as a group.
+        What the p-value is of: the whole block, its strongest rows or columns, or its samples as a group or a change.
     rows_distinct, columns_distinct : bool
         Whether that side's members stand apart from the other lines, by more than one population would give.
     rows_gap_testable, columns_gap_testable : bool
-        False if the lines are too few, or the members too small a share, for that test to show a clear gap.
+        False if that side has under a dozen lines, or all are members, so that no gap can be shown.
     row_probabilities, column_probabilities : array of shape (M,) and (N,), or None
         Each line's probability of membership. Only the method "auto" gives them.
     row_strengths, column_strengths : array
@@ -77,6 +79,7 @@ class Block:
     effects: list[dict[str, Any]] | None = None
     rows_gap_testable: bool = True
     columns_gap_testable: bool = True
+    explained_by: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,19 +8,17 @@ import numpy as np
 
 from mscan_cli.analysis import notes
 from mscan_cli.analysis.annotations import Annotations, gather_annotations
-from mscan_cli.analysis.clues import serial_correlation
 from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.describe import describe
 from mscan_cli.analysis.enrichment import enrichment
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.markers import find_markers, variables_signs
-from mscan_cli.analysis.preparing import described_side, prepare
+from mscan_cli.analysis.preparing import prepare
 from mscan_cli.analysis.result import Result
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
 from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
-from mscan_cli.auto.layer import Group
 from mscan_cli.auto.pipeline import Outcome, find_and_test
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Indices
@@ -155,11 +153,9 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, e
         if settings.method.is_auto:
             source = replace(source, values=without_diagonal(source.values))
     with using_threads(all_cores()):
-        cells, kept, settings = prepare(source, settings, log, annotations, expected, symmetry)
+        source, cells, kept, settings = prepare(source, settings, log, annotations, expected, symmetry)
         outcome = find_and_test(cells, settings, settings.method)
-        told = _told_side(settings, source, annotations)
-        axis = _samples_axis(outcome, settings, told)
-        serial = {side: serial_correlation(outcome, side) for side in ((axis,) if axis == told else (0, 1))}
+        axis = outcome.axis
         markers = find_markers(source, cells, kept, outcome, axis)
     trace(f"background: chosen since {outcome.reason or 'it was asked for'}")
     blocks = [
@@ -194,7 +190,7 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, e
             *kept.notes,
             *notes.of_repeats(cells, settings),
             *notes.of_the_background(outcome, cells, kept, settings, source),
-            *notes.of_the_samples(outcome, kept, settings, axis, axis != told, serial),
+            *notes.of_the_samples(outcome, kept, settings, axis),
             *notes.of_the_search(outcome, kept, settings, axis),
         ],
         blocks=blocks,
@@ -210,7 +206,7 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, e
         levels=settings.levels,
         baseline=(kept.rows, kept.columns)[axis][baseline.samples] if baseline else None,
         expected_given=expected is not None,
-        serial_correlation=serial[axis],
+        serial_correlation=outcome.layers[0].verdict.serial_correlation if outcome.layers[0].verdict else None,
         _markers=markers,
         _names=(source.row_labels, source.column_labels),
     )
@@ -224,24 +220,6 @@ def _refuse_what_needs_two_sides(settings: Settings) -> None:
         raise InputError("baseline: a symmetric matrix has no samples, so give an ordinary one as --expected instead.")
     if settings.levels in SIDES:
         raise InputError("levels: a symmetric matrix has the same lines on both sides, so give 'both' or 'none'.")
-
-
-def _told_side(settings: Settings, source: Source, annotations: Annotations) -> int | None:
-    """The side of the samples, as far as the user's words imply it. Where one side has levels, it is the variables."""
-    without_levels = 1 - SIDES.index(settings.levels) if settings.levels in SIDES else None
-    sides = (settings.samples, described_side(source, annotations), without_levels)
-    return next((axis for axis in sides if axis is not None), None)
-
-
-def _samples_axis(outcome: Outcome, settings: Settings, told: int | None) -> int:
-    """The side of the samples: as given; or the side that fell into groups; or as implied.
-
-    Or else it is the one side without levels of its own, or the shorter.
-    """
-    grouped = [layer.axis for layer in outcome.layers if isinstance(layer, Group)]
-    (M, N), (of_rows, of_columns) = outcome.residuals.shape, outcome.background.centred
-    guess = int(M >= N) if of_rows == of_columns or settings.normalize.is_fixed else int(of_rows)
-    return next(axis for axis in (settings.samples, *grouped, told, guess) if axis is not None)
 
 
 def _labels(groups: list[Block], axis: int, count: int) -> Indices:

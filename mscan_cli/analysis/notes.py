@@ -48,12 +48,6 @@ def of_the_background(outcome: Outcome, cells: Cells, kept: Kept, settings: Sett
         yield f"Adjusted: each {AXES[1 - known.covariates.axis]} has {known.covariates.describe()}."
     if settings.normalize.factors and not isinstance(background, WithFactors):
         yield "No factor stands out of the noise outside the blocks, so the background has none."
-    for place in outcome.ambiguous:
-        if outcome.layers[place].significant:
-            yield (
-                f"Block {place + 1} could as well be told by the lines that it leaves out, since the levels hardly "
-                "favour either. The smaller is shown. If you know what is ordinary, give --levels or --baseline."
-            )
     is_open = known.levels is None and not (settings.groups or settings.normalize.is_fixed or cells.symmetry)
     if is_open and not outcome.layers[0].significant and (odd := odd_levels(outcome, settings.signs)):
         names, places = source.names(odd.axis), (kept.rows, kept.columns)[odd.axis][odd.lines]
@@ -64,22 +58,10 @@ def of_the_background(outcome: Outcome, cells: Cells, kept: Kept, settings: Sett
         )
 
 
-def of_the_samples(
-    outcome: Outcome, kept: Kept, settings: Settings, axis: int, is_guess: bool, serial: dict[int, float | None]
-) -> Iterator[str]:
-    """Notes on which lines are the samples, and whether they are independent.
-
-    ``axis`` is their side. ``serial`` has the correlation of neighbours on each side that may be theirs.
-    """
-    if is_guess and kept.varies and (outcome.layers[0].significant or settings.groups):
+def of_the_samples(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Iterator[str]:
+    if axis != settings.likely_samples and kept.varies and (outcome.layers[0].significant or settings.groups):
         other = SIDES[1 - axis]
         yield f"Took the {SIDES[axis]} for the samples. If they are the {other}, give --samples {other}."
-    for side in filter(serial.get, serial):
-        yield (
-            f"Neighbouring {SIDES[side]} are correlated ({serial[side]:.2f}), as in a time series or a sorted file. "
-            "The test takes them to be independent, so its p-value overstates the evidence, and a mere drift can be "
-            "significant."
-        )
 
 
 def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -> Iterator[str]:
@@ -88,10 +70,8 @@ def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -
     if settings.groups:
         yield from _of_groups(outcome, settings, axis)
         return
-    if outcome.too_small:
-        yield f"Left out {counted(outcome.too_small, 'group')} with fewer lines than the least size."
     sides = zip(first.found, kept[:2], strict=True)
-    is_told = settings.baseline or settings.levels != "auto"  # then the zero is not in doubt
+    is_told = settings.baseline or settings.dated or settings.levels != "auto"  # then the zero is not in doubt
     if (
         len(settings.signs) == 1
         and first.significant

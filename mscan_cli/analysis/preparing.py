@@ -7,11 +7,12 @@ import numpy as np
 
 from mscan_cli.analysis.adjusting import as_spelt, covariates_for, erased_fields, without_loners
 from mscan_cli.analysis.annotations import AXES, Annotations
-from mscan_cli.analysis.baseline import check_baseline, named_baseline
+from mscan_cli.analysis.baseline import check_baseline, named_baseline, without_slips
 from mscan_cli.analysis.constant_lines import Kept, cells_of, screen
 from mscan_cli.analysis.expectation import checked_expectation, matched_expectation
 from mscan_cli.analysis.settings import LEVELS, SIDES, Settings
 from mscan_cli.analysis.source import Source
+from mscan_cli.analysis.times import dated_side
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.models import FEWEST_LINES
@@ -21,6 +22,7 @@ from mscan_cli.support.text import counted
 
 
 class Prepared(NamedTuple):
+    source: Source
     cells: Cells
     kept: Kept
     settings: Settings  # with the side of the samples if it is known, and with the method's options filled in
@@ -30,15 +32,23 @@ def prepare(
     source: Source, settings: Settings, log: bool, annotations: Annotations, expected: Any, symmetry: Symmetry | None
 ) -> Prepared:
     """The cells that can hold evidence, with what is known of them."""
-    known = Known(LEVELS[settings.levels])
+    slips: list[str] = []
+    known, times = Known(LEVELS[settings.levels]), dated_side(source)
+    if times is not None and settings.samples in (None, times) and not settings.adjust:
+        settings = replace(settings, samples=times, dated=True)
     if expected is not None:
         known = Known(known.levels or LEVELS["none"], expected=matched_expectation(expected, source))
     if settings.baseline:
         side = source.samples if settings.samples is None else settings.samples
         baseline = named_baseline(settings.baseline, source, annotations.fields, side)
         known, settings = replace(known, baseline=baseline), replace(settings, samples=baseline.axis)
+        source, slips = without_slips(source, baseline)
         known = replace(known, levels=_levels_with_baseline(known, settings, source))
-    kept = screen(source, log, known.may_have_levels)
+    levels = list(known.may_have_levels)
+    if settings.dated and times is not None and settings.levels == "auto":
+        levels[times] = False  # a time at which every variable reads zero is an event
+    kept = screen(source, log, levels)
+    kept.notes.extend(slips)
 
     if settings.adjust:
         settings = replace(settings, adjust=tuple(as_spelt(name, annotations.fields) for name in settings.adjust))
@@ -57,22 +67,24 @@ def prepare(
     cells.known = known
     if known.baseline:
         check_baseline(cells, source, (kept.columns, kept.rows)[known.baseline.axis])
+    settings = replace(settings, likely_samples=_implied_side(settings, source, annotations))
     if settings.groups:
-        if settings.samples is None:
-            settings = replace(settings, samples=described_side(source, annotations))
+        settings = replace(settings, samples=settings.likely_samples)
         _check_groups(settings, cells)
     return Prepared(
-        cells, kept, replace(settings, options=settings.method.resolve(settings.options, known.open_shape(cells.shape)))
+        source,
+        cells,
+        kept,
+        replace(settings, options=settings.method.resolve(settings.options, known.open_shape(cells.shape))),
     )
 
 
-def described_side(source: Source, annotations: Annotations) -> int | None:
-    """An AnnData's ``obs``, or else the one side that the sheets describe."""
-    if source.samples is not None:
-        return source.samples
-    given = annotations.fields[len(source.fields) :]  # a file's own fields are as often about its variables
-    axes = {field.axis for field in given}
-    return axes.pop() if len(axes) == 1 else None
+def _implied_side(settings: Settings, source: Source, annotations: Annotations) -> int | None:
+    """The samples' side: as told, an AnnData's ``obs``, the one that the sheets describe, or the one with no levels."""
+    described = {field.axis for field in annotations.fields[len(source.fields) :]}  # a file's own fields tell nothing
+    without_levels = 1 - SIDES.index(settings.levels) if settings.levels in SIDES else None
+    sides = (settings.samples, source.samples, described.pop() if len(described) == 1 else None, without_levels)
+    return next((axis for axis in sides if axis is not None), None)
 
 
 def _levels_with_baseline(known: Known, settings: Settings, source: Source) -> tuple[bool, bool]:

@@ -28,7 +28,6 @@ class Settings(Request):
     method: Method = AUTO
     stability: int = 0
     adjust: tuple[str, ...] = ()  # the names of the fields that become the covariates
-    levels: str = "auto"
     baseline: tuple[str, ...] = ()  # the texts that pick its samples
 
     @classmethod

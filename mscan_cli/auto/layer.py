@@ -75,19 +75,16 @@ class Members(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """What the test says of a block. The strengths are its members' mean residuals, in its direction.
-
-    ``tested_on`` is what the p-value is of: the whole "block", its strongest lines ("core"), or a group's "samples".
-    ``distinct`` says for each side that its members stand apart, and ``testable`` that the test could have shown it.
-    """
+    """What the test says of a block, as ``Block`` explains. Each list has an entry for each side."""
 
     score: float
     log_p: float
-    significant: bool
+    explained_by: str | None
     strengths: tuple[Array, Array]
-    distinct: tuple[bool, bool] = (False, False)
-    tested_on: str = "block"
-    testable: tuple[bool, bool] = (True, True)
+    distinct: list[bool]
+    testable: list[bool]
+    tested_on: str
+    serial_correlation: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +115,11 @@ class Layer:
 
     @property
     def significant(self) -> bool:
-        return self.verdict is not None and self.verdict.significant
+        return self.verdict is not None and self.verdict.explained_by is None
+
+    @property
+    def log_p(self) -> float:
+        return self.verdict.log_p if self.verdict else 0.0
 
     @property
     def cells(self) -> int:

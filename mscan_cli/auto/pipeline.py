@@ -3,12 +3,11 @@
 background  →  spectrum  →  find blocks (scan, message passing)  →  rank  →  test
                          ↘  find groups (sort the samples, mark their variables)  ↗
 
-The background is fitted again without the blocks, and searched again, until the two agree (`route.py`).
+The background is fitted again without the blocks, and searched again, until the two agree (`ladder.py`).
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import wraps
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +15,16 @@ import numpy as np
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.known import Known
-from mscan_cli.auto.background.models import Normalization
-from mscan_cli.auto.blocks.finder import Blocks
+from mscan_cli.auto.background.models import Normalization, likelier_samples
 from mscan_cli.auto.by_method import find_by
-from mscan_cli.auto.groups.finder import Groups, mark, sort, sort_all
-from mscan_cli.auto.layer import Group, Layer
+from mscan_cli.auto.finders import find_groups, find_structure
+from mscan_cli.auto.ladder import fit
+from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
-from mscan_cli.auto.ranking import rank
 from mscan_cli.auto.request import Request
-from mscan_cli.auto.route import Finder, fit
-from mscan_cli.auto.significance.doubt import sides_in_doubt
 from mscan_cli.auto.significance.verdict import Tester
 from mscan_cli.auto.significance.view import View
-from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
 from mscan_cli.auto.two_valued import settled
@@ -38,6 +33,8 @@ from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
 from mscan_cli.support.text import announce
 
+_SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
+
 
 class Outcome(NamedTuple):
     background: Background
@@ -45,125 +42,84 @@ class Outcome(NamedTuple):
     reason: str | None
     residuals: Matrix
     layers: list[Layer]  # the first is there even if it is not significant
+    axis: int  # of the samples
     null: str
     null_in_words: str
     correlated: bool  # the variables move together, even within the groups
     more: bool  # a further block is significant
-    too_small: int  # the groups that ``min_size`` ruled out
     cut_short: bool  # the search ended at its limit of work
-    ambiguous: list[int]  # the places in ``layers`` of those whose mirror would do about as well
 
 
 def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate.
 
-    Another ``method`` than auto searches the residuals that the route ends with, so the background is the same for all.
+    A time's own level would swallow an event in all its variables. So times that got levels are also tried without.
     """
-    find = find_groups if request.groups else find_structure
-    background, without_blocks, reason, structure = fit(cells, request, find)
+    outcome = _find_and_test(cells, request, method)
+    axis, background = outcome.axis, outcome.background
+    is_open = request.dated and request.levels == "auto" and not (request.groups or request.normalize.is_fixed)
+    if not (is_open and (background.centred[axis] or background.scaled[axis])):
+        return outcome
+    events = _find_and_test(cells.told(replace(cells.known, levels=(axis == 1, axis == 0))), request, method)
+    return min(outcome, events, key=lambda own: own.layers[0].log_p)
+
+
+def _find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
+    """Another ``method`` than auto searches the residuals that the ladder ends with, so all share one background."""
+    background, without_blocks, reason, structure = fit(cells, request)
     posed = Problem(structure.matrix, replace(request, blocks=1), cells.symmetry, baseline=cells.known.baseline)
     structure = settled(structure, cells, posed)
+    if not (method.is_auto or request.normalize.is_fixed):
+        # Centring again would take a block out of its lines' sums, which is all that some methods go by.
+        background = without_blocks.with_levels_held()
+        posed = posed._replace(matrix=background.matrix(cells))
 
     def best_evidence(matrix: Matrix, rng: np.random.Generator) -> float:
-        problem = posed._replace(matrix=matrix)
+        problem, find = posed._replace(matrix=matrix), find_groups if request.groups else find_structure
         layers = find(problem, rng).layers if method.is_auto else [find_by(method, problem, rng)]
         return max(layer.log_evidence for layer in layers)
 
-    doubt = sides_in_doubt(structure, background, cells, request)
-    tester = Tester(background, without_blocks, cells, structure.spectrum, request, best_evidence, doubt)
+    # If a group comes first, its lines are the samples.
+    sides = (request.samples, getattr(structure.layers[0], "axis", None), request.likely_samples)
+    axis = next((side for side in sides if side is not None), likelier_samples(cells))
+    tester = Tester(background, cells, structure.spectrum, request, axis, best_evidence)
     announce("Testing")
     if request.groups:  # each is reported, whatever its verdict
         layers, more = [tester.tested(*pair, number) for number, pair in enumerate(structure.views())], False
-    elif method.is_auto:
-        layers, more = _test(structure, tester, request)
     else:
+        layers, more = _test(structure, tester, request, may_shuffle=method.is_auto)
+    if not method.is_auto:
         layers = list(_test_in_turn(method, posed, background, cells, tester, request.blocks))
-        more = sum(tester.passes(*pair) for pair in structure.views()) > request.blocks
     return Outcome(
         background=background,
         without_blocks=without_blocks,
         reason=reason,
         residuals=structure.matrix,
         layers=layers,
-        null=tester.describe(layers),
+        axis=axis,
+        null=tester.null(layers[0]).description,
         null_in_words=tester.null(layers[0]).in_words,
-        correlated=structure.leaves_factors
-        and any(tester.passes(group, View.of(posed.matrix, group)) for group in structure.groups),
+        correlated=not structure.leaves_noise and structure.spectrum.strong >= max(1, len(structure.groups)),
         more=more,
-        too_small=structure.too_small * method.is_auto,
         cut_short=structure.cut_short and method.is_auto,
-        ambiguous=[k for k, layer in enumerate(layers) if (1, 1) in map(layer.overlaps, structure.ambiguous)],
     )
 
 
-def _upright(find: Finder) -> Finder:
-    """Search with the longer side as the rows, so that a matrix and its transpose are treated alike."""
+def _test(structure: Structure, tester: Tester, request: Request, may_shuffle: bool) -> tuple[list[Layer], bool]:
+    """The significant layers, or else the first; and whether a further one is significant.
 
-    @wraps(find)
-    def find_upright(problem: Problem, rng: np.random.Generator) -> Structure:
-        M, N = problem.matrix.shape
-        return find(problem, rng) if M >= N else find(problem.T, rng).turned_back(problem.matrix)
-
-    return find_upright
-
-
-@_upright
-def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
-    """The blocks and, if they leave factors, the groups and any blocks beneath those."""
-    blocks = Blocks(problem, Spectrum.of(problem.matrix, rng))
-    groups = Groups([])
-    if not (blocks.fit.factors.is_noise or problem.on_trial):
-        grouping = sort(problem, blocks.empty)
-        blocks.look_beneath(len(grouping.sets))
-        groups = mark(problem, blocks.plaid, grouping, blocks.fit.factors)
-    return _ranked(problem, blocks, groups)
-
-
-@_upright
-def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
-    """Only groups, with every sample in one of them. The scan's best block competes as a way to split them."""
-    matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
-    blocks = Blocks(problem._replace(start=(), efforts=None), spectrum)
-    groups = sort_all(problem, blocks)
-    no_terms = np.empty((0, matrix.shape[0])), np.empty((0, matrix.shape[1]))
-    leaves_noise = blocks.fit.factors.is_noise
-    fitted = blocks.fit.layers if leaves_noise else []  # they are not reported, but the background is to leave them out
-    return Structure(matrix, spectrum, fitted, groups, [*groups], no_terms, leaves_noise, diffuse=False, too_small=0)
-
-
-def _ranked(problem: Problem, blocks: Blocks, groups: Groups) -> Structure:
-    ranked = rank(problem, blocks, groups.marked, groups.are_ends)
-    fitted, marked = (
-        [layer for layer in ranked if not isinstance(layer, Group)],
-        [layer for layer in ranked if isinstance(layer, Group)],
-    )
-    return Structure(
-        matrix=problem.matrix,
-        spectrum=blocks.plaid.spectrum,
-        blocks=fitted,
-        groups=marked,
-        layers=ranked or [blocks.candidate()],
-        terms=blocks.terms(fitted),
-        leaves_noise=blocks.fit.factors.is_noise,
-        diffuse=groups.diffuse,
-        too_small=groups.too_small,
-        cut_short=blocks.cut_short,
-        evidence=blocks.evidence,
-    )
-
-
-def _test(structure: Structure, tester: Tester, request: Request) -> tuple[list[Layer], bool]:
-    """The significant layers, or else the first; and whether a further one is significant."""
-    tested: list[Layer] = []
-    more = False
+    Among times, the strongest verdict comes first: evidence would put a long, mild season before a short event.
+    """
+    tested, passed = list[Layer](), list[Layer]()
     for number, (layer, view) in enumerate(structure.views()):
-        if sum(block.significant for block in tested) == request.blocks:
-            more = tester.passes(layer, view)
+        if len(passed) > request.blocks + _SPARE_EVENTS * request.dated:
             break
-        tested.append(tester.tested(layer, view, number))
-        verdict = "significant" if tested[-1].significant else "not significant"
-        trace(f"test: {len(layer.rows.lines)} × {len(layer.columns.lines)}, {verdict}")
-    return [layer for layer in tested if layer.significant] or tested[:1], more
+        tested.append(layer := tester.tested(layer, view, number, may_shuffle and len(passed) < request.blocks))
+        passed += [layer] * layer.significant
+        trace(f"test: {len(layer.rows.lines)} × {len(layer.columns.lines)}, log p {layer.log_p:.1f}")
+    if request.dated and not request.permutations:
+        passed.sort(key=lambda layer: layer.log_p)
+    return passed[: request.blocks] or tested[:1], len(passed) > request.blocks
 
 
 def _test_in_turn(
@@ -175,7 +131,7 @@ def _test_in_turn(
         announce(f"Searching for block {number + 1}")
         layer = find_by(method, problem, request.stream("search", number))
         if len(request.signs) > 1:
-            layer = plainest_forms([layer], left, problem)[0].block
+            layer = plainest_forms([layer], left, problem)[0]
         layer = tester.tested(layer, View.of(problem.matrix, layer), number)
         if layer.significant or not number:
             yield layer

@@ -35,7 +35,6 @@ class Problem(NamedTuple):
     turned: bool = False
     efforts: Efforts | None = None  # shared among the passes of one analysis
     baseline: Baseline | None = None  # with the user's axis
-    on_trial: bool = False  # the background may not stand, so a finder leaves out what only the report needs
 
     @property
     def T(self) -> Problem:

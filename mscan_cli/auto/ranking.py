@@ -7,20 +7,19 @@ from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.significance.view import View
-from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.paper.spectral import two_means
 from mscan_cli.support.arrays import indicator
 
 _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 
 
-def rank(problem: Problem, blocks: Blocks, groups: list[Group], are_ends: bool) -> list[Layer]:
+def rank(problem: Problem, blocks: Blocks, groups: list[Group]) -> list[Layer]:
     """The leading blocks and the groups by their evidence, and then the blocks that lie beneath the groups."""
     plaid = blocks.plaid
     layers = [_as_reported(layer, problem) for layer in blocks.fit.layers]
     leading, beneath = layers[: blocks.leading], layers[blocks.leading :]
     beneath = [layer for layer in beneath if not any(_share_samples(group, layer) for group in groups)]
-    ranked = _in_order(plaid, leading, groups, are_ends) + _in_order(plaid, beneath, [], are_ends)
+    ranked = _in_order(plaid, leading, groups) + _in_order(plaid, beneath, [])
     return _on_the_diagonal(ranked) if problem.symmetry else ranked
 
 
@@ -40,12 +39,10 @@ def _anchored(side: Members) -> Members:
     return side.agreeing_with(indicator(two_means(side.means)[0], len(side.means)))
 
 
-def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group], are_ends: bool) -> list[Layer]:
+def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
     """The layers by their evidence. The groups are one finding, which only a block with more than all precedes."""
     new = [group for group in groups if not _is_repeat(plaid, group, layers)]
-    # The end of a gradient was picked among all sets of samples, and pays for that as a block does.
-    prices = [are_ends * log_binomials(len(group.samples.inside))[len(group.samples.lines)] for group in new]
-    evidence = sum(max(0.0, group.log_evidence - price) for group, price in zip(new, prices, strict=True))
+    evidence = sum(max(0.0, group.log_evidence) for group in new)
     first: list[Layer] = []
     among: list[Layer] = [*new]
     last: list[Layer] = []

@@ -16,13 +16,16 @@ class Request:
 
     Up to ``blocks`` are reported, and of them ``most_groups`` may be groups; None leaves that to the data.
     ``groups`` asks for every sample to be sorted into that many, or "auto". ``samples`` is their axis,
-    if it is known.
+    if it is known, and ``likely_samples`` if it is only implied. ``dated`` says that their labels are times.
     """
 
     blocks: int = 1
     most_groups: int | None = None
     groups: int | str | None = None
     samples: int | None = None
+    likely_samples: int | None = None
+    dated: bool = False
+    levels: str = "auto"
     direction: str = "up"
     normalize: Normalization = AUTOMATIC
     alpha: float = 0.05

@@ -165,11 +165,6 @@ class Spectrum:
         count = max(1, vectors.shape[1] // LINES_PER_FACTOR)
         return np.asarray(vectors[:count].T * self.values[:count])
 
-    def signal_scores(self, axis: int) -> Array:
-        """The factors' scores at their shrunk sizes, so that a direction near the noise counts for little."""
-        scores = self.scores(axis)[:, : max(1, self.rank)]
-        return np.asarray(scores * np.maximum(self.shrunk / self.values, _DEPENDENT**0.5)[: scores.shape[1]])
-
     def _signals(self, variance: float) -> tuple[Array, Array, Array]:
         """Each pair's variance per cell c, and the signal-to-noise ratios of a row's and of a column's loading.
 

@@ -36,7 +36,7 @@ def settled(structure: Structure, cells: Cells, problem: Problem) -> Structure:
     new = [
         _settled(old, cells, model, problem) if is_alone else old for old, is_alone in zip(blocks, alone, strict=True)
     ]
-    return structure.with_blocks(new, [b for a, b in zip(blocks, new, strict=True) if a in structure.ambiguous])
+    return structure.with_blocks(new)
 
 
 def _settled(block: Layer, cells: Cells, model: Binary, problem: Problem) -> Layer:

@@ -90,7 +90,7 @@ def test_a_surface_from_before_inner_maxima_were_counted_is_still_judged():
 
 
 def test_the_open_question_and_auto_verdicts_flip_with_the_data():
-    growth = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1, auto=0.8))
+    growth = rewritten("auto_balanced", recovering_at(adaptive=2, gss=2, spectral=2, gmg=2, oracle=1.5, auto=1))
     growth.record["config"]["methods"]["oracle_las"] = {}
     growth.rows.extend(row | {"method": "oracle_las"} for row in growth.select(growth.rows, method="oracle"))
     assert verdicts(claims.growth_claims(growth)) == [False, True]

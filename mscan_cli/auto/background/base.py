@@ -27,7 +27,8 @@ class Intervals(NamedTuple):
     def of(cls, x: Array) -> Intervals:
         levels, places = np.unique(x, return_inverse=True)
         if (levels == levels.round()).all() and len(levels) > 2 and np.abs(levels).max() < 1e12:
-            return cls(np.where(places > 0, x - 0.5, -np.inf), np.where(places < len(levels) - 1, x + 0.5, np.inf))
+            half = np.gcd.reduce(levels.astype(np.int64)) / 2  # they may be whole tens
+            return cls(np.where(places > 0, x - half, -np.inf), np.where(places < len(levels) - 1, x + half, np.inf))
         edges = np.concatenate([[-np.inf], levels[:-1] / 2 + levels[1:] / 2, [np.inf]])
         return cls(edges[places], edges[places + 1])
 

@@ -45,7 +45,6 @@ class Cells(ABC):
     logged: bool  # the values are log(1 + x) of the user's
     symmetry: Symmetry | None = None
     known = Known()
-    may_have_spreads = True
     _sample_cells = 1 << 15
 
     @property
@@ -56,6 +55,11 @@ class Cells(ABC):
     def axes(self) -> tuple[int, int]:
         """The side with more lines first, so that a matrix and its transpose are fitted alike."""
         return (0, 1) if self.shape[0] >= self.shape[1] else (1, 0)
+
+    @property
+    def are_few(self) -> bool:
+        """Whether the excerpt has room for them all."""
+        return math.prod(self.shape) <= self._sample_cells
 
     @property
     def price(self) -> float:
@@ -121,10 +125,10 @@ class Cells(ABC):
             vars(other).pop(cached, None)
         return other
 
-    def with_one_spread(self) -> Self:
-        """The same cells, for a fit in which no line has a spread of its own."""
-        other = copy.copy(self)
-        other.may_have_spreads = False
+    def told(self, known: Known) -> Self:
+        """The same cells, with something else known of them."""
+        other = self.hiding([])
+        other.known = known
         return other
 
     def outside(self, blocks: Places) -> Self:
@@ -156,8 +160,10 @@ class Cells(ABC):
 
     @cached_property
     def excerpt(self) -> DenseCells:
-        """A submatrix, small enough to try every model on."""
-        return self.excerpt_of(*self.sampled_lines)
+        """A submatrix, small enough to try every model on. Copies of a line would pass for levels of the other side."""
+        return self.excerpt_of(
+            *(own[~copies[own]] for own, copies in zip(self.sampled_lines, self.copies, strict=True))
+        )
 
     def excerpt_of(self, rows: Indices, columns: Indices) -> DenseCells:
         """A dense copy of those lines, in which hidden cells are missing."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.ranks import ranked
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, spread_sample
 from mscan_cli.support.errors import InputError
 
 FIXED = {
@@ -38,7 +39,7 @@ class Fixed(Background):
         self.centred = (self.name not in ("none", "columns"), self.name not in ("none", "rows"))
 
     @classmethod
-    def fit(cls, name: str, cells: Cells) -> Fixed:
+    def fit(cls, name: str, cells: Cells) -> Self:
         model = cls(
             name,
             0.0,
@@ -114,3 +115,29 @@ class Fixed(Background):
         left = cells.line_sums(lambda *cell: [self.residuals(*cell) ** 2], 0).sum() / max(1, cells.observed.total)
         # What is left of a purely additive table is rounding error, which must not be blown up into data.
         self.scales[1] *= left**-0.5 if left > (1e-22 if cells.observed.complete else 1e-12) else 0.0
+
+
+class Medians(Fixed):
+    """Each variable's median and robust spread, which a block in under half of the samples can hardly bend."""
+
+    @classmethod
+    def of(cls, cells: Cells, axis: int) -> Medians:
+        """``axis`` is the side of the samples."""
+        model, lines = cls.fit("none", cells), [np.arange(side) for side in cells.shape]
+        lines[axis] = spread_sample(lines[axis], cells.shape[1 - axis], SMALL_CELLS // 8)
+        x = np.ma.masked_array(cells.grid(*lines), ~cells.observed.mask(*lines))
+        medians = np.ma.median(x, axis, keepdims=True)
+        spreads = np.ma.median(abs(x - medians), axis).filled(0)
+        spreads = 1.4826 * np.where(spreads > 0, spreads, abs(x - medians).mean(axis).filled(0))  # most may tie
+        model.levels[1 - axis], model.scales[1 - axis] = (
+            medians.filled(0).ravel(),
+            1 / np.where(spreads, spreads, np.inf),
+        )
+        model.name, model.centred = "medians", cells.known.may_have_levels
+        return model
+
+    def matrix(self, cells: Cells) -> Matrix:
+        return self._projected(cells.matrix(self._bounded), cells)
+
+    def describe(self) -> str:
+        return "a median and a robust spread for each variable"

@@ -210,8 +210,7 @@ class Levels:
         least_shape, price = 2 if self.only else LEAST_SHAPE, cells.price_of_levels(axis)
         if not (cells.observed.hidden or cells.known.baseline):
             least_shape = max(least_shape, (_SHORT_LINE - freedom.max()) / 2)
-        asked = price if cells.may_have_spreads else np.inf
-        precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, asked, least_shape)
+        precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price, least_shape)
         precisions = precision_prior.posterior(freedom / 2, squares / 2)
         level_prior = like.level_prior if like else NormalPrior.fit(estimates, sizes * precisions, price)
         return _Side(

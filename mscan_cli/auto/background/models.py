@@ -49,7 +49,6 @@ AUTOMATIC = Normalization()
 class Choice(NamedTuple):
     background: Background
     reason: str | None  # None if the user chose
-    on_trial: bool = False  # it has not competed with the others
 
 
 def plain(cells: Cells) -> Continuous:
@@ -98,7 +97,7 @@ def _best(cells: Cells, name: str) -> Choice:
         fits = [fit for fit in fits if not fit.has_own_lines]
     lead, winner = max(zip(in_threads(lead_of, fits), fits, strict=True), key=lambda pair: pair[0])
     # Levels that only just pay for themselves may still lose to plain noise. Beyond an excerpt, more cells decide that.
-    beaten = name == "auto" and lead <= 0 and excerpt.shape == cells.shape
+    beaten = name == "auto" and lead <= 0 and cells.are_few
     best = plain(cells) if beaten else winner.refit(cells)
     if best.name == "global":
         return Choice(best, "no richer model fits better")
@@ -136,3 +135,9 @@ def _judge(cells: Cells) -> Callable[[Model], float]:
     sample, intervals, simplest = cells.sample, Intervals.of(cells.sample.x), plain(cells)
     base = simplest.log_likelihood(sample, intervals) - simplest.cost
     return lambda fit: (fit.log_likelihood(sample, intervals) - fit.cost - base) / len(sample.x)
+
+
+def likelier_samples(cells: Cells) -> int:
+    """The side whose lines differ less in level, leaning towards the shorter one."""
+    odds = np.log1p(-np.array(level_shares(cells))) - np.log(cells.shape) / 4
+    return int(odds[1] >= odds[0])

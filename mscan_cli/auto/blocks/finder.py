@@ -47,12 +47,6 @@ class Blocks:
         """Whether the limit of work ended a search that had room for more blocks."""
         return self._search.cut_short
 
-    @property
-    def evidence(self) -> float:
-        """The objective, less what the factors add to it."""
-        factors = self.fit.factors
-        return self.fit.objective - factors.log_likelihood + factors.alone(factors.squares).log_likelihood
-
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays."""
         return self._search.candidate()

@@ -1,37 +1,53 @@
-"""Whether a set of lines is a group, or might be the high end of a gradient, after SigClust (Liu et al. 2008).
+"""Whether a set of samples is a group, or might be the high end of a gradient, after SigClust (Liu et al. 2008).
 
-The null is one normal population, with any covariance among the other side's lines. Its principal components then point
-in uniformly random directions, so the R² of any fixed set on the first r of them is Beta(r/2, (n − 1 − r)/2).
+The null is one normal population, with any covariance among the variables. Its principal components then point in
+uniformly random directions.
 """
 
 import math
 
 import numpy as np
 
-from mscan_cli.model.counting import log_binomials
-from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.arrays import Array, Mask, largest
+
+COMPONENTS = (1, 2, 3, 5, 8, 13, 20)  # the numbers of leading components that are tried
+_DRAWS, _ROUNDS = 40, 6
+_MOST_SIMULATED = 400  # samples. Fewer are easier to part by chance, so this errs on the safe side.
+_SIZES = 5  # groups of like size are parted alike, so the choice of a size counts as so many choices
 
 
-def log_p_of_group(scores: Array, inside: Mask, removed: Array | None = None, share: float | None = None) -> float:
-    """A union bound over r, the set's size and its members. ``scores`` has a row for each of the n lines.
-
-    If they were adjusted, ``removed`` has the orthonormal directions that they lost. A ``share`` stands in for the R²,
-    to learn what the test would make of it.
-    """
-    from scipy.special import betaln
-
-    (n, most), m = scores.shape, int(inside.sum())
-    freedom, squares = n - 1, m * (n - m) / max(1, n)
-    if removed is not None:
-        if np.abs(removed.sum(axis=1)).sum() < 1e-6:  # the scores lose their mean in any case
-            removed = np.vstack([removed, np.full(n, n**-0.5)])
-        freedom, squares = n - len(removed), m - float(np.sum((removed @ inside) ** 2))
-    if not (squares > 1e-6 and 0 < most < freedom - 1):
+def log_tail(explained: float, freedom: float, dimensions: int = 1) -> float:
+    """A bound on the log chance that so many normal regressors explain that share of a vector with this ``freedom``."""
+    a, b, explained = dimensions / 2, (freedom - dimensions) / 2, min(max(explained, 1e-9), 1 - 1e-12)
+    if b < 1:
         return 0.0
-    components = np.linalg.qr(scores - scores.mean(axis=0))[0]
-    explained = np.cumsum((inside @ components) ** 2) / squares if share is None else np.full(most, share)
-    explained = np.clip(explained, 1e-9, 1 - 1e-9)
-    a, b = np.arange(1, most + 1) / 2, (freedom - np.arange(1, most + 1)) / 2
     # The Beta density's integral past R², with x^(a − 1) at its greatest there. It never underflows.
-    tails = np.minimum(a - 1, 0) * np.log(explained) + b * np.log1p(-explained) - np.log(b) - betaln(a, b)
-    return float(tails.min() + math.log(most * n) + log_binomials(n)[m])
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    return min(a - 1, 0) * math.log(explained) + b * math.log1p(-explained) - math.log(b) - log_beta
+
+
+def log_p_of_group(components: Array, contrast: Array, inside: Mask, freedom: int, rng: np.random.Generator) -> float:
+    """The log p-value of the share of a group's ``contrast`` that the leading orthonormal ``components`` explain.
+
+    It is set against the best group of that size in simulated populations.
+    """
+    from scipy.special import stdtr
+
+    n = min(freedom + 1, _MOST_SIMULATED)
+    m, least = int(np.clip(round(min(inside.mean(), 1 - inside.mean()) * n), 1, n - 1)), 1.0
+    shares = np.cumsum((contrast @ components) ** 2) / (contrast @ contrast + 1e-300)
+    for r in (r for r in COMPONENTS if r <= min(len(shares), n // 3)):
+        by_chance = -np.log1p(-_best_shares(rng.standard_normal((_DRAWS, n, r)), m))
+        distance = (-math.log(max(1 - shares[r - 1], 1e-12)) - by_chance.mean()) / by_chance.std(ddof=1)
+        least = min(least, stdtr(_DRAWS - 1, -distance))
+    return math.log(least * len(COMPONENTS) * _SIZES + 1e-300)
+
+
+def _best_shares(scores: Array, m: int) -> Array:
+    """For each draw, the greatest R² of m samples, by alternating a direction and the m that lie furthest along it."""
+    n, basis = scores.shape[1], np.linalg.qr(scores - scores.mean(axis=1, keepdims=True))[0]
+    # The climbs start from the most outlying samples.
+    directions = np.take_along_axis(basis, np.argsort(-(basis**2).sum(axis=2))[:, :4, None], axis=1)
+    for _ in range(_ROUNDS):
+        directions = largest(directions @ basis.swapaxes(1, 2), np.full(directions.shape[:2], m)) @ basis
+    return np.asarray((directions**2).sum(axis=2).max(axis=1) * n / (m * (n - m))).clip(max=1 - 1e-12)

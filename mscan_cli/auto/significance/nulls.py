@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -25,7 +25,7 @@ from mscan_cli.auto.significance.view import View
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
-from mscan_cli.support.arrays import Array, Indices, Mask, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
 
 Draw: TypeAlias = Callable[[Matrix, np.random.Generator], Matrix]
 
@@ -63,10 +63,8 @@ class Null(ABC):
         """For each choice that the null leaves, a way to draw a matrix like a given one."""
 
 
-def null_for(
-    background: Background, cells: Cells, request: Request, group_axis: int | None = None, doubt: Sequence[int] = ()
-) -> Null:
-    """The null that suits this background. The lines of the sides in ``doubt`` may have levels that it left out.
+def null_for(background: Background, cells: Cells, request: Request, group_axis: int | None = None) -> Null:
+    """The null that suits this background.
 
     A group of samples, a baseline and adjusted fields all say which side the variables are, and those are shuffled.
     """
@@ -78,12 +76,12 @@ def null_for(
     elif request.normalize.is_fixed and background.has_own_lines:
         axes = {0, 1}  # the rule may have left either side's levels in
     else:
-        axes = {*doubt, *(axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis])}
+        axes = {axis for axis in (0, 1) if background.centred[axis] or background.scaled[axis]}
     if known.covariates:
         axes.add(1 - known.covariates.axis)
     null: Null
     if axes:
-        null = WithinLines(background, cells.copies, request.stream("column sets"), tuple(sorted(axes)), known)
+        null = WithinLines(background, request.stream("column sets"), tuple(sorted(axes)), known)
     else:
         varies = background.discrete and known.expected is not None
         null = AllCells(request.normalize.is_auto and background.name == "global", background if varies else None)
@@ -136,7 +134,6 @@ class WithinLines(Null):
     """
 
     background: Background
-    copies: tuple[Mask, Mask]
     rng: np.random.Generator
     axes: tuple[int, ...]
     known: Known
@@ -182,7 +179,7 @@ class WithinLines(Null):
             tail = max(tail, urns.from_its_rows(view, block, strata))
         if N > _FEW_COLUMNS:
             return tail
-        rows = np.flatnonzero((view.matrix.observed.per_row == N) & ~self.copies[axis])
+        rows = np.flatnonzero(view.matrix.observed.per_row == N)
         if self.background.name.startswith("counts"):
             rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
         evidence = log_e_value(view.take(rows), block.columns, self.rng, classes)

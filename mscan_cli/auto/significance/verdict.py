@@ -1,11 +1,11 @@
-"""A block's score, its p-value and whether its members stand apart."""
+"""One verdict: a block is significant if no noise of the kind that its scores show would give it."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Group, Layer, Verdict
 from mscan_cli.auto.request import Request
-from mscan_cli.auto.significance.distinct import log_p_of_group
 from mscan_cli.auto.significance.nulls import Draw, Null, null_for
+from mscan_cli.auto.significance.scores import FEWEST_SAMPLES, Scores
+from mscan_cli.auto.significance.series import price_of_times
 from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.spectrum import Spectrum
-from mscan_cli.model.counting import log_candidates
+from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
 from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
-from mscan_cli.support.arrays import Indices, Mask, spread_sample
+from mscan_cli.support.arrays import indicator
 from mscan_cli.support.memory import require_memory
 from mscan_cli.support.text import count_done
 from mscan_cli.support.threads import all_cores, in_threads
@@ -32,148 +33,98 @@ from mscan_cli.support.threads import all_cores, in_threads
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
 _ROUNDING = 1e-4
-_CLEAR_GAP = 4.0  # standard deviations between two sets of lines, at which 2% of each lie past the midpoint
-_COMPARED_LINES = 256  # of each side of a block
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
 
-class Bound(NamedTuple):
-    log_p: float
-    tested_on: str  # as in ``Verdict``
-
-
 class Tester:
-    """Gives the blocks of one analysis their verdicts. ``spectrum`` is the residuals', with the blocks in them."""
+    """Gives the blocks of one analysis their verdicts. The samples are the lines of side ``axis``.
+
+    ``spectrum`` is the residuals', with the blocks in them.
+    """
 
     def __init__(
-        self,
-        background: Background,
-        without_blocks: Background,
-        cells: Cells,
-        spectrum: Spectrum,
-        request: Request,
-        search: Search,
-        doubt: Sequence[int] = (),
+        self, background: Background, cells: Cells, spectrum: Spectrum, request: Request, axis: int, search: Search
     ) -> None:
-        self._background, self._request, self._search, self._cells = background, request, search, cells
-        self._without_blocks, self._doubt = without_blocks, doubt
-        # Giving a line variance 1 would bend a gradient into two clumps, so that is undone.
-        self._scores = [spectrum.scores(axis) * background.spreads(axis)[..., None] for axis in (0, 1)]
+        self._background, self._cells, self._request, self._axis, self._search = (
+            background,
+            cells,
+            request,
+            axis,
+            search,
+        )
+        self._spectrum, self._log_alpha = spectrum, math.log(request.alpha) + 1e-12
+        self._once_each: Matrix | None = None  # the residuals without the lines that copy another
+        if any(map(np.any, cells.copies)):
+            (rows, columns), every = map(np.flatnonzero, cells.copies), [np.arange(side) for side in cells.shape]
+            self._once_each = background.matrix(cells.hiding([(rows, every[1]), (every[0], columns)]))
 
-    def tested(self, layer: Layer, view: View, number: int) -> Layer:
-        """The block with its verdict. ``number`` tells its shuffles from those of other blocks."""
-        request, block = self._request, layer.found
-        if request.permutations:
+    def tested(self, layer: Layer, view: View, number: int, may_shuffle: bool = True) -> Layer:
+        """The block with its verdict. ``number`` tells its random draws from those of other blocks."""
+        request, block, axis = self._request, layer.found, self._axis
+        counted = view._replace(matrix=self._once_each or view.matrix)
+        scores, rng = [self._scores(counted, block, side) for side in (0, 1)], request.stream("groups", number)
+        own, serial = scores[axis], scores[axis].serial_correlation
+        applies = own.are_enough and self._cells.symmetry is None
+        follow = bool(request.dated or self._cells.known.baseline or serial)
+        is_series = applies and follow and own.ordinary.sum() >= FEWEST_SAMPLES
+        if request.permutations and may_shuffle:
             log_p, tested_on = self._by_permutation(layer, view, number), "block"
         else:
-            log_p, tested_on = self.bound(layer, view)
-        significant = bool(log_p <= math.log(request.alpha) + 1e-12)
-        if significant and self._contradicts_the_values(layer):
-            log_p, significant = 0.0, False
-        rows, columns = (significant and self._is_distinct(layer, view, axis) for axis in (0, 1))
-        testable = rows or self._is_testable(layer, view, 0), columns or self._is_testable(layer, view, 1)
-        strengths = view.strengths(block), view.T.strengths(block.T)
-        score, log_p = self._score(view, block), min(0.0, float(log_p))
-        return replace(
-            layer, verdict=Verdict(score, log_p, significant, strengths, (rows, columns), tested_on, testable)
+            log_p, tested_on = self._bound(self.null(layer), counted, block, is_series)
+        if log_p > self._log_alpha:
+            explained_by, gaps = "noise", [0.0, 0.0]
+        else:
+            gaps = [side.log_p_of_group(rng, self._log_alpha) if side.are_enough else 0.0 for side in scores]
+            second = own.log_p_of_change() if is_series else gaps[axis] if applies and own.are_correlated else -math.inf
+            log_p, tested_on = max((log_p, tested_on), (second, "samples"))
+            explained_by = None if log_p <= self._log_alpha else "drift" if is_series else "correlation"
+        verdict = Verdict(
+            score=self._score(view, block),
+            log_p=min(0.0, float(log_p)),
+            explained_by=explained_by,
+            strengths=(view.strengths(block), view.T.strengths(block.T)),
+            distinct=[bool(not explained_by and gap <= self._log_alpha) for gap in gaps],
+            testable=[bool(side.are_enough) for side in scores],
+            tested_on=tested_on,
+            serial_correlation=serial,
         )
+        return replace(layer, verdict=verdict)
 
-    def _contradicts_the_values(self, layer: Layer) -> bool:
-        """Whether a high block lies below what is expected, or a low one above, in its sum and in most of its cells.
-
-        With next to no noise, the background's own misfit is all that the residuals hold, and no shuffle matches it.
-        """
-        if self._request.normalize.is_fixed or self._request.direction == "mixed":
-            return False
-        rows, columns = (spread_sample(lines, 1, _COMPARED_LINES) for lines in layer.found)
-        x = self._cells.grid(rows, columns)
-        with np.errstate(over="ignore", invalid="ignore"):
-            expected = self._without_blocks.expected(rows[:, None], columns[None])
-            excess = layer.sign * ((np.expm1(x) if self._cells.logged else x) - expected)[~np.isnan(x)]
-            return bool(excess.sum() < 0 and np.median(excess) < 0)
-
-    def _is_distinct(self, layer: Layer, view: View, axis: int, share: float | None = None) -> bool:
-        once, removed = ~self._cells.copies[axis], view.matrix.removed[axis]
-        scores, inside = self._scores[axis][once], layer.sides[axis].inside[once]
-        log_p = log_p_of_group(scores, inside, None if removed is None else removed[:, once], share)
-        return log_p <= math.log(self._request.alpha)
-
-    def _is_testable(self, layer: Layer, view: View, axis: int) -> bool:
-        """Whether a failure to show a gap on that side says anything.
-
-        It does not if the lines are too few for even a clear gap to pass. Nor does it if such a gap is there along the
-        block's own score, in a group too small to lead the components that the test goes by.
-        """
-        inside = layer.sides[axis].inside
-        between = _CLEAR_GAP**2 * inside.var()
-        if not between or not self._is_distinct(layer, view, axis, between / (1 + between)):
-            return False
-        side, block = (view.T, layer.found.T) if axis else (view, layer.found)
-        scores = side.strengths(Found(np.arange(len(inside)), block.columns))
-        return bool(
-            scores[inside].mean() - scores[~inside].mean()
-            < _CLEAR_GAP * max(scores[inside].std(), scores[~inside].std())
+    def _scores(self, view: View, block: Found, axis: int) -> Scores:
+        baseline = self._cells.known.baseline
+        ordinary = baseline.samples if baseline and baseline.axis == axis else None
+        view, block = (view, block) if axis else (view.T, block.T)
+        return Scores(
+            view,
+            block,
+            self._spectrum.scores(axis),
+            self._background.spreads(axis),
+            ~self._cells.copies[axis],
+            ordinary,
         )
 
     def null(self, layer: Layer) -> Null:
         group_axis = layer.axis if isinstance(layer, Group) else None
-        return null_for(self._background, self._cells, self._request, group_axis, self._doubt)
+        return null_for(self._background, self._cells, self._request, group_axis)
 
-    def describe(self, layers: list[Layer]) -> str:
-        """The null of the first of these blocks, and of any that has another."""
-        nulls = [self.null(layer).description for layer in layers]
-        others = [str(number) for number, null in enumerate(nulls, 1) if null != nulls[0]]
-        if not others:
-            return nulls[0]
-        noun = "blocks" if len(others) > 1 else "block"
-        return f"{nulls[0]}; but for {noun} {', '.join(others)}, {nulls[int(others[0]) - 1]}"
-
-    def bound(self, layer: Layer, view: View) -> Bound:
-        """The bound on the p-value. It holds for all blocks at once, so the test may choose which to judge."""
-        if isinstance(layer, Group) and self._cells.symmetry is None:
-            return Bound(self._bound_of_group(layer, view), "samples")
-        # The search could also have chosen the block's sign or, if they may be mixed, each row's.
-        signed_axis = 0 if self._request.direction == "mixed" else None
-        return self._bound_of_block_or_core(self.null(layer), view, layer.found, signed_axis)
-
-    def passes(self, layer: Layer, view: View) -> bool:
-        """Whether the block is significant by the bound."""
-        return bool(self.bound(layer, view).log_p < math.log(self._request.alpha))
-
-    def _bound_of_group(self, group: Group, view: View) -> float:
-        """The bound for a group.
-
-        Its samples are tested with every variable in which they differ, low ones too, and not with its markers.
-        """
-        sets = [group.samples.inside]
-        if self._cells.copies[group.axis].any() and not sets[0].all():
-            # A group is judged against the rest, so that must stand out too once its own copies count once.
-            sets.append(~sets[0])
-        null, profiles = self.null(group), [_profile(view, samples, group.axis) for samples in sets]
-        return max(self._bound_of_block_or_core(null, *profile, 1 - group.axis).log_p for profile in profiles)
-
-    def _bound_of_block_or_core(self, null: Null, view: View, block: Found, signed_axis: int | None) -> Bound:
-        """The bound for the block, or for its core.
-
-        A block that a faint fringe keeps from significance is judged by its strongest rows or columns.
-        """
+    def _bound(self, null: Null, view: View, block: Found, is_series: bool) -> tuple[float, str]:
+        """The bound, and what it is of. It holds for all blocks at once, so a faint fringe may be left out."""
 
         def log_p(part: Found) -> float:
-            part = Found(self._once_each(part.rows, 0), self._once_each(part.columns, 1))
-            choices = len(self._request.signs) - 1 if signed_axis is None else len(part[signed_axis])
-            return null.log_p(view, part) + choices * math.log(2)
+            part = Found(*(lines[~copies[lines]] for lines, copies in zip(part, self._cells.copies, strict=True)))
+            # The search could also have chosen the block's sign or, if they may be mixed, each row's.
+            choices = len(part.rows) if self._request.direction == "mixed" else len(self._request.signs) - 1
+            bound = null.log_p(view, part) + choices * math.log(2)
+            if is_series:
+                times, baseline = indicator(part[self._axis], view.matrix.shape[self._axis]), self._cells.known.baseline
+                times = times[~baseline.samples] if baseline else times
+                bound += price_of_times(times) - math.log(len(times)) - log_binomials(len(times))[times.sum()]
+            return bound
 
-        whole = log_p(block)
-        if whole <= math.log(self._request.alpha):
-            return Bound(whole, "block")
+        if (whole := log_p(block)) <= self._log_alpha:
+            return whole, "block"
         core = min(log_p(_core(view, block)), log_p(_core(view.T, block.T).T))
-        return Bound(core, "core") if core < min(whole, 0) else Bound(whole, "block")
-
-    def _once_each(self, lines: Indices, axis: int) -> Indices:
-        """Those lines, with only the first of any that are copies of each other."""
-        if not self._cells.copies[axis].any():
-            return lines
-        return np.sort(lines[np.unique(self._cells.signatures[axis][1, lines], return_index=True)[1]])
+        return (core, "core") if core < min(whole, 0) else (whole, "block")
 
     def _by_permutation(self, layer: Layer, view: View, number: int) -> float:
         """log of (1 + the draws whose best block stands out as far) / (1 + all the draws)."""
@@ -208,20 +159,10 @@ class Tester:
         return view.total(block) / math.sqrt(max(1, cells) * variance) - math.sqrt(squared_penalty)
 
 
-def _profile(view: View, samples: Mask, axis: int) -> tuple[View, Found]:
-    """A group of samples with the variables in which it differs most, each signed so that the group is high."""
-    if axis == 0:
-        view, block = _profile(view.T, samples, 1)
-        return view.T, block.T
-    M, N = view.matrix.shape
-    view = view._replace(signs=(np.where(view.matrix.T.combine(samples - samples.mean()) < 0, -1.0, 1.0), np.ones(N)))
-    return view, _core(view, Found(np.arange(M), np.flatnonzero(samples)), math.log(2))
-
-
-def _core(view: View, block: Found, price: float = 0.0) -> Found:
-    """The strongest rows, as many as make the block stand out most if each costs a further ``price``."""
+def _core(view: View, block: Found) -> Found:
+    """The strongest rows, as many as make the block stand out most."""
     matrix, strengths, n = view.matrix, view.strengths(block), len(block.columns)
     order, counts = np.argsort(-strengths, kind="stable"), np.arange(1, len(strengths) + 1)
     precision = matrix.observed.inside(*block) / len(strengths) / (Noise.of(matrix).variance + 1e-100)
     surprises = strengths[order].cumsum() ** 2 * precision / counts / 2 - log_candidates(matrix.shape, counts, n)
-    return Found(np.sort(block.rows[order[: (surprises - price * counts).argmax() + 1]]), block.columns)
+    return Found(np.sort(block.rows[order[: surprises.argmax() + 1]]), block.columns)

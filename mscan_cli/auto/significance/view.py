@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.auto.layer import Layer
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
-from mscan_cli.support.arrays import Array, Indices, indicator
+from mscan_cli.support.arrays import Array, Indices, Mask, indicator
 
 _LEAST_LEFT = 0.1  # of a block's signal, that centring is taken to have left
 
@@ -35,6 +35,10 @@ class View(NamedTuple):
     def T(self) -> View:
         (left, right), (by_row, by_column) = self.others, self.signs
         return View(self.matrix.T, (right, left), (by_column, by_row), tuple(block.T for block in self.earlier))
+
+    def less(self, terms: Mask | list[int]) -> View:
+        """The same, with only those of the others taken out."""
+        return self._replace(others=(self.others[0][terms], self.others[1][terms]))
 
     def take(self, rows: Indices) -> Array:
         """Those rows in full, with zeros where cells do not count."""

@@ -1,0 +1,98 @@
+"""What is seen in one matrix of residuals: blocks, groups, or both."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeAlias
+
+import numpy as np
+
+from mscan_cli.auto.blocks.finder import Blocks
+from mscan_cli.auto.blocks.plaid import Plaid
+from mscan_cli.auto.groups.marking import marked
+from mscan_cli.auto.groups.sorting import Grouping, points_of, sort_samples, wilks_gain
+from mscan_cli.auto.layer import Group
+from mscan_cli.auto.problem import Problem
+from mscan_cli.auto.ranking import rank
+from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.structure import Structure
+from mscan_cli.auto.trace import trace
+
+Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
+
+
+def _upright(find: Finder) -> Finder:
+    """Search with the longer side as the rows, so that a matrix and its transpose are treated alike."""
+
+    @wraps(find)
+    def find_upright(problem: Problem, rng: np.random.Generator) -> Structure:
+        M, N = problem.matrix.shape
+        return find(problem, rng) if M >= N else find(problem.T, rng).turned_back(problem.matrix)
+
+    return find_upright
+
+
+@_upright
+def find_blocks(problem: Problem, rng: np.random.Generator) -> Structure:
+    """Only the blocks that stand above the noise."""
+    return _ranked(problem, Blocks(problem, Spectrum.of(problem.matrix, rng)), [])
+
+
+@_upright
+def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
+    """The blocks and, if they leave factors, the groups and any blocks beneath those."""
+    blocks = Blocks(problem, Spectrum.of(problem.matrix, rng))
+    if blocks.fit.factors.is_noise:
+        return _ranked(problem, blocks, [])
+    grouping = _sorted(problem, blocks.empty.factors)
+    if problem.baseline or problem.request.dated:  # groups would take in the baseline, or cut a drift into pieces
+        grouping = grouping._replace(sets=[])
+    blocks.look_beneath(len(grouping.sets))
+    factors = blocks.fit.factors
+    groups = [] if factors.is_noise else _marked(problem, blocks.plaid, grouping)
+    diffuse = factors.strong > 0 and wilks_gain(factors.scores(grouping.axis), grouping.labels) <= 0
+    return _ranked(problem, blocks, [group for group in groups if problem.score.allows(group.found)], diffuse)
+
+
+@_upright
+def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
+    """Only groups, with every sample in one of them."""
+    matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
+    plaid = Plaid(matrix, problem.score, spectrum, problem.signed_axis)
+    groups = _marked(problem, plaid, _sorted(problem, spectrum))
+    return Structure(matrix, spectrum, [], groups, [*groups], plaid.terms([]), spectrum.is_noise)
+
+
+def _sorted(problem: Problem, factors: Spectrum) -> Grouping:
+    """The groups that were asked for, or else those that the factors show, if any."""
+    wanted = problem.request.groups
+    least, most = (wanted, wanted) if isinstance(wanted, int) else (2 if wanted else 1, problem.request.most_groups)
+    earlier = [group.samples.inside for group in problem.start if isinstance(group, Group)]
+    points = {
+        axis: points_of(factors, axis, most or 2, problem.matrix.removed[axis], np.array(earlier))
+        for axis in problem.sample_axes
+        if problem.matrix.shape[axis] >= least
+    }
+    grouping = sort_samples(points, least, most, problem.level_shares)
+    trace(f"groups: {len(grouping.sets)} among the {('rows', 'columns')[problem.users_axis(grouping.axis)]}")
+    return grouping
+
+
+def _marked(problem: Problem, plaid: Plaid, grouping: Grouping) -> list[Group]:
+    groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
+    return sorted(groups, key=lambda group: -group.log_evidence)
+
+
+def _ranked(problem: Problem, blocks: Blocks, groups: list[Group], diffuse: bool = False) -> Structure:
+    ranked = rank(problem, blocks, groups)
+    fitted = [layer for layer in ranked if not isinstance(layer, Group)]
+    return Structure(
+        matrix=problem.matrix,
+        spectrum=blocks.plaid.spectrum,
+        blocks=fitted,
+        groups=[layer for layer in ranked if isinstance(layer, Group)],
+        layers=ranked or [blocks.candidate()],
+        terms=blocks.terms(fitted),
+        leaves_noise=blocks.fit.factors.is_noise,
+        diffuse=diffuse,
+        cut_short=blocks.cut_short,
+    )

@@ -1,0 +1,216 @@
+"""The ladder of backgrounds. A flexible one would take in a large event, so rigid ones look for it first.
+
+for background in (plain noise,  each variable's median and robust spread):
+    search its residuals, and hide the blocks that are no levels in disguise
+    stop if what they leave is plain noise
+repeat:  choose the best model on the cells that are left, and search its residuals
+until the hidden blocks stand still
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mscan_cli.auto.background.base import Background
+from mscan_cli.auto.background.cells import Cells, DenseCells
+from mscan_cli.auto.background.continuous import Continuous
+from mscan_cli.auto.background.factors import WithFactors
+from mscan_cli.auto.background.fixed import Fixed, Medians
+from mscan_cli.auto.background.models import choose, level_shares, likelier_samples, lines_differ, plain
+from mscan_cli.auto.blocks.effort import Efforts
+from mscan_cli.auto.diffuse import with_factors
+from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
+from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.mirror import plainest_forms
+from mscan_cli.auto.problem import Problem
+from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
+from mscan_cli.auto.structure import Structure
+from mscan_cli.auto.trace import trace
+from mscan_cli.model.counting import log_candidates
+from mscan_cli.support.text import announce
+
+_MOST_REFITS = 4  # a member on the margin may come and go for ever
+_MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
+_SHARE_OF_PENALTY = 0.5  # that a block must pay beside levels. A broad one keeps little there, and levels keep nothing.
+_UNCHANGED = 0.95  # of a block's lines, on each side
+_SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
+_MOST_KURTOSIS = 5.0  # normal noise has 3
+_MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
+
+
+class Fitted(NamedTuple):
+    background: Background  # it made the residuals that were searched
+    without_blocks: Background  # the same kind, fitted outside all that was found
+    reason: str | None  # why that background; None if the user chose it
+    structure: Structure
+
+
+def fit(cells: Cells, request: Request) -> Fitted:
+    """The background, and the structure in its residuals."""
+    announce("Fitting the background")
+    if request.normalize.is_fixed:
+        background, _ = choose(cells, request.normalize)
+        find = find_groups if request.groups else find_structure
+        return Fitted(background, background, None, _search(cells, request, find, background))
+    if request.groups:
+        return _sorted_twice(cells, request)
+    hidden: list[Layer] = []
+    if not cells.known.baseline and _may_be_plain(cells, request):
+        structure = _search(cells, request, find_blocks, noise := plain(cells))
+        hidden = _to_hide(structure, cells, request)
+        if fitted := _if_plain(structure, noise, _outside(cells, hidden), request):
+            return fitted
+        del structure  # only one working matrix is alive at a time
+    if medians := _medians(_outside(cells, hidden), request):
+        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells, request)
+    return _refitted(cells, request, hidden)
+
+
+def _sorted_twice(cells: Cells, request: Request) -> Fitted:
+    """Sort the samples, fit the background again beside the groups' markers, and sort again."""
+    first = _search(cells, request, find_groups, choose(cells, request.normalize).background)
+    groups, hidden = first.groups, _to_hide(first, cells, request)
+    if first.spectrum.is_noise:  # the spreads may have taken in the groups, so one spread for all is tried too
+        hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells, request)
+    del first
+    background, reason = choose(_outside(cells, hidden), request.normalize)
+    return Fitted(
+        background,
+        background,
+        reason,
+        _search(cells, replace(request, samples=groups[0].axis), find_groups, background, groups),
+    )
+
+
+def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
+    """The best model outside the hidden blocks, chosen again until its own blocks are those."""
+    efforts, normalize = Efforts.allowed(math.prod(cells.shape), request.blocks), request.normalize
+    (background, reason), start = choose(_outside(cells, hidden), normalize), list[Layer]()
+    for refit in range(_MOST_REFITS + 1):
+        structure = _search(cells, request, find_structure, background, start, efforts)
+        start, has_factors, richer = structure.blocks, isinstance(background, WithFactors), None
+        # A gradient without its end is a biased sample, so nothing is hidden where groups lead.
+        blocks = [] if structure.layers[0] in structure.groups else _to_hide(structure, cells, request)
+        if not has_factors and (normalize.factors or (normalize.is_auto and structure.diffuse)):
+            richer = with_factors(background, _outside(cells, start), normalize.factors, request.stream("factors"))
+        if refit == _MOST_REFITS or (not richer and (_stand_still(hidden, blocks) or efforts.above.is_spent)):
+            break
+        structure = structure._replace(matrix=None)  # type: ignore[arg-type]  # one working matrix at a time
+        hidden, outside = blocks, _outside(cells, blocks)
+        if richer:
+            background, reason = richer, reason and f"{reason}; the factors hold no groups, and noise lies beneath them"
+        else:
+            background, reason = (background.refit(outside), reason) if has_factors else choose(outside, normalize)
+    found = [*structure.blocks, *structure.groups]
+    has_seen_none = cells.known.baseline or (len(found) == len(hidden) and _stand_still(hidden, found))
+    without_blocks = background if has_seen_none else background.refit(_outside(cells, found))
+    return Fitted(background, without_blocks, reason, structure)
+
+
+def _search(
+    cells: Cells,
+    request: Request,
+    find: Finder,
+    background: Background,
+    start: Sequence[Layer] = (),
+    efforts: Efforts | None = None,
+) -> Structure:
+    """What ``find`` sees in the residuals, with each block in the form that leaves the plainest levels."""
+    trace(f"background: {background.describe()}")
+    announce("Searching")
+    if find is find_blocks:  # glaring blocks settle quickly, and on other data a rigid background is time lost
+        efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)
+        efforts.above.left /= 2
+    shares, baseline = level_shares(cells), cells.known.baseline
+    problem = Problem(background.matrix(cells), request, cells.symmetry, shares, start, False, efforts, baseline)
+    structure = find(problem, request.stream("search"))
+    return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
+
+
+def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
+    """The blocks that still stand out once every side that may have levels has them, each in its plainest form.
+
+    Any other may be only levels in disguise. Left out of the next fit, it would confirm itself.
+    """
+    matrix, sides = structure.matrix, cells.known.may_have_levels
+    squares, count = matrix.power_sums(2).sum(), max(1, matrix.observed.total)
+    for lines in (lines for lines, has_levels in zip((matrix, matrix.T), sides, strict=True) if has_levels):
+        sums, lengths = lines.power_sums(1), lines.observed.per_row
+        squares -= (sums - lengths * sums.sum() / count) ** 2 @ (1 / np.maximum(lengths, 1))
+
+    def stands_out(block: Layer) -> bool:
+        rows, columns = (side.inside * side.signs for side in block.sides)
+        rows, columns = rows - rows.mean() * sides[1], columns - columns.mean() * sides[0]
+        size = rows**2 @ matrix.observed.times(columns**2)
+        explained = (matrix.combine(rows) @ columns) ** 2 / (size * squares + 1e-300)
+        surprise = -count / 2 * math.log(max(1 - explained, 1e-12))
+        return bool(surprise > _SHARE_OF_PENALTY * log_candidates(matrix.shape, *map(len, block.found)))
+
+    if request.groups:
+        return list(filter(stands_out, structure.groups))
+    problem = Problem(matrix, request, baseline=cells.known.baseline)
+    return plainest_forms(list(filter(stands_out, structure.blocks)), cells, problem, sides)
+
+
+def _may_be_plain(cells: Cells, request: Request) -> bool:
+    """A large matrix is not searched as plain noise if the lines of an excerpt differ even outside its own blocks."""
+    excerpt = cells.excerpt
+    if cells.are_few or not lines_differ(excerpt):
+        return True
+    structure = _search(excerpt, replace(request, options={}), find_blocks, plain(excerpt))
+    return not lines_differ(_outside(excerpt, structure.blocks))
+
+
+def _if_plain(structure: Structure, noise: Continuous, outside: Cells, request: Request) -> Fitted | None:
+    """The result under plain noise, if no line differs outside the blocks and the tails do no harm.
+
+    Tails are harmless if they are light, or end below the blocks. If not, a model of their law finds fainter blocks.
+    """
+    if not structure.leaves_noise or request.normalize.factors:
+        return None
+    best, reason = choose(outside, request.normalize)
+    if best.name != "global":
+        z = noise.residuals(*outside.sample)
+        heights = [abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks]
+        z -= z.mean()
+        are_harmless = np.mean(z**4) <= _MOST_KURTOSIS * np.mean(z**2) ** 2 or min(heights, default=0) > abs(z).max()
+        if best.has_own_lines or not (request.normalize.is_auto and are_harmless) or outside.known.expected is not None:
+            return None
+    # Measured without the blocks, the noise differs only in its units, so no search is due.
+    was, measured = noise.levels, plain(outside).levels
+    unit = max(measured.unit if np.ptp(outside.sample.x) else 0.0, was.unit / _MOST_RESCALING)
+    offset = 0.0 if any(structure.matrix.sums_to_zero) else (was.centre - measured.centre) / unit
+    return Fitted(
+        replace(noise, levels=replace(was, centre=measured.centre, unit=unit)),
+        best,
+        reason and "no row or column has a level of its own outside the blocks",
+        structure.rescaled(was.unit / unit, offset),
+    )
+
+
+def _medians(cells: Cells, request: Request) -> Medians | None:
+    """The variables' medians, unless something else sets their levels or the samples are too few to have them."""
+    axis, known = likelier_samples(cells) if request.samples is None else request.samples, cells.known
+    is_set = known.baseline or known.expected is not None or cells.symmetry or not known.may_have_levels[1 - axis]
+    if is_set or cells.shape[axis] < FEWEST_SAMPLES or cells.shape[1 - axis] > _MOST_VARIABLES:
+        return None
+    return Medians.of(cells, axis) if isinstance(cells, DenseCells) else None
+
+
+def _stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:
+    """Whether they hide nearly the same cells, so that the background would stay as it is."""
+
+    def is_covered(layer: Layer, others: Sequence[Layer]) -> bool:
+        pairs = (zip(layer.found, other.sides, strict=True) for other in others)
+        is_slight = all(side.inside.mean() < _SLIGHT for side in layer.sides)
+        return is_slight or any(all(side.inside[lines].mean() > _UNCHANGED for lines, side in pair) for pair in pairs)
+
+    return all(is_covered(layer, after) for layer in before) and all(is_covered(layer, before) for layer in after)
+
+
+def _outside(cells: Cells, layers: Sequence[Layer]) -> Cells:
+    return cells.outside([layer.found for layer in layers])

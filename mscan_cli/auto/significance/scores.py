@@ -1,0 +1,97 @@
+"""A block's scores: each sample's mean residual over its variables. They tell which noise it must stand out of."""
+
+import math
+
+import numpy as np
+
+from mscan_cli.auto.significance.distinct import COMPONENTS, log_p_of_group, log_tail
+from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times, without_spikes
+from mscan_cli.auto.significance.view import View
+from mscan_cli.model.counting import log_binomials
+from mscan_cli.search.core.score import Found
+from mscan_cli.support.arrays import Array, Mask, indicator, spread_sample
+
+FEWEST_SAMPLES = 12  # that can show a gap
+_MOST_CELLS = 1 << 22  # past this, evenly spaced variables stand for the block's others
+_ALIGNED = 0.1  # the squared cosine, from which a term of the fit moves the block's own variables
+_STANDARD_ERRORS = 2.5
+_LEAST_INFLATION, _LEAST_SERIAL = 1.1, 0.2  # however many the samples, the bound can bear so little
+
+
+class Scores:
+    """The scores of a ``block`` whose rows are the variables.
+
+    ``components`` has the samples' leading principal components, and ``spreads`` what their residuals were divided by.
+    The ``baseline``, if any, marks the ordinary samples.
+    """
+
+    def __init__(self, view: View, block: Found, components: Array, spreads: Array, baseline: Mask | None) -> None:
+        (N, T), removed = view.matrix.shape, view.matrix.removed[1]
+        variables = spread_sample(block.rows, T, _MOST_CELLS)
+        seen = view.matrix.observed.mask(variables)
+        counted = seen.any(axis=0)
+        self._seen, self.inside = seen[:, counted], indicator(block.columns, T)[counted]
+        # What moves the block's own variables is the noise in question, so only the rest of the fit is taken out.
+        weights, loadings = view.matrix.like_the_matrix(indicator(variables, N) * view.signs[0], 0), view.others[0]
+        apart = (loadings @ weights) ** 2 < _ALIGNED * (weights @ weights) * (loadings**2).sum(axis=1)
+        # Giving a sample variance 1 would bend a gradient into two clumps, so that is undone.
+        self._left, self._whole = ((view.less(terms).take(variables) * spreads)[:, counted] for terms in (apart, []))
+        components = (components * spreads[..., None])[counted]
+        self._components = np.linalg.qr(components - components.mean(axis=0))[0]
+        self._open = np.ones(len(self.inside), bool) if baseline is None else ~baseline[counted]
+        self.ordinary = ~self.inside if baseline is None else ~self._open
+        self._removed = np.empty((0, len(self.inside))) if removed is None else removed[:, counted]
+        self._share_left = weights @ weights / len(variables)  # of a score's variance, once the samples are centred
+        self._is_wide, self._price_of_variables = N > T, math.log(N) + log_binomials(N)[len(block.rows)]
+
+    @property
+    def are_enough(self) -> bool:
+        return len(self.inside) >= FEWEST_SAMPLES and 0 < self.inside.sum() < len(self.inside)
+
+    @property
+    def serial_correlation(self) -> float | None:
+        """The correlation between neighbouring ordinary scores, if it is enough to matter."""
+        if not self.ordinary.any():
+            return None
+        scores, pairs = without_spikes(self._mean(self._whole), self.ordinary), self.ordinary[1:] & self.ordinary[:-1]
+        products, squares = scores[1:] @ scores[:-1], pairs @ (scores[1:] ** 2 + scores[:-1] ** 2) / 2
+        least = max(_LEAST_SERIAL, _STANDARD_ERRORS / max(1, pairs.sum()) ** 0.5)
+        return float(products / squares) if products > least * squares > 1e-9 else None
+
+    @property
+    def are_correlated(self) -> bool:
+        """Whether the scores vary more, inside the block and outside it, than independent variables would let them."""
+        of_sums = of_cells = 0.0
+        for side in (self.inside, ~self.inside):
+            z, seen = self._left[:, side], self._seen[:, side]
+            z = (z - z.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)) * seen
+            of_sums, of_cells = of_sums + (z.sum(axis=0) ** 2).sum(), of_cells + (z * z).sum()
+        least = max(_LEAST_INFLATION, 1 + _STANDARD_ERRORS * (2 / len(self.inside)) ** 0.5)
+        return bool(of_sums > least * self._share_left * of_cells > 1e-9 * self._left.size)
+
+    def log_p_of_group(self, rng: np.random.Generator, enough: float) -> float:
+        """The log p-value of the gap, along the scores or, if that is not ``enough``, along the leading components."""
+        n, contrast = len(self.inside), self.inside - self.inside.mean()
+        contrast, freedom = contrast - self._removed @ contrast @ self._removed, n - max(1, len(self._removed))
+        scores = self._mean(self._left) - self._mean(self._left).mean()
+        explained = (scores @ contrast) ** 2 / (scores @ scores * (contrast @ contrast) + 1e-300)
+        price = self._price_of_variables + math.log(n) + log_binomials(n)[self.inside.sum()]
+        log_p = log_tail(explained, freedom) + price
+        if log_p + math.log(2) > enough:
+            log_p = min(log_p, log_p_of_group(self._components, contrast, self.inside, freedom, rng))
+        return float(log_p + math.log(2))
+
+    def log_p_of_change(self) -> float:
+        """The log p-value of the change in the scores, or in their part along the leading components.
+
+        Variables that outnumber the samples cannot repay their choice, but a direction among a few components is cheap.
+        """
+        scores, components = self._mean(self._whole), self._components
+        tails = [log_tail_of_change(scores, self.inside, self.ordinary) + self._price_of_variables]
+        for r in (r for r in COMPONENTS if r <= components.shape[1] and self._is_wide):
+            along = components[:, :r] @ (scores @ components[:, :r])
+            tails.append(log_tail_of_change(along, self.inside, self.ordinary, r) + math.log(len(COMPONENTS)))
+        return float(min(tails) + math.log(2) + price_of_times(self.inside[self._open]))
+
+    def _mean(self, z: Array) -> Array:
+        return np.asarray(z.sum(axis=0) / self._seen.sum(axis=0))
