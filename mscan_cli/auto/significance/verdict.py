@@ -99,7 +99,6 @@ class Tester:
             block,
             self._spectrum.scores(axis),
             self._background.spreads(axis),
-            ~self._cells.copies[axis],
             ordinary,
         )
 
