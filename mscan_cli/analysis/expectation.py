@@ -14,6 +14,8 @@ from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import require_cells
 from mscan_cli.support.text import counted, listed, printable
 
+_STRAY = 0.01  # of the cells. So few negative ones are corrections, which would rule out the model of counts.
+
 
 def matched_expectation(given: Any, source: Source) -> Array:
     """An array of the matrix's shape. A single row or column is repeated, as a view."""
@@ -89,6 +91,13 @@ def checked_expectation(expected: Array, cells: Cells, source: Source, lines: tu
             "expected: a value for every cell would not fit a large sparse matrix. Give one row or column."
         )
     columns, are_counts = np.arange(cells.shape[1]), cells.are_counts
+    x, i, j = cells.sample
+    if (x == x.round()).all() and 0 < np.mean(x < 0) < _STRAY and (expected[i, j] > 0).all():
+        row, column = (printable(source.names(k)[lines[k][at[x.argmin()]]], 40) for k, at in enumerate((i, j)))
+        raise InputError(
+            f"expected: the matrix seems to hold counts, but row {row!r}, column {column!r} is negative. "
+            f"Correct it, or give --missing {x.min():g}."
+        )
     suspect = np.isnan(expected) | (expected <= 0) if all(expected.strides) else None
     for part in chunks(*cells.shape) if suspect is None or suspect.any() else ():
         wanted = expected[part]

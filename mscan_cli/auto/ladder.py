@@ -61,21 +61,22 @@ def fit(cells: Cells, request: Request) -> Fitted:
     hidden: list[Layer] = []
     if not cells.known.baseline and _may_be_plain(cells, request):
         structure = _search(cells, request, find_blocks, noise := plain(cells))
-        hidden = _to_hide(structure, cells, request)
+        problem = Problem(structure.matrix, request)  # levels may follow, and a block must not be hidden as its mirror
+        hidden = plainest_forms(_to_hide(structure, cells), cells, problem, cells.known.may_have_levels)
         if fitted := _if_plain(structure, noise, _outside(cells, hidden), request):
             return fitted
-        del structure  # only one working matrix is alive at a time
+        del structure, problem  # only one working matrix is alive at a time
     if medians := _medians(_outside(cells, hidden), request):
-        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells, request)
+        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells)
     return _refitted(cells, request, hidden)
 
 
 def _sorted_twice(cells: Cells, request: Request) -> Fitted:
     """Sort the samples, fit the background again beside the groups' markers, and sort again."""
     first = _search(cells, request, find_groups, choose(cells, request.normalize).background)
-    groups, hidden = first.groups, _to_hide(first, cells, request)
+    groups, hidden = first.groups, _to_hide(first, cells)
     if first.spectrum.is_noise:  # the spreads may have taken in the groups, so one spread for all is tried too
-        hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells, request)
+        hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells)
     del first
     background, reason = choose(_outside(cells, hidden), request.normalize)
     return Fitted(
@@ -93,9 +94,11 @@ def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
     for refit in range(_MOST_REFITS + 1):
         structure = _search(cells, request, find_structure, background, start, efforts)
         start, has_factors, richer = structure.blocks, isinstance(background, WithFactors), None
-        # A gradient without its end is a biased sample, so nothing is hidden where groups lead.
-        blocks = [] if structure.layers[0] in structure.groups else _to_hide(structure, cells, request)
-        if not has_factors and (normalize.factors or (normalize.is_auto and structure.diffuse)):
+        # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
+        blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
+        # A factor can stand in for levels, so none is added where those are ruled out.
+        is_due = normalize.is_auto and structure.diffuse and all(cells.known.may_have_levels)
+        if not has_factors and (normalize.factors or is_due):
             richer = with_factors(background, _outside(cells, start), normalize.factors, request.stream("factors"))
         if refit == _MOST_REFITS or (not richer and (_stand_still(hidden, blocks) or efforts.above.is_spent)):
             break
@@ -131,8 +134,8 @@ def _search(
     return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
 
 
-def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
-    """The blocks that still stand out once every side that may have levels has them, each in its plainest form.
+def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
+    """The blocks that still stand out once every side that may have levels has them.
 
     Any other may be only levels in disguise. Left out of the next fit, it would confirm itself.
     """
@@ -150,10 +153,7 @@ def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer
         surprise = -count / 2 * math.log(max(1 - explained, 1e-12))
         return bool(surprise > _SHARE_OF_PENALTY * log_candidates(matrix.shape, *map(len, block.found)))
 
-    if request.groups:
-        return list(filter(stands_out, structure.groups))
-    problem = Problem(matrix, request, baseline=cells.known.baseline)
-    return plainest_forms(list(filter(stands_out, structure.blocks)), cells, problem, sides)
+    return list(filter(stands_out, structure.blocks or structure.groups))
 
 
 def _may_be_plain(cells: Cells, request: Request) -> bool:

@@ -61,7 +61,7 @@ class Tester:
     def tested(self, layer: Layer, view: View, number: int, may_shuffle: bool = True) -> Layer:
         """The block with its verdict. ``number`` tells its random draws from those of other blocks."""
         request, block, axis = self._request, layer.found, self._axis
-        counted = view._replace(matrix=self._once_each or view.matrix)
+        counted = View.of(self._once_each, layer) if self._once_each else view  # copies bend the rest of the fit too
         scores, rng = [self._scores(counted, block, side) for side in (0, 1)], request.stream("groups", number)
         own, serial = scores[axis], scores[axis].serial_correlation
         applies = own.are_enough and self._cells.symmetry is None
