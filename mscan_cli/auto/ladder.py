@@ -36,6 +36,7 @@ from mscan_cli.support.text import announce
 _MOST_REFITS = 4  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
 _SHARE_OF_PENALTY = 0.5  # that a block must pay beside levels. A broad one keeps little there, and levels keep nothing.
+_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_KURTOSIS = 5.0  # normal noise has 3
@@ -92,7 +93,7 @@ def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
     efforts, normalize = Efforts.allowed(math.prod(cells.shape), request.blocks), request.normalize
     (background, reason), start = choose(_outside(cells, hidden), normalize), list[Layer]()
     for refit in range(_MOST_REFITS + 1):
-        structure = _search(cells, request, find_structure, background, start, efforts)
+        structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
         start, has_factors, richer = structure.blocks, isinstance(background, WithFactors), None
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
@@ -199,6 +200,16 @@ def _medians(cells: Cells, request: Request) -> Medians | None:
     if is_set or cells.shape[axis] < FEWEST_SAMPLES or cells.shape[1 - axis] > _MOST_VARIABLES:
         return None
     return Medians.of(cells, axis) if isinstance(cells, DenseCells) else None
+
+
+def _held(background: Background, hidden: Sequence[Layer]) -> Background:
+    """Centring again would turn a block that takes most of its lines' cells into its mirror, so then it is not done.
+
+    Uneven members may be the end of a gradient, which levels that are held would set apart from the rest.
+    """
+    even = [block for block in hidden if all(side.spread <= _UNEVEN * side.mean for side in block.sides)]
+    shares = [block.sides[1 - axis].inside.mean() for block in even for axis in (0, 1) if background.centred[axis]]
+    return background.with_levels_held() if max(shares, default=0) > 0.5 else background
 
 
 def _stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:

@@ -1,8 +1,6 @@
 """A level and a spread for each row and each column, as far as the data supports them.
 
-    y_ij = centre + a_i + b_j + s_i t_j × noise
-
-A side's levels may instead be in the other side's scale (a_i t_j), as when every column has its own unit.
+y_ij = centre + a_i + b_j + s_i t_j × noise
 """
 
 from __future__ import annotations
@@ -31,18 +29,10 @@ class _Side(NamedTuple):
     spreads: Array
     level_prior: NormalPrior = NormalPrior(0.0)
     precision_prior: GammaPrior = GammaPrior(1.0)
-    in_scale: bool = False  # the levels are in multiples of the other side's spreads
 
     @property
     def gain(self) -> float:
         return self.level_prior.gain + self.precision_prior.gain
-
-
-class _Regressor(NamedTuple):
-    """For each line, the sums over its cells of a regressor times the residual, and of the regressor's square."""
-
-    cross: Array
-    size: Array
 
 
 @dataclass(frozen=True)
@@ -116,11 +106,8 @@ class Levels:
         )
 
     def _level(self, i: Indices, j: Indices) -> Array:
-        rows, columns = self.sides
-        a, b = _at(rows.levels, i, self.own_levels[0]), _at(columns.levels, j, self.own_levels[1])
-        return np.asarray(
-            a * (columns.spreads[j] if rows.in_scale else 1) + b * (rows.spreads[i] if columns.in_scale else 1)
-        )
+        (rows, columns), own = self.sides, self.own_levels
+        return np.asarray(_at(rows.levels, i, own[0]) + _at(columns.levels, j, own[1]))
 
     def _inverse_spread(self, i: Indices, j: Indices) -> Array:
         (rows, columns), own = self.sides, self.own_spreads
@@ -143,57 +130,24 @@ class Levels:
         return replace(self, centre=self.centre + self.unit * mean, unit=self.unit * spread)
 
     def _updated(self, cells: Cells, values: CellFunction, axis: int, keep_priors: bool = False) -> Levels:
-        """Fit one side, given the other.
+        """Fit one side by weighted least squares, given the other.
 
-        Each line is a regression through the origin. Its cells are first divided by the other side's spreads, so a
-        level that is the same in every cell has the regressor w = 1 / spread, and one in their scale has 1.
+        The sums are of what the present fit leaves, so that a large offset does not drown the spread.
         """
-        old = self.sides[axis]
-        n, squares, absolute, relative, products = self._regression_sums(cells, values, axis)
-        before = relative if old.in_scale else absolute
-        fits = []
-        for in_scale in self._kinds_of_level(axis, keep_priors):
-            now = relative if in_scale else absolute
-            size = np.where(n > 0.5, now.size, 0)
-            if in_scale == old.in_scale:
-                step = _ratio(now.cross, size)
-                estimates, left = old.levels + step, squares - step * now.cross
-            else:  # the old levels are put back into the residuals, and the new kind is taken out
-                estimates = _ratio(now.cross + old.levels * products, size)
-                left = squares + 2 * old.levels * before.cross + before.size * old.levels**2 - estimates**2 * size
-            side = self._fitted_side(estimates, size, left, n, cells, axis, old if keep_priors else None)
-            fits.append((n @ np.log(side.spreads) + side.level_prior.cost, side._replace(in_scale=in_scale)))
-        return self._with(axis, min(fits, key=lambda fit: fit[0])[1])
-
-    def _kinds_of_level(self, axis: int, keep_priors: bool) -> list[bool]:
-        """The values of ``in_scale`` to try."""
-        if keep_priors:
-            return [self.sides[axis].in_scale]
-        return [False, True] if self.own_spreads[1 - axis] else [False]
-
-    def _regression_sums(
-        self, cells: Cells, values: CellFunction, axis: int
-    ) -> tuple[Array, Array, _Regressor, _Regressor, Array]:
-        """For each line: its count of cells, Σ r², the sums for the regressors w and 1, and their product Σ w.
-
-        The residuals r are what the present fit leaves, so that a large offset does not drown the spread.
-        """
-        other, spreads_differ = self.sides[1 - axis], self.own_spreads[1 - axis]
+        old, other = self.sides[axis], self.sides[1 - axis]
 
         def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
-            own, across = (j, i) if axis else (i, j)
-            w = 1 / other.spreads[across]
-            r = (self._in_units(values(x, i, j)) - self._level(i, j)) * w
-            weighted = [r * w, w, w * w] if spreads_differ else []
-            return self._taking_part(x, [np.ones_like(own, float), r * r, r, *weighted])
+            weights, left = other.spreads[i if axis else j] ** -2, self._in_units(values(x, i, j)) - self._level(i, j)
+            return self._taking_part(
+                x, [np.ones_like(i, float), weights, (weighted := weights * left), weighted * left]
+            )
 
-        n, squares, sum_r, *weighted = cells.line_sums(terms, axis, rough=True)
-        if spreads_differ:
-            sum_rw, sum_w, sum_ww = weighted
-        else:
-            w = 1 / other.spreads[0]
-            sum_rw, sum_w, sum_ww = sum_r * w, n * w, n * w**2
-        return n, squares, _Regressor(sum_rw, sum_ww), _Regressor(sum_r, n), sum_w
+        n, sizes, sums, squares = cells.line_sums(terms, axis, rough=True)
+        sizes = np.where(n > 0.5, sizes, 0)
+        steps, like = sums * (sizes > 0) / np.maximum(sizes, 1e-300), old if keep_priors else None
+        return self._with(
+            axis, self._fitted_side(old.levels + steps, sizes, squares - steps * sums, n, cells, axis, like)
+        )
 
     def _fitted_side(
         self, estimates: Array, sizes: Array, squares: Array, n: Array, cells: Cells, axis: int, like: _Side | None
@@ -216,11 +170,6 @@ class Levels:
         return _Side(
             level_prior.posterior(estimates, sizes * precisions), precisions**-0.5, level_prior, precision_prior
         )
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    """The ratio for each line, or 0 for one with no cells."""
-    return np.where(bottom > 0, top / np.maximum(bottom, 1e-300), 0)
 
 
 def _at(values: Array, lines: Indices, differ: bool) -> Array:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from mscan_cli.auto.significance.distinct import COMPONENTS, log_p_of_group, log_tail
-from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times, without_spikes
+from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times
 from mscan_cli.auto.significance.view import View
 from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Mask, indicator, spread_sample
+from mscan_cli.auto.background.ranks import normal_scores
 
 FEWEST_SAMPLES = 12  # that can show a gap
 _MOST_CELLS = 1 << 22  # past this, evenly spaced variables stand for the block's others
@@ -50,24 +51,25 @@ class Scores:
 
     @property
     def serial_correlation(self) -> float | None:
-        """The correlation between neighbouring ordinary scores, if it is enough to matter."""
-        if not self.ordinary.any():
+        """The rank correlation between neighbouring ordinary scores, if it is enough to matter."""
+        if not (pairs := self.ordinary[1:] & self.ordinary[:-1]).any():
             return None
-        scores, pairs = without_spikes(self._mean(self._whole), self.ordinary), self.ordinary[1:] & self.ordinary[:-1]
-        products, squares = scores[1:] @ scores[:-1], pairs @ (scores[1:] ** 2 + scores[:-1] ** 2) / 2
-        least = max(_LEAST_SERIAL, _STANDARD_ERRORS / max(1, pairs.sum()) ** 0.5)
-        return float(products / squares) if products > least * squares > 1e-9 else None
+        scores = np.zeros(len(self.inside))
+        scores[self.ordinary] = normal_scores(self._mean(self._whole)[self.ordinary].round(4))[0]
+        serial = scores[1:] @ scores[:-1] / (pairs @ (scores[1:] ** 2 + scores[:-1] ** 2) / 2 + 1e-9)
+        return float(serial) if serial > max(_LEAST_SERIAL, _STANDARD_ERRORS / pairs.sum() ** 0.5) else None
 
     @property
     def are_correlated(self) -> bool:
-        """Whether the scores vary more, inside the block and outside it, than independent variables would let them."""
-        of_sums = of_cells = 0.0
-        for side in (self.inside, ~self.inside):
-            z, seen = self._left[:, side], self._seen[:, side]
-            z = (z - z.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)) * seen
-            of_sums, of_cells = of_sums + (z.sum(axis=0) ** 2).sum(), of_cells + (z * z).sum()
-        least = max(_LEAST_INFLATION, 1 + _STANDARD_ERRORS * (2 / len(self.inside)) ** 0.5)
-        return bool(of_sums > least * self._share_left * of_cells > 1e-9 * self._left.size)
+        """Whether the scores vary more than independent variables would let them, on the fuller side of the cut.
+
+        Taking out the rest of the fit can add a correlation as well as remove one, so it must show either way.
+        """
+        side = self.inside == (self.inside.mean() > 0.5)
+        z, seen = np.array([self._left, self._whole])[..., side], self._seen[:, side]
+        z = (z - z.sum(axis=2, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)) * seen
+        inflations = (z.sum(axis=1) ** 2).sum(axis=1) / (self._share_left * (z * z).sum(axis=(1, 2)) + 1e-9 * z.size)
+        return bool(inflations.min() > max(_LEAST_INFLATION, 1 + _STANDARD_ERRORS * (2 / side.sum()) ** 0.5))
 
     def log_p_of_group(self, rng: np.random.Generator, enough: float) -> float:
         """The log p-value of the gap, along the scores or, if that is not ``enough``, along the leading components."""

@@ -20,7 +20,7 @@ def price_of_times(inside: Mask) -> float:
     return math.log(2) - float(np.logaddexp(-by_size, -by_edges))
 
 
-def without_spikes(scores: Array, ordinary: Mask) -> Array:
+def _without_spikes(scores: Array, ordinary: Mask) -> Array:
     """The ordinary scores about their mean, with zeros elsewhere. The bound allows for spikes, so they are cut down."""
     low, middle, high = np.quantile(scores[ordinary], [0.05, 0.5, 0.95])
     tamed = np.clip(scores - middle, low - high, high - low)
@@ -35,7 +35,7 @@ def log_tail_of_change(scores: Array, inside: Mask, ordinary: Mask, dimensions: 
     """
     tails, less_rise = [], scores - inside * (scores[inside].mean() - scores[~inside].mean())
     for series, fitted in ((scores, ordinary), (less_rise, np.ones(len(scores), bool))):
-        weights, variance, freedom = _autoregression(without_spikes(series, fitted), fitted)
+        weights, variance, freedom = _autoregression(_without_spikes(series, fitted), fitted)
         # The times before the first are taken to be like it, so the start is no edge.
         padded = np.pad([scores, inside, np.ones(len(scores))], ((0, 0), (len(weights) - 1, 0)), "edge")
         rise, step, level = sliding_window_view(padded, len(weights), axis=1) @ weights[::-1] * (inside | fitted)

@@ -43,7 +43,13 @@ class Tester:
     """
 
     def __init__(
-        self, background: Background, cells: Cells, spectrum: Spectrum, request: Request, axis: int, search: Search
+        self,
+        background: Background,
+        cells: Cells,
+        spectrum: Spectrum,
+        request: Request,
+        axis: int,
+        search: Search,
     ) -> None:
         self._background, self._cells, self._request, self._axis, self._search = (
             background,
@@ -61,7 +67,7 @@ class Tester:
     def tested(self, layer: Layer, view: View, number: int, may_shuffle: bool = True) -> Layer:
         """The block with its verdict. ``number`` tells its random draws from those of other blocks."""
         request, block, axis = self._request, layer.found, self._axis
-        counted = View.of(self._once_each, layer) if self._once_each else view  # copies bend the rest of the fit too
+        counted = View.of(self._once_each, layer) if self._once_each else view  # copies bend the whole fit
         scores, rng = [self._scores(counted, block, side) for side in (0, 1)], request.stream("groups", number)
         own, serial = scores[axis], scores[axis].serial_correlation
         applies = own.are_enough and self._cells.symmetry is None
