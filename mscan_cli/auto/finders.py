@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.auto.blocks.finder import Blocks
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.groups.marking import marked
-from mscan_cli.auto.groups.sorting import Grouping, points_of, sort_samples, wilks_gain
+from mscan_cli.auto.groups.sorting import points_of, sort_samples
 from mscan_cli.auto.layer import Group
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
@@ -43,14 +43,11 @@ def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
     blocks = Blocks(problem, Spectrum.of(problem.matrix, rng))
     if blocks.fit.factors.is_noise:
         return _ranked(problem, blocks, [])
-    grouping = _sorted(problem, blocks.empty.factors)
-    if problem.baseline or problem.request.dated:  # groups would take in the baseline, or cut a drift into pieces
-        grouping = grouping._replace(sets=[])
-    blocks.look_beneath(len(grouping.sets))
-    factors = blocks.fit.factors
-    groups = [] if factors.is_noise else _marked(problem, blocks.plaid, grouping)
-    diffuse = factors.strong > 0 and wilks_gain(factors.scores(grouping.axis), grouping.labels) <= 0
-    return _ranked(problem, blocks, [group for group in groups if problem.score.allows(group.found)], diffuse)
+    # Among times, groups would take in the baseline or cut a drift into pieces.
+    groups = [] if problem.baseline or problem.request.dated else _groups(problem, blocks.plaid, blocks.empty.factors)
+    blocks.look_beneath(len(groups))
+    allowed = [group for group in groups if problem.score.allows(group.found)]
+    return _ranked(problem, blocks, [] if blocks.fit.factors.is_noise else allowed)
 
 
 @_upright
@@ -58,11 +55,11 @@ def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
     """Only groups, with every sample in one of them."""
     matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
     plaid = Plaid(matrix, problem.score, spectrum, problem.signed_axis)
-    groups = _marked(problem, plaid, _sorted(problem, spectrum))
+    groups = _groups(problem, plaid, spectrum)
     return Structure(matrix, spectrum, [], groups, [*groups], plaid.terms([]), spectrum.is_noise)
 
 
-def _sorted(problem: Problem, factors: Spectrum) -> Grouping:
+def _groups(problem: Problem, plaid: Plaid, factors: Spectrum) -> list[Group]:
     """The groups that were asked for, or else those that the factors show, if any."""
     wanted = problem.request.groups
     least, most = (wanted, wanted) if isinstance(wanted, int) else (2 if wanted else 1, problem.request.most_groups)
@@ -74,15 +71,11 @@ def _sorted(problem: Problem, factors: Spectrum) -> Grouping:
     }
     grouping = sort_samples(points, least, most, problem.level_shares)
     trace(f"groups: {len(grouping.sets)} among the {('rows', 'columns')[problem.users_axis(grouping.axis)]}")
-    return grouping
-
-
-def _marked(problem: Problem, plaid: Plaid, grouping: Grouping) -> list[Group]:
     groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
     return sorted(groups, key=lambda group: -group.log_evidence)
 
 
-def _ranked(problem: Problem, blocks: Blocks, groups: list[Group], diffuse: bool = False) -> Structure:
+def _ranked(problem: Problem, blocks: Blocks, groups: list[Group]) -> Structure:
     ranked = rank(problem, blocks, groups)
     fitted = [layer for layer in ranked if not isinstance(layer, Group)]
     return Structure(
@@ -93,6 +86,5 @@ def _ranked(problem: Problem, blocks: Blocks, groups: list[Group], diffuse: bool
         layers=ranked or [blocks.candidate()],
         terms=blocks.terms(fitted),
         leaves_noise=blocks.fit.factors.is_noise,
-        diffuse=diffuse,
         cut_short=blocks.cut_short,
     )

@@ -17,11 +17,10 @@ import numpy as np
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
-from mscan_cli.auto.background.factors import WithFactors
+from mscan_cli.auto.background.factors import with_factors
 from mscan_cli.auto.background.fixed import Fixed, Medians
 from mscan_cli.auto.background.models import choose, level_shares, likelier_samples, lines_differ, plain
 from mscan_cli.auto.blocks.effort import Efforts
-from mscan_cli.auto.diffuse import with_factors
 from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import plainest_forms
@@ -33,13 +32,13 @@ from mscan_cli.auto.trace import trace
 from mscan_cli.model.counting import log_candidates
 from mscan_cli.support.text import announce
 
-_MOST_REFITS = 4  # a member on the margin may come and go for ever
+_MOST_REFITS = 2  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
 _SHARE_OF_PENALTY = 0.5  # that a block must pay beside levels. A broad one keeps little there, and levels keep nothing.
-_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
-_MOST_KURTOSIS = 5.0  # normal noise has 3
+_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
+_MOST_KURTOSIS = 5.0  # normal noise has 3. With heavier tails, a model of their law finds fainter blocks.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 
 
@@ -90,29 +89,26 @@ def _sorted_twice(cells: Cells, request: Request) -> Fitted:
 
 def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
     """The best model outside the hidden blocks, chosen again until its own blocks are those."""
-    efforts, normalize = Efforts.allowed(math.prod(cells.shape), request.blocks), request.normalize
-    (background, reason), start = choose(_outside(cells, hidden), normalize), list[Layer]()
-    for refit in range(_MOST_REFITS + 1):
+    efforts, start, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), list[Layer](), 0
+    while True:
+        announce("Fitting the background")
+        background, reason = choose(outside := _outside(cells, hidden), request.normalize)
+        if request.normalize.factors:
+            background = with_factors(background, outside, request.stream("factors"))
         structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
-        start, has_factors, richer = structure.blocks, isinstance(background, WithFactors), None
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
-        # A factor can stand in for levels, so none is added where those are ruled out.
-        is_due = normalize.is_auto and structure.diffuse and all(cells.known.may_have_levels)
-        if not has_factors and (normalize.factors or is_due):
-            richer = with_factors(background, _outside(cells, start), normalize.factors, request.stream("factors"))
-        if refit == _MOST_REFITS or (not richer and (_stand_still(hidden, blocks) or efforts.above.is_spent)):
-            break
-        structure = structure._replace(matrix=None)  # type: ignore[arg-type]  # one working matrix at a time
-        hidden, outside = blocks, _outside(cells, blocks)
-        if richer:
-            background, reason = richer, reason and f"{reason}; the factors hold no groups, and noise lies beneath them"
-        else:
-            background, reason = (background.refit(outside), reason) if has_factors else choose(outside, normalize)
+        if refits == _MOST_REFITS or _stand_still(hidden, blocks) or efforts.above.is_spent:
+            return Fitted(background, _beside(background, structure, hidden, cells), reason, structure)
+        hidden, start, refits = blocks, structure.blocks, refits + 1
+        del structure  # only one working matrix is alive at a time
+
+
+def _beside(background: Background, structure: Structure, hidden: list[Layer], cells: Cells) -> Background:
+    """The background, fitted again if it has seen any of what was found."""
     found = [*structure.blocks, *structure.groups]
     has_seen_none = cells.known.baseline or (len(found) == len(hidden) and _stand_still(hidden, found))
-    without_blocks = background if has_seen_none else background.refit(_outside(cells, found))
-    return Fitted(background, without_blocks, reason, structure)
+    return background if has_seen_none else background.refit(_outside(cells, found))
 
 
 def _search(
@@ -167,19 +163,14 @@ def _may_be_plain(cells: Cells, request: Request) -> bool:
 
 
 def _if_plain(structure: Structure, noise: Continuous, outside: Cells, request: Request) -> Fitted | None:
-    """The result under plain noise, if no line differs outside the blocks and the tails do no harm.
-
-    Tails are harmless if they are light, or end below the blocks. If not, a model of their law finds fainter blocks.
-    """
+    """The result under plain noise, if the blocks leave no line with a level of its own, and no heavy tails."""
     if not structure.leaves_noise or request.normalize.factors:
         return None
     best, reason = choose(outside, request.normalize)
     if best.name != "global":
         z = noise.residuals(*outside.sample)
-        heights = [abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks]
-        z -= z.mean()
-        are_harmless = np.mean(z**4) <= _MOST_KURTOSIS * np.mean(z**2) ** 2 or min(heights, default=0) > abs(z).max()
-        if best.has_own_lines or not (request.normalize.is_auto and are_harmless) or outside.known.expected is not None:
+        is_light = np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2
+        if best.has_own_lines or not (request.normalize.is_auto and is_light) or outside.known.expected is not None:
             return None
     # Measured without the blocks, the noise differs only in its units, so no search is due.
     was, measured = noise.levels, plain(outside).levels

@@ -19,7 +19,6 @@ LINES_PER_FACTOR = 4  # with fewer, factors could fit anything
 LEAST_NOISE_SHARE = 1e-4  # of the whole variance. A matrix with no noise must not get an infinite likelihood.
 # Noise alone gives a squared singular value of up to 2 (M + N) σ². A factor below this one cannot pass for a block.
 _STRONG = 3.0
-_LEAST_PARTICIPATION = 0.2  # 1 / (n Σ u⁴), which is a third for normal loadings and its share of the lines for a block
 _MOST_FAINT = 2  # lines of slightly unequal spread push a pair or two past the noise's edge
 _KRYLOV_WIDTH, _FEWEST_STEPS = 8, 6  # enough for a pair that is a tenth above the edge to show
 _CONVERGED = 3e-3  # a pair's residual, over its eigenvalue
@@ -105,7 +104,7 @@ class Spectrum:
     def variance(self) -> float:
         """The noise's variance, by maximum likelihood. A missing cell counts as a zero."""
         variance, before = max(self.squares / math.prod(self.sides), self.least_variance), math.inf
-        while variance < (1 - 1e-7) * before:
+        while variance < (1 - 1e-5) * before:
             explained = self.values @ self._shrunk(variance)
             variance, before = max((self.squares - explained) / math.prod(self.sides), self.least_variance), variance
         return variance
@@ -140,12 +139,6 @@ class Spectrum:
         return self.rank < MOST_FACTORS and self.strong <= min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR)
 
     @property
-    def leading(self) -> int:
-        """The number of factors before the widest gap (Ahn and Horenstein 2013), which uneven noise cannot blur."""
-        values = self.values[: min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR) + 1]
-        return int(np.argmax(values[:-1] / values[1:])) + 1 if len(values) > 1 else 0
-
-    @property
     def log_likelihood(self) -> float:
         """The log likelihood up to a constant, with normal loadings integrated out by the Bethe approximation."""
         (M, N), cells = self.sides, math.prod(self.sides) * self.share
@@ -153,11 +146,6 @@ class Spectrum:
         gains = sum(lines * (ratio - np.log1p(ratio)) for lines, ratio in ((M, by_row), (N, by_column)))
         gains = gains - signal * M * N * by_row / (1 + by_row) * by_column / (1 + by_column)
         return float(self.share * (np.sum(gains) - self.squares / self.variance) - cells * math.log(self.variance)) / 2
-
-    def are_diffuse(self, count: int) -> bool:
-        """Whether each of the first pairs moves a fair share of the rows and of the columns."""
-        shares = (1 / np.square(side[:count] ** 2).sum(axis=1) / side.shape[1] for side in (self.left, self.right))
-        return all(side_shares.min() > _LEAST_PARTICIPATION for side_shares in shares)
 
     def scores(self, axis: int) -> Array:
         """Principal component scores, with a row for each line of that side."""

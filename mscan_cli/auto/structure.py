@@ -23,7 +23,6 @@ class Structure(NamedTuple):
     layers: list[Layer]  # those that are reported, in order; or, if there are none, the best candidate
     terms: tuple[Array, Array]  # a line for each fitted block, and then for each factor that they leave
     leaves_noise: bool  # the blocks leave no factors
-    diffuse: bool = False  # they leave factors that hold no groups, and so might belong in the background
     cut_short: bool = False  # the search ended at its limit of work
 
     def turned_back(self, matrix: Matrix) -> Structure:

@@ -101,10 +101,6 @@ class Cells(ABC):
     def _signatures(self, weights: Array, axis: int) -> Array:
         """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
 
-    def tabulated(self, function: CellFunction) -> CellFunction:
-        """A quicker form of a function of these cells that is costly, and will be asked for in many passes."""
-        return function
-
     @cached_property
     def signatures(self) -> tuple[Array, Array]:
         """For the rows and for the columns: a size, and a key that only a line's copies share."""
@@ -239,18 +235,6 @@ class DenseCells(Cells):
 
         in_threads(fill, chunks(*self.shape, 2 * _STRIP_CELLS))
         return DenseMatrix(values, self.observed)
-
-    def tabulated(self, function: CellFunction) -> CellFunction:
-        (M, N), columns = self.shape, np.arange(self.shape[1])
-        if M * N > SMALL_CELLS:  # then a pass skips cells, and a table would take too much memory
-            return function
-
-        def strip(part: slice) -> Array:
-            rows = np.arange(part.start, part.stop)
-            return function(self._strip(rows, columns)[0], rows[:, None], columns[None])
-
-        table = np.vstack(in_threads(strip, chunks(M, N, _STRIP_CELLS)))
-        return lambda x, i, j: table[i[:, 0]] if j.shape == (1, N) else table[i, j]
 
     def _signatures(self, weights: Array, axis: int) -> Array:
         def terms(x: Array, i: Indices, j: Indices) -> list[Array]:

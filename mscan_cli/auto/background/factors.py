@@ -10,6 +10,7 @@ from mscan_cli.auto.background.base import Background, centred
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.terms import product_at
+from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.support.arrays import Array, Indices
 from mscan_cli.support.text import counted
@@ -79,3 +80,10 @@ def regress(matrix: Matrix, right: Array) -> Array:
 def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
     """Each row's loadings. Over part of a row the factors do not average out, so a level is fitted beside them."""
     return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]
+
+
+def with_factors(base: Background, cells: Cells, rng: np.random.Generator) -> Background:
+    """The ``base``, which was fitted to these cells, with their strong factors if there are any."""
+    factors = Spectrum.of(base.matrix(cells), rng)
+    count = min(factors.strong, MOST_DIFFUSE)
+    return WithFactors.fit(base, cells, factors.right[:count]) if count else base

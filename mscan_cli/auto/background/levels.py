@@ -57,7 +57,6 @@ class Levels:
         bounded = replace(start, limits=(start.centre - reach, start.centre + reach))
         if common:
             return bounded._pooled(cells, values)
-        values = cells.tabulated(values)
         firsts = {axis: start._updated(cells, values, axis) for axis in cells.axes}
         axis = max(firsts, key=lambda axis: firsts[axis].sides[axis].gain)
         if not firsts[axis].sides[axis].gain:

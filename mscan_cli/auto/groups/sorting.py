@@ -23,15 +23,14 @@ _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The o
 _TRIAL_LINES = 500  # enough to choose a side by, so that thousands of variables are not sorted in vain
 _FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
 _CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
-_MOST_ROUNDS = 200  # ties could make Lloyd's algorithm cycle
+_MOST_ROUNDS = 15  # real groups settle in a few, but cuts through a continuum creep on for hundreds
 
 
 class Grouping(NamedTuple):
-    """The groups of one side's lines, as ``sets`` and as ``labels``. They add ``gain`` to the objective."""
+    """The groups of one side's lines, which add ``gain`` to the objective."""
 
     axis: int
     sets: list[Members]
-    labels: Indices
     gain: float
 
 
@@ -43,7 +42,7 @@ def sort_samples(points: dict[int, Array], least: int, most: int | None, level_s
     """
 
     def plausibility(side: Grouping) -> float:
-        n = len(side.labels)
+        n = len(points[side.axis])
         return (side.gain - _CHANCE_GAIN) / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
 
     axis = next(iter(points))
@@ -72,7 +71,7 @@ def _groups_of(points: Array, axis: int, least: int, most: int | None, most_line
     labels, likelihoods = closeness.argmax(axis=0), np.exp(closeness - closeness.max(axis=0))
     labels[some] = best
     sets = [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
-    return Grouping(axis, sets if best.any() else [], labels, wilks_gain(points, labels))
+    return Grouping(axis, sets if best.any() else [], wilks_gain(points, labels))
 
 
 def points_of(factors: Spectrum, axis: int, count: int, fields: Array | None, earlier: Array) -> Array:

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.significance.distinct import COMPONENTS, log_p_of_group, log_tail
 from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times
 from mscan_cli.auto.significance.view import View
 from mscan_cli.model.counting import log_binomials
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Mask, indicator, spread_sample
-from mscan_cli.auto.background.ranks import normal_scores
 
 FEWEST_SAMPLES = 12  # that can show a gap
-_MOST_CELLS = 1 << 22  # past this, evenly spaced variables stand for the block's others
+_MOST_CELLS = 1 << 20  # past this, evenly spaced variables stand for the block's others
 _ALIGNED = 0.1  # the squared cosine, from which a term of the fit moves the block's own variables
 _STANDARD_ERRORS = 2.5
 _LEAST_INFLATION, _LEAST_SERIAL = 1.1, 0.2  # however many the samples, the bound can bear so little

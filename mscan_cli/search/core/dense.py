@@ -10,6 +10,7 @@ from mscan_cli.support.arrays import Array, Indices, chunks
 from mscan_cli.support.memory import available_bytes
 from mscan_cli.support.threads import in_threads
 
+_CACHED_CELLS = 1 << 18  # up to this, a dense product is quicker than skipping the zeros
 _BAND = 256  # rows that are transposed together, so that they stay in the cache
 
 
@@ -96,7 +97,7 @@ class DenseMatrix(Matrix):
         return np.asarray(sum(in_threads(lambda part: weights[..., part] @ values[part], _parts(values))))
 
     def sums_over(self, sets: Array) -> Array:
-        if self.values.size <= SMALL_CELLS or not (values := self.rows).flags.c_contiguous:
+        if self.values.size <= _CACHED_CELLS or not (values := self.rows).flags.c_contiguous:
             return self.combine(sets)
         from scipy.sparse import csr_array
 
