@@ -14,6 +14,7 @@ from mscan_cli.support.text import counted, label_text, listed, printable
 
 AXES = ("row", "column")
 _DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match
+_MOST_CLASSES = 30  # a field with more values names things, as a gene does its several guides
 
 
 class Sheet(NamedTuple):
@@ -82,14 +83,14 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
 
 
 def _namings(source: Source) -> Iterator[_Naming]:
-    """The labels or else the positions; each label column alone; and mostly distinct fields, such as symbols."""
+    """The labels or else the positions; each label column alone; and fields of many names, such as symbols."""
     for axis in (0, 1):
         labels = source.names(axis)
         yield _Naming(axis, labels, Names(labels))
         parts = list(zip(*(label.split(" | ") for label in labels), strict=False))
         fields = [field.values for field in source.fields if field.axis == axis and not field.numeric]
         for cells in [*parts, *fields] if len(parts) > 1 else fields:
-            if len(set(cells)) > len(cells) / 2:
+            if len(set(cells)) > min(len(cells) / 2, _MOST_CLASSES):
                 yield _Naming(axis, own := [cell or "" for cell in cells], Names(own))
 
 

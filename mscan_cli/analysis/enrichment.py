@@ -17,6 +17,7 @@ from mscan_cli.support.arrays import Array, Indices, Mask, indicator
 
 MOST_REPORTED = 200
 _MOST_CLASSES = 30  # as many as a clustering usually numbers
+_MOST_EXACT = 200  # values. SciPy's exact test, which it takes for a small block, needs many seconds on thousands.
 
 
 def enrichment(
@@ -149,7 +150,7 @@ def _rank_test(field: Field, inside: Mask, strata: Indices) -> Iterator[dict[str
         if strata.any():
             is_higher, p = _stratified_ranks(field.values[known], inside[known], strata[known])
         else:
-            statistic, p = mannwhitneyu(own, rest)
+            statistic, p = mannwhitneyu(own, rest, method="auto" if known.sum() <= _MOST_EXACT else "asymptotic")
             is_higher = 2 * statistic > len(own) * len(rest)
         yield {
             "axis": AXES[field.axis],

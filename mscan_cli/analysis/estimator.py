@@ -12,6 +12,7 @@ from mscan_cli.analysis.source import Source, as_source, is_anndata, is_raw
 from mscan_cli.auto.background.factors import regress
 from mscan_cli.support.arrays import Array, indicator
 from mscan_cli.support.errors import InputError, import_extra
+from mscan_cli.support.text import label_text
 
 import_extra("sklearn", "sklearn", "MultiscaleScan")
 
@@ -139,14 +140,14 @@ class MultiscaleScan(BiclusterMixin, TransformerMixin, BaseEstimator):  # type: 
     def _checked(self, X: Any, reset: bool) -> Source:
         """The source for ``X``, once its columns' number and names are recorded, or compared with those of the fit.
 
-        scikit-learn records names only if they are distinct strings, and refuses other mixtures.
+        scikit-learn records names only if they are distinct strings, so they are given to it as text.
         """
         is_named = is_anndata(X) or is_raw(X) or (hasattr(X, "iloc") and hasattr(X, "columns"))
         if is_named:
             import pandas as pd
 
-            names = list(X.columns if hasattr(X, "iloc") else X.var_names)
-            are_usable = len(set(names)) == len(names) and len({isinstance(name, str) for name in names}) == 1
+            names = list(map(label_text, X.columns if hasattr(X, "iloc") else X.var_names))
+            are_usable = len(set(names)) == len(names) and names != list(map(str, range(len(names))))
             header = pd.DataFrame(columns=names) if are_usable else np.empty((0, len(names)))
             validate_data(self, header, skip_check_array=True, reset=reset)
         elif np.ma.isMaskedArray(X):

@@ -108,3 +108,8 @@ class Findings:
     baseline: Indices | None = None
     expected_given: bool = False
     serial_correlation: float | None = None
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the samples follow each other, as far as a baseline or their correlation shows."""
+        return self.baseline is not None or self.serial_correlation is not None

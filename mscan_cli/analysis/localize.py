@@ -18,7 +18,7 @@ from mscan_cli.analysis.result import Result
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
-from mscan_cli.auto.background.repeats import Symmetry, without_diagonal
+from mscan_cli.analysis.symmetry import symmetry_of, without_diagonal
 from mscan_cli.auto.pipeline import Outcome, find_and_test
 from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Indices
@@ -145,7 +145,7 @@ def localize(
 
 def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, expected: Any = None) -> Analysis:
     """Run the whole analysis on a ``source`` that has been through ``as_source``."""
-    annotations, symmetry = gather_annotations(source, tables), Symmetry.of(source.values)
+    annotations, symmetry = gather_annotations(source, tables), symmetry_of(source.values)
     if expected is not None:
         settings.refuse_fixed_rule("expected")
     if symmetry:

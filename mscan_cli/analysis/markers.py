@@ -76,6 +76,9 @@ class Markers(NamedTuple):
                         "mean_inside": float((self.mean_inside[k, chosen] / chosen.sum()).sum()),
                         "mean_outside": float((self.mean_outside[k, chosen] / chosen.sum()).sum()),
                         "median_fold_change": float(2 ** np.median(folds)) if len(folds) else None,
+                        "raw_fold_change": _median_ratio(self.mean_inside[k, chosen], self.mean_outside[k, chosen])
+                        if len(folds)
+                        else None,
                         "allows_for_depth": self.allows_for_depth,
                         "median_sd_change": self._sd_change(k, chosen),
                     }
@@ -102,13 +105,13 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
 
     values = _Values(source, kept, axis)
     contrasts = np.array([_contrast(a, (a | b)[None], basis)[0] for a, b in zip(inside, outside, strict=True)])
-    mean_inside, mean_outside = values.means(inside.astype(float)), values.means(outside.astype(float))
+    mean_inside, mean_outside = np.split(values.means(np.vstack([inside, outside]).astype(float)), 2)
     if known.expected is not None:
         mean_outside = np.array([_expected_means(background, cells, samples, axis) for samples in inside])
         top, bottom = mean_inside, mean_outside
         contrasts = inside.astype(float)
     else:
-        top, bottom = (values.means(weights, depths) for weights in (contrasts * inside, -contrasts * outside))
+        top, bottom = np.split(values.means(np.vstack([contrasts * inside, -contrasts * outside]), depths), 2)
         for variables, x in values.with_holes() if known.covariates else ():
             for k in range(len(inside)):
                 weights = _contrast(inside[k], ~np.isnan(x) & (inside[k] | outside[k]), basis)
@@ -136,6 +139,12 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
     )
 
 
+def _median_ratio(top: Array, bottom: Array) -> float | None:
+    with np.errstate(all="ignore"):
+        ratio = float(np.median(top / bottom))
+    return ratio if np.isfinite(ratio) else None
+
+
 def variables_signs(layer: Layer, axis: int) -> Array:
     """Whether each variable is raised or lowered in the block's samples; 0 if those go different ways."""
     samples, variables = layer.sides[axis], layer.sides[1 - axis]
@@ -144,7 +153,10 @@ def variables_signs(layer: Layer, axis: int) -> Array:
 
 
 def _contrast(inside: Mask, compared: Mask, basis: Array) -> Array:
-    """The samples' weights in least squares, for each line of ``compared``. In a class they compare like with like."""
+    """The samples' weights in the least-squares contrast of ``inside`` with the rest, for each row of ``compared``.
+
+    The fields in ``basis`` are taken out first, so samples are compared only with others of their class.
+    """
     weights = compared.astype(float)
     grams = (weights[:, None] * basis) @ basis.T
     fitted = (np.linalg.pinv(grams, 1e-9, hermitian=True) @ ((weights * inside) @ basis.T)[..., None])[..., 0] @ basis
@@ -177,7 +189,10 @@ def _unlike_deviations(background: Background, cells: Cells, axis: int) -> Array
 
 
 def _unchanged_level(folds: Array, sizes: Array, member: Mask) -> float:
-    """The log fold change of the majority outside the block, among its larger half. Any of it is an error of depth."""
+    """The error in the samples' depths, as a log ratio.
+
+    Most variables outside the block do not change, so the usual fold change of the larger ones is that error.
+    """
     usable = ~member & np.isfinite(folds) & (sizes > 0)
     if usable.sum() < _FEWEST_UNCHANGED:
         return 0.0

@@ -9,7 +9,7 @@ from mscan_cli.analysis.findings import Findings
 def as_html(result: Findings) -> str:
     """The summary of each block, and the notes."""
     blocks = (_listing(phrases.headline(b, k), phrases.lines(b, result)) for k, b in enumerate(result.blocks, 1))
-    return f"<div>{''.join(blocks)}{_listing('Notes', [*result.notes, *phrases.caveats(result)])}</div>"
+    return f"<div>{''.join(blocks)}{_listing('Notes', result.notes)}</div>"
 
 
 def _listing(title: str, lines: list[str]) -> str:

@@ -80,12 +80,12 @@ def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -
     ):
         yield "The block takes most rows or columns; the rest may be what stands out. Try --direction both."
     if outcome.cut_short and count < settings.blocks:
-        yield f"Stopped at block {count}, at the limit of work for a matrix of this size. A larger --blocks raises it."
+        yield f"Stopped at block {count}, at the limit of work for a matrix of this size. Asking for more raises it."
     elif first.significant and count < settings.blocks:
         asked = "" if settings.blocks == MOST_BLOCKS else f" of {settings.blocks}"
         yield f"Stopped at block {count}{asked}: the next is not significant."
     elif count == MOST_BLOCKS and outcome.more:
-        yield f"Stopped at {MOST_BLOCKS} blocks, the most that 'all' looks for. Give --blocks a number to go on."
+        yield f"Stopped at {MOST_BLOCKS} blocks, the most that 'all' looks for. Ask for a number to go on."
 
 
 def _of_groups(outcome: Outcome, settings: Settings, axis: int) -> Iterator[str]:

@@ -31,13 +31,13 @@ class Result(Findings):
     more_blocks : bool
         Whether a further block is plainly there.
     correlated : bool
-        Whether the variables move together even within the groups, so that nearly any block is significant.
+        Whether the variables move together even within the groups. The verdicts allow for it.
     serial_correlation : float or None
-        The correlation between neighbouring samples, if it is enough to make the p-values overstate.
+        The correlation between neighbouring samples, along the first block, if it is enough to matter.
     normalize, background, background_reason : str
         The background that was used: its name, the same in words, and why it was chosen, unless it was named.
     null, null_in_words : str
-        What the p-values assume, exactly and in everyday words.
+        What the bound assumes, exactly and in everyday words.
     samples : {"rows", "columns"}
         The side of the samples, as told or guessed.
     adjusted : tuple of str

@@ -132,7 +132,15 @@ def axis_labels(index: Any) -> list[str] | None:
     """The labels of a pandas axis; None if they are only its positions."""
     if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
         return None
-    return list(map(label_text, index))
+    levels = (label_texts(index.get_level_values(k)) for k in range(index.nlevels))
+    return list(map(" | ".join, zip(*levels, strict=True)))
+
+
+def label_texts(cells: Any) -> list[str]:
+    """A pandas column as its owner sees it: days have no time, and a float32 has only its own digits."""
+    if cells.dtype.kind == "M":
+        return list(map(str, cells.astype(str)))
+    return list(map(label_text, cells.to_numpy().astype(str).astype(float) if cells.dtype == np.float32 else cells))
 
 
 def _dense_values(X: Any) -> Array:

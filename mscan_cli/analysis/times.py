@@ -1,6 +1,7 @@
 """Labels that are dates or times."""
 
 import re
+import warnings
 
 from mscan_cli.analysis.source import Source
 
@@ -25,3 +26,16 @@ def dated_side(source: Source) -> int | None:
     """The one side whose labels are times, if there is one."""
     sides = [axis for axis, labels in enumerate((source.row_labels, source.column_labels)) if are_times(labels)]
     return sides[0] if len(sides) == 1 else None
+
+
+def in_time_order(labels: list[str]) -> list[str]:
+    """The labels from first to last, or as they are if that cannot be told."""
+    import pandas as pd
+
+    with warnings.catch_warnings(action="ignore"):  # about each guess at the format
+        readings = [pd.to_numeric(labels, errors="coerce")]
+        readings += [pd.to_datetime(labels, dayfirst=way, errors="coerce", utc=True) for way in (False, True)]
+    for times in readings:
+        if not pd.isna(times).any():
+            return [labels[k] for k in times.argsort()]
+    return sorted(labels) if all(re.match(_YEAR, label) for label in labels) else labels

@@ -63,7 +63,7 @@ def _groups(problem: Problem, plaid: Plaid, factors: Spectrum) -> list[Group]:
     """The groups that were asked for, or else those that the factors show, if any."""
     wanted = problem.request.groups
     least, most = (wanted, wanted) if isinstance(wanted, int) else (2 if wanted else 1, problem.request.most_groups)
-    earlier = [group.samples.inside for group in problem.start if isinstance(group, Group)]
+    earlier = [group.samples.inside for group in problem.start]
     points = {
         axis: points_of(factors, axis, most or 2, problem.matrix.removed[axis], np.array(earlier))
         for axis in problem.sample_axes
@@ -83,8 +83,8 @@ def _ranked(problem: Problem, blocks: Blocks, groups: list[Group]) -> Structure:
         spectrum=blocks.plaid.spectrum,
         blocks=fitted,
         groups=[layer for layer in ranked if isinstance(layer, Group)],
-        layers=ranked or [blocks.candidate()],
+        layers=ranked or [blocks.search.candidate()],
         terms=blocks.terms(fitted),
         leaves_noise=blocks.fit.factors.is_noise,
-        cut_short=blocks.cut_short,
+        cut_short=blocks.search.cut_short,
     )

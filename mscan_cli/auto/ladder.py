@@ -22,7 +22,7 @@ from mscan_cli.auto.background.fixed import Fixed, Medians
 from mscan_cli.auto.background.models import choose, level_shares, likelier_samples, lines_differ, plain
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
-from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
@@ -89,18 +89,18 @@ def _sorted_twice(cells: Cells, request: Request) -> Fitted:
 
 def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
     """The best model outside the hidden blocks, chosen again until its own blocks are those."""
-    efforts, start, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), list[Layer](), 0
+    efforts, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), 0
     while True:
         announce("Fitting the background")
         background, reason = choose(outside := _outside(cells, hidden), request.normalize)
         if request.normalize.factors:
             background = with_factors(background, outside, request.stream("factors"))
-        structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
+        structure = _search(cells, request, find_structure, _held(background, hidden), efforts=efforts)
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
         if refits == _MOST_REFITS or _stand_still(hidden, blocks) or efforts.above.is_spent:
             return Fitted(background, _beside(background, structure, hidden, cells), reason, structure)
-        hidden, start, refits = blocks, structure.blocks, refits + 1
+        hidden, refits = blocks, refits + 1
         del structure  # only one working matrix is alive at a time
 
 
@@ -116,7 +116,7 @@ def _search(
     request: Request,
     find: Finder,
     background: Background,
-    start: Sequence[Layer] = (),
+    start: Sequence[Group] = (),
     efforts: Efforts | None = None,
 ) -> Structure:
     """What ``find`` sees in the residuals, with each block in the form that leaves the plainest levels."""
@@ -148,7 +148,9 @@ def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
         size = rows**2 @ matrix.observed.times(columns**2)
         explained = (matrix.combine(rows) @ columns) ** 2 / (size * squares + 1e-300)
         surprise = -count / 2 * math.log(max(1 - explained, 1e-12))
-        return bool(surprise > _SHARE_OF_PENALTY * log_candidates(matrix.shape, *map(len, block.found)))
+        return bool(
+            surprise > _SHARE_OF_PENALTY * log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines))
+        )
 
     return list(filter(stands_out, structure.blocks or structure.groups))
 

@@ -36,7 +36,7 @@ class Members(NamedTuple):
 
     @property
     def means(self) -> Array:
-        return np.asarray(self.probabilities * self.strengths)
+        return self.probabilities * self.strengths
 
     @property
     def inside(self) -> Mask:

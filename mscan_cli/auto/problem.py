@@ -10,7 +10,7 @@ import numpy as np
 from mscan_cli.auto.background.known import Baseline
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.blocks.effort import Efforts
-from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.request import Request
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Score
@@ -24,14 +24,14 @@ class Problem(NamedTuple):
     """A ``matrix`` of residuals, and what is known of it.
 
     ``level_shares`` says how much of the raw values' variance lies between the rows, and how much between the columns.
-    ``start`` has the blocks of an earlier pass. ``turned`` says that the rows are the user's columns.
+    ``start`` has the groups of an earlier pass. ``turned`` says that the rows are the user's columns.
     """
 
     matrix: Matrix
     request: Request
     symmetry: Symmetry | None = None
     level_shares: tuple[float, float] = (0.0, 0.0)
-    start: Sequence[Layer] = ()
+    start: Sequence[Group] = ()
     turned: bool = False
     efforts: Efforts | None = None  # shared among the passes of one analysis
     baseline: Baseline | None = None  # with the user's axis
@@ -66,17 +66,14 @@ class Problem(NamedTuple):
             sides[self.users_axis(self.baseline.axis)] = ~self.baseline.samples
         return sides[0], sides[1]
 
-    @property
-    def mirror_axes(self) -> list[int]:
-        """The sides whose members and outsiders could change places, since the matrix is centred along them."""
-        return [axis for axis in (0, 1) if self.matrix.sums_to_zero[axis] and axis != self.signed_axis]
-
     def mirrors(self, block: Layer, levels: Sequence[bool] = (False, False)) -> list[Layer]:
         """The block, and all allowed ones that say the same of the residuals, or would with those ``levels``."""
         forms = [block]
         for axis in (0, 1):
             fills_its_lines = block.sides[1 - axis].inside.all()  # then the one common level is enough
-            is_open = axis in self.mirror_axes or ((levels[1 - axis] or fills_its_lines) and axis != self.signed_axis)
+            is_open = (
+                self.matrix.sums_to_zero[axis] or levels[1 - axis] or fills_its_lines
+            ) and axis != self.signed_axis
             if is_open and block.sides[axis].inside.mean() >= 1 - NEARLY_ALL and self.eligible[axis].all():
                 forms += [form.mirrored(axis) for form in forms]
         return [

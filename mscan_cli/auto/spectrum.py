@@ -151,7 +151,7 @@ class Spectrum:
         """Principal component scores, with a row for each line of that side."""
         vectors = (self.left, self.right)[axis]
         count = max(1, vectors.shape[1] // LINES_PER_FACTOR)
-        return np.asarray(vectors[:count].T * self.values[:count])
+        return vectors[:count].T * self.values[:count]
 
     def _signals(self, variance: float) -> tuple[Array, Array, Array]:
         """Each pair's variance per cell c, and the signal-to-noise ratios of a row's and of a column's loading.

@@ -4,6 +4,7 @@ The normal likelihood cuts halfway between members and outsiders, though the mem
 This is no search: from scratch it does worse at weak signal.
 """
 
+from bisect import bisect
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from mscan_cli.support.arrays import Array, Indices, Mask, indicator
 _SPARE_LINES = 100  # the likeliest outsiders of each side, which may join
 _MOST_CELLS = 1 << 20  # a block of more has lines so long that no cut matters
 _MOST_ROUNDS = 10
-_GREATEST_TILT = 20.0  # in log odds: a block with no gap
+_TILTS = np.linspace(0.01, 20, 2000)  # in log odds. The greatest gives a block with no gap.
 _TRIED_TILTS = np.array([0.8, 0.9, 1, 1.1, 1.25, 1.6, 3])  # times the best for the present members
 
 
@@ -87,7 +88,7 @@ def _best_rows(hits: Mask, chances: Array, inside: Mask, ways: Array, least: int
 
     A member's cells have the background's log odds plus one tilt. With one chance for all, the ratio is mn × KL.
     """
-    tilts = np.minimum(_best_tilt(hits[inside], chances[inside]) * _TRIED_TILTS, _GREATEST_TILT)
+    tilts = np.minimum(_best_tilt(hits[inside], chances[inside]) * _TRIED_TILTS, _TILTS[-1])
     ratios = np.array([tilt * hits.sum(axis=1) - np.log1p(chances * np.expm1(tilt)).sum(axis=1) for tilt in tilts])
     order = np.argsort(-ratios, axis=1, kind="stable")
     gains = (np.take_along_axis(ratios, order, axis=1).cumsum(axis=1) - ways[1 : len(hits) + 1])[:, least - 1 :]
@@ -98,10 +99,7 @@ def _best_rows(hits: Mask, chances: Array, inside: Mask, ways: Array, least: int
 
 
 def _best_tilt(hits: Mask, chances: Array) -> float:
-    """The rise in log odds at which as many hits are expected as there are, by halving."""
-    low, high, count = 0.0, _GREATEST_TILT, hits.sum()
-    for _ in range(16):
-        tilt = (low + high) / 2
-        raised = chances * np.exp(tilt)
-        low, high = (tilt, high) if (raised / (raised + 1 - chances)).sum() < count else (low, tilt)
-    return high
+    """The rise in log odds at which as many hits are expected as there are."""
+    return float(
+        _TILTS[bisect(_TILTS[:-1], hits.sum(), key=lambda t: (chances / (chances + (1 - chances) * np.exp(-t))).sum())]
+    )

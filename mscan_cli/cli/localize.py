@@ -39,6 +39,7 @@ def _switch(name: str, text: str, group: str | None = None) -> Any:
 
 
 def localize(
+    context: typer.Context,
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The matrix, in any supported format; - for standard input.")
     ],
@@ -58,7 +59,7 @@ def localize(
     plot: Annotated[Path | None, _flag("FILE", "Draw the heatmaps (.png, .pdf or .svg).")] = None,
     stability: Annotated[int, _flag("B", "See how often each block comes back in B subsamples.")] = 0,
     as_json: Annotated[bool, _switch("--json", "Print JSON in place of the summary.")] = False,
-    verbose: Annotated[bool, _switch("--verbose", "Trace each stage and move, on standard error.")] = False,
+    verbose: Annotated[bool, _switch("--verbose", "Say what was assumed and set aside, and trace the search.")] = False,
     sheet: Annotated[str | None, _flag("NAME", "The sheet, array, layer or zipped file to use.", _READING)] = None,
     transpose: Annotated[bool, _switch("--transpose", "Swap rows and columns, after reading.", _READING)] = False,
     columns: Annotated[
@@ -67,12 +68,14 @@ def localize(
     drop_columns: Annotated[Many, _flag("PATTERN", "Leave these columns out; repeatable.", _READING)] = None,
     drop_rows: Annotated[Many, _flag("PATTERN", "Leave these rows out; repeatable.", _READING)] = None,
     as_is: Annotated[
-        bool, _switch("--as-is", "Pivot nothing, and leave out no line of numbers by guess.", _READING)
+        bool, _switch("--as-is", "Take the numbers as they stand: pivot, drop and doubt nothing.", _READING)
     ] = False,
     long: Annotated[
         str | None, _flag("ROW,COLUMN[,VALUE]", "The fields of a table with one cell a line.", _READING)
     ] = None,
     absent: Annotated[str | None, _flag("0|missing", "What a pair that such a table lacks is.", _READING)] = None,
+    repeats: Annotated[str | None, _flag("add|mean", "What to do with a pair that comes twice.", _READING)] = None,
+    increments: Annotated[bool, _switch("--increments", "Turn running totals into their rises.", _READING)] = False,
     missing: Annotated[Many, _flag("VALUE", "A value that means missing; repeatable.", _READING)] = None,
     header: Annotated[bool | None, _switch("--header/--no-header", "Are the columns named?", _READING)] = None,
     label_columns: Annotated[int | None, _flag("N", "How many leading columns are labels.", _READING, min=0)] = None,
@@ -193,7 +196,7 @@ def localize(
         if expected is not None:
             if expected == file == "-":
                 raise InputError("--expected: standard input holds the matrix already. Give a file.")
-            alike = ReadOptions(decimal=decimal, encoding=encoding, transpose=transpose)
+            alike = ReadOptions(decimal=decimal, encoding=encoding, transpose=transpose, as_is=as_is)
             forecast, lines = read_matrix(expected, alike)
             reading += [f"Expected values: {line}" for line in lines]
         for line in reading:
@@ -204,15 +207,16 @@ def localize(
             make_folder(out)
         analysis = analyse(source, settings, log, tables, forecast)
     result, document = analysis.result, analysis.result.to_dict()
-    for line in result.notes:
+    for line in result.notes if verbose else ():
         note(line)
+    flags = [p.name for p in context.command.params if p.name and given[p.name] != p.default]
     if planted:
         mismatches = planted.mismatches(result.blocks[0].rows, result.blocks[0].columns)
         document["truth"] = {"mismatches": mismatches, "err": err(mismatches)}
     if as_json:
         say(json.dumps(document, allow_nan=False))
     else:
-        say_result(result, document.get("truth"), analysis.kept.varies)
+        say_result(result, document.get("truth"), analysis.kept.varies, flags)
     _write(analysis, document, "Standard input" if file == "-" else Path(file).name, reading, out, plot)
 
 

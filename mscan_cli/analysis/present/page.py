@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from mscan_cli.analysis import phrases
 from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present import palette, pictures
 from mscan_cli.analysis.present.groups import group_map, shows_groups
-from mscan_cli.analysis.present.page_tables import LONGEST_LABEL, line_table, short
+from mscan_cli.analysis.present.page_tables import AT_EACH_END, LONGEST_LABEL, line_table, short
 from mscan_cli.analysis.present.panels import Overview, Panel, Strip
 from mscan_cli.support.output import write_text
 from mscan_cli.support.text import printable, shortened
 
 _SIGNATURE = b'<meta name="generator" content="mscan'
+_MOST_NAMES = 70_000  # of a side, that the page holds so that its search can tell a typo from a non-member
 _MOST_BLOCKS, _MOST_MEMBERS, _MOST_TESTS = 20, 40_000, 50
 
 
@@ -39,6 +41,7 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         "reach": palette.reach([panel.residuals for panel in panels]),
         "panels": [_panel(panel, keys) for panel in panels],
         "tables": [[line_table(result, k, axis, most) for axis in (0, 1)] for k in range(len(blocks))],
+        "names": [names if len(names) <= _MOST_NAMES else None for names in map(analysis.source.names, (0, 1))],
         "overview": _overview(pictures.overview(analysis), len(blocks)) if len(blocks) > 1 and not groups else None,
     }
     environment = Environment(
@@ -55,10 +58,12 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         notes=[*reading, *result.notes],
         command=command,
         phrases=phrases,
+        advice=phrases.advice(result, re.findall(r" --([a-z]+)", command)),
         legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in panel.bars] for panel in panels],
         spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
         files=files,
+        at_each_end=AT_EACH_END,
         most_tests=_MOST_TESTS,
         drawings=drawings,
         groups=groups,

@@ -11,6 +11,7 @@ from mscan_cli.analysis.localize import Analysis
 from mscan_cli.analysis.present.panels import Overview, Panel, Side, Strip
 from mscan_cli.analysis.settings import SIDES
 from mscan_cli.analysis.source import Field
+from mscan_cli.analysis.times import are_times
 from mscan_cli.auto.background.fixed import Fixed
 from mscan_cli.support.arrays import Array, Indices, as_dense, indicator, spread_sample
 
@@ -87,6 +88,7 @@ def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
         positions = spread_sample(searched, 1, _SHOWN_IN_ORDER)
         if np.isin(positions, members).sum() < min(len(members), _FEWEST_IN_ORDER):
             positions = np.union1d(positions, members[strongest[:_FEWEST_IN_ORDER]])
+        positions = np.union1d(positions, members[[0, -1]])
     else:
         others = spread_sample(np.setdiff1d(searched, members), 1, most_others)
         if fields:
@@ -99,10 +101,9 @@ def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
 
 
 def _keeps_order(result: Findings, axis: int, labels: list[str] | None) -> bool:
-    """Whether that side is drawn in the file's order: it holds samples that follow each other, or a baseline."""
+    """Whether that side is drawn in the file's order: it holds times, or samples that follow each other."""
     are_classes = labels is not None and len(set(labels)) <= len(labels) / 2  # then the file is only sorted by them
-    is_series = result.serial_correlation is not None and not are_classes
-    return result.samples == SIDES[axis] and (is_series or result.baseline is not None)
+    return are_times(labels) or (result.samples == SIDES[axis] and result.is_series and not are_classes)
 
 
 def _bars(analysis: Analysis, block: Block, axis: int, labels: list[str] | None) -> list[Field]:

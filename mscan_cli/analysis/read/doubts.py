@@ -1,4 +1,4 @@
-"""What may not be data, although it reads as numbers. Each doubt is a note that names its flag, and changes nothing."""
+"""Numbers that may not be data. The two readings would give different answers, so the user is asked."""
 
 import re
 import shlex
@@ -7,33 +7,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mscan_cli.analysis.read.layout.labels import stem
+from mscan_cli.analysis.read.layout.options import ReadOptions
 from mscan_cli.analysis.source import Source
+from mscan_cli.analysis.times import dated_side
 from mscan_cli.support.arrays import Array, as_dense, is_sparse, spread_sample
+from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed, printable
 
 _MOST_CELLS, _MOST_COLUMNS = 1 << 19, 2000  # that are looked at
 _CODE = re.compile(r"-[1-9]|-?(9|9+[6-9]|77+|88+)(\.9+)?")  # as surveys and instruments write "no answer"
 _MOST_CODES, _MOST_CODED = 3, 0.25  # on one side of the values, and as a share of them
 _QUESTIONNAIRE = 200  # columns, up to which each may have a scale of its own
-_ZERO_SHARES = (0.02, 0.6)  # with fewer zeros little is lost, and with more they are the data
-_FEW, _EDGE = (
-    0.2,
-    12,
-)  # odd columns are at most that share of all, and describe the rows if they lie this near the start
+_FEWEST_RESPONDENTS = 30  # a smaller table with a block of nines is a toy
+_EDGE, _FEWEST_ALIKE = 6, 10  # the first rows or columns may describe the others, if at least so many follow
+_MOST_FALLS, _FEWEST_TIMES = 0.02, 12  # running totals fall only where they are corrected
 
 
-def doubts(source: Source) -> Iterator[str]:
-    """Notes on values that may not be data, in a matrix as it was read and before any transposing."""
+def refuse_if_doubtful(source: Source, options: ReadOptions) -> None:
+    """Raise the first doubt about a matrix as it was read, before any transposing."""
     M, N = source.values.shape
-    columns = np.arange(min(N, _MOST_COLUMNS))
-    values = source.values[spread_sample(np.arange(M), len(columns), _MOST_CELLS)][:, : len(columns)]
-    sample, names = as_dense(values).astype(float), source.column_labels or [str(j + 1) for j in columns]
+    width = min(N, _MOST_COLUMNS)
+    sample = as_dense(source.values[spread_sample(np.arange(M), width, _MOST_CELLS)][:, :width]).astype(float)
     with np.errstate(all="ignore"):
-        yield from _codes(sample)
-        yield from _zeros(sample[~np.isnan(sample)])
-        yield from _fractions(sample, names)
-        yield from _odd_columns(sample, names)
-        yield from _sums(source)
+        doubts = [*_codes(sample), *_running_totals(source), *_fractions(sample, source.names(1)), *_sums(source)]
+        if source.column_labels and not options.columns and options.label_columns is None:
+            doubts += _odd_start(sample.T, source.column_labels, "column")
+        if source.row_labels and options.header is None:
+            doubts += _odd_start(as_dense(source.values[:200, :width]).astype(float), source.row_labels, "row")
+    if doubts:
+        raise InputError(f"{doubts[0]}. To search the numbers as they stand, add --as-is.")
+
+
+def _running_totals(source: Source) -> Iterator[str]:
+    if (axis := dated_side(source)) is not None and source.values.shape[axis] >= _FEWEST_TIMES:
+        steps = np.diff(as_dense((source.values.T if axis else source.values)[:, :50]).astype(float), axis=0)
+        if (steps < 0).sum() < _MOST_FALLS * (steps > 0).sum() and (steps > 0).mean() > 0.2:
+            yield "its values hardly ever fall over time, like running totals. To search their rises, add --increments"
 
 
 def _codes(sample: Array) -> Iterator[str]:
@@ -41,9 +51,9 @@ def _codes(sample: Array) -> Iterator[str]:
     codes = sorted({code for part in parts for sign in (1, -1) for code in _codes_in(part, sign)})
     if _begins_at_minus_one(sample):
         codes = [code for code in codes if code != "-1"]
-    if codes:
+    if codes and len(sample) >= _FEWEST_RESPONDENTS:
         flags = " ".join(f"--missing {code}" for code in codes)
-        yield f"Many cells hold {listed(codes)}, far from the other values. If that means no answer, add {flags}."
+        yield f"many cells hold {listed(codes)}, far from the other values. If that means no answer, add {flags}"
 
 
 def _begins_at_minus_one(sample: Array) -> bool:
@@ -70,17 +80,6 @@ def _codes_in(cells: Array, sign: int) -> list[str]:
     return []
 
 
-def _zeros(cells: Array) -> Iterator[str]:
-    """A note if the zeros may mean not measured. Counts pass through 1 on their way to 0, and intensities do not."""
-    share, levels = np.mean(cells == 0) if len(cells) else 0, np.unique(cells)
-    if _ZERO_SHARES[0] < share < _ZERO_SHARES[1] and levels[0] == 0 and len(levels) > 50 and not _are_counts(levels):
-        yield f"About {share:.0%} of the cells are 0, which counts as low. If 0 means not measured, add --missing 0."
-
-
-def _are_counts(levels: Array) -> bool:
-    return bool(levels[1] == 1 and np.mean(levels[:20] == levels[:20].round()) > 0.5)
-
-
 def _fractions(sample: Array, names: list[str]) -> Iterator[str]:
     units, whole = np.nan_to_num(sample), _whole(sample)
     units = units / np.linalg.norm(units, axis=0)
@@ -89,29 +88,29 @@ def _fractions(sample: Array, names: list[str]) -> Iterator[str]:
         copies = [names[j] for j in np.unique(pairs + whole[pairs])]
         yield (
             f"{counted(len(copies), 'column')} only rescale the counts beside them: {listed(copies)}. "
-            "Each sample then counts twice. Leave them out with --drop-columns."
+            "Each sample then counts twice. Leave them out with --drop-columns"
         )
 
 
-def _odd_columns(sample: Array, names: list[str]) -> Iterator[str]:
-    whole, negative = _whole(sample), (sample < 0).any(axis=0)
-    varied = np.array([len(np.unique(column[:200])) > 3 for column in sample.T])
-    # Whole numbers or negative ones may turn up in a column by chance, unless the others are far from it.
-    fraction_share = np.mean((sample != sample.round()) & ~np.isnan(sample))
-    for odd, how, evident in (
-        (~whole, "fractions among whole numbers", True),
-        (whole & varied, "whole numbers among fractions", fraction_share > 0.5),
-        (negative, "negative values among none", np.mean(sample[:, negative] < 0) > 0.2 if negative.any() else False),
+def _odd_start(lines: Array, names: list[str], noun: str) -> Iterator[str]:
+    """A doubt about first rows of ``lines`` that are of another kind than all the later ones, as coordinates are."""
+    if min(len(lines) - _EDGE, lines.shape[1]) < _FEWEST_ALIKE:
+        return
+    whole, spreads = _whole(lines.T), np.log(np.nan_to_num(lines - np.fmin.reduce(lines, 1)[:, None]).std(axis=1))
+    later, series = spreads[_EDGE:], set(map(stem, names[_EDGE : len(lines)]))
+    are_alike, is_of_other_kind = np.ptp(later) < np.log(10), whole != whole[-1]
+    # Among variables of many units, whole numbers are just one more unit.
+    is_odd = is_of_other_kind & ~is_of_other_kind[_EDGE:].any() & (~whole | are_alike | (noun == "row"))
+    is_odd |= are_alike & (abs(spreads - np.median(later)) > max(np.log(5), 3 * np.ptp(later)))
+    if is_odd[0] and (
+        odd := [k for k in range(_EDGE) if is_odd[k] and np.isfinite(spreads[k]) and stem(names[k]) not in series]
     ):
-        if evident and len(sample) >= 8 and 0 < odd.sum() <= min(_EDGE, _FEW * sample.shape[1]):
-            places = np.flatnonzero(odd)
-            places = np.arange(places[-1] + 1) if places[0] == 0 and places[-1] < _EDGE else places
-            flags = " ".join(f"--drop-columns {shlex.quote(printable(names[j], 60))}" for j in places)
-            yield (
-                f"Unlike the other columns ({how}): {listed([names[j] for j in places], _EDGE)}. "
-                f"If they only describe the rows, add {flags}."
-            )
-            return
+        first, cells = names[: odd[-1] + 1], ", ".join(f"{x:g}" for x in lines[odd[0], :3])
+        flags = " ".join(f"--drop-{noun}s {shlex.quote(printable(name, 60))}" for name in first)
+        yield (
+            f"the {noun} {printable(names[odd[0]], 40)!r} ({cells}, …) is unlike the later ones. "
+            f"If it only describes them, add {flags}"
+        )
 
 
 def _whole(sample: Array) -> Array:
@@ -123,18 +122,20 @@ def _sums(source: Source) -> Iterator[str]:
     for labels, noun in ((source.row_labels, "row"), (source.column_labels, "column")):
         places, children = {label: k for k, label in enumerate(labels or ())}, defaultdict(list)
         for label, k in places.items():
-            stem = label[: max(0, *map(label.rfind, "|;/"))].rstrip()
-            if stem != label and stem in places:
-                children[stem].append(k)
+            parent = label[: max(0, *map(label.rfind, "|;/"))].rstrip()
+            if parent != label and parent in places:
+                children[parent].append(k)
         if children:
             totals = np.ravel(
                 (np.sum if is_sparse(source.values) else np.nansum)(source.values, axis=int(noun == "row"))
             )
             sums = [
-                stem for stem, parts in children.items() if np.isclose(totals[parts].sum(), totals[places[stem]], 0.01)
+                parent
+                for parent, parts in children.items()
+                if np.isclose(totals[parts].sum(), totals[places[parent]], 0.01)
             ]
             if sums:
                 yield (
-                    f"Found {counted(len(sums), noun)} that add up others: {listed(sums, 3)}. "
-                    f"They count the same things twice, so keep one rank with --drop-{noun}s."
+                    f"it has {counted(len(sums), noun)} that add up others: {listed(sums, 3)}. "
+                    f"They count the same things twice, so keep one rank with --drop-{noun}s"
                 )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mscan_cli.analysis.read.doubts import doubts
+from mscan_cli.analysis.read.doubts import refuse_if_doubtful
 from mscan_cli.analysis.read.formats import archives
 from mscan_cli.analysis.read.formats.detect import PARTLY_READ, reader_for
 from mscan_cli.analysis.read.formats.tenx import read_tenx
@@ -16,7 +16,8 @@ from mscan_cli.analysis.read.layout.lines import picked_by_flags
 from mscan_cli.analysis.read.layout.numbers import split_sentinels
 from mscan_cli.analysis.read.layout.options import Reading, ReadOptions
 from mscan_cli.analysis.source import Source, as_source
-from mscan_cli.support.arrays import Values, chunks, is_sparse
+from mscan_cli.analysis.times import dated_side
+from mscan_cli.support.arrays import Values, as_dense, chunks, is_sparse
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted
 
@@ -30,9 +31,12 @@ def read_matrix(name: str, options: ReadOptions) -> tuple[Source, list[str]]:
         if not picked:
             source, notes = picked_by_flags(source, options, list(notes))
         source = replace(source, values=_with_sentinels(source.values, options))
+        if options.increments:
+            source, how = _increments(source), [*how, "the rises from each time to the next"]
+        if not options.as_is:
+            refuse_if_doubtful(source, options)
     except InputError as error:
         raise InputError(f"{'standard input' if name == '-' else name}: {error}") from None
-    notes = [*notes, *doubts(source)]
     if options.transpose:
         source, how = source.T, [*how, "transposed"]
     M, N = source.values.shape
@@ -68,6 +72,12 @@ def _read(name: str, options: ReadOptions) -> Reading:
                 raise InputError(f"it is {what} with something that mscan cannot read ({cause}). {remedy}") from None
             raise InputError(f"it is damaged or cut short ({cause}). Get or save it again.") from None
         return read_text(file, options)
+
+
+def _increments(source: Source) -> Source:
+    """The differences along the dated side, or else down the rows. The first time has none."""
+    axis = dated_side(source) or 0
+    return replace(source, values=np.diff(as_dense(source.values).astype(float), axis=axis, prepend=np.nan))
 
 
 def _with_sentinels(values: Values, options: ReadOptions) -> Values:

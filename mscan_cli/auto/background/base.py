@@ -98,7 +98,7 @@ class Background(ABC):
 
         A fitted spread may be far too small for one line, which must not then outweigh all the others.
         """
-        return np.asarray(np.clip(self.residuals(x, i, j), -_FURTHEST, _FURTHEST))
+        return np.clip(self.residuals(x, i, j), -_FURTHEST, _FURTHEST)
 
 
 class Model(Background):

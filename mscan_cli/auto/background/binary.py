@@ -63,11 +63,11 @@ class Binary(Model):
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         """The signed root of the deviance, less its mean."""
         p = self.chance(i, j)
-        return np.asarray(((x - self.low) / (self.high - self.low) - p) * _gap(p))
+        return ((x - self.low) / (self.high - self.low) - p) * _gap(p)
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
         p, (low, high) = self.chance(i, j), np.expm1([self.low, self.high]) if self.logged else (self.low, self.high)
-        return np.asarray(low + (high - low) * np.clip(p + shift / _gap(p), 0, 1))
+        return low + (high - low) * np.clip(p + shift / _gap(p), 0, 1)
 
     def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
         p = self.chance(sample.i, sample.j)

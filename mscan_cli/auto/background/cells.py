@@ -192,7 +192,7 @@ class DenseCells(Cells):
         rows, columns = self._rows[rows], self._columns[columns]
         if len(columns) < _NARROW * self._values.shape[1]:
             values = self._values[np.ix_(rows, columns)]
-        elif len(columns) == self._values.shape[1] and (np.diff(columns) > 0).all():
+        elif np.array_equal(columns, np.arange(self._values.shape[1])):
             values = self._values[rows]
         else:
             values = self._values[rows].take(columns, axis=1)

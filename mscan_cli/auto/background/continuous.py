@@ -108,14 +108,12 @@ def _slope(cells: Cells) -> float:
 
 def log_normal_mass(low: Array, high: Array) -> Array:
     """log P(low < Z < high) for a standard normal Z."""
-    from scipy.special import log_ndtr, ndtr
+    from scipy.special import log_ndtr
 
     low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
     middle, width = -np.abs(low + high) / 2, np.maximum(high - low, 1e-15)
     masses = np.log(width) - (middle**2 + np.log(2 * np.pi)) / 2
-    wide, top = width > 0.05, middle + width / 2
-    near, far = np.flatnonzero(wide & (top > -30)), np.flatnonzero(wide & (top <= -30))
-    masses[near] = np.log(ndtr(top[near]) - ndtr(top[near] - width[near]))
-    lower, upper = log_ndtr(top[far] - width[far]), log_ndtr(top[far])  # slower, but it cannot underflow
-    masses[far] = upper + np.log1p(-np.exp(lower - upper))
+    wide = width > 0.05  # for a narrow interval, the density will do
+    lower, upper = log_ndtr((middle - width / 2)[wide]), log_ndtr((middle + width / 2)[wide])
+    masses[wide] = upper + np.log1p(-np.exp(lower - upper))
     return np.asarray(masses)

@@ -6,6 +6,7 @@ let a single count in a rare line outweigh a block.
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,7 +18,7 @@ from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.sizes import Sizes
 from mscan_cli.support.arrays import Array, Indices
 
-_LEAST_DISPERSION, _MOST_DISPERSION = 1e-6, 50.0
+_DISPERSIONS = np.geomspace(1e-6, 50, 1024)
 _SWEEPS = 2  # the first is exact for Poisson counts, and the second allows for the dispersion
 _LOG_MEANS = np.linspace(-30, 30, 1 << 15)
 
@@ -64,7 +65,7 @@ class Counts(Model):
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
         mean = self.sizes.rate(i, j)
-        return np.asarray(mean * np.exp(shift * np.sqrt(np.minimum(1 / mean, 1) + self.dispersion)))
+        return mean * np.exp(shift * np.sqrt(np.minimum(1 / mean, 1) + self.dispersion))
 
     def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
         return float(_log_mass(sample.x, self.sizes.rate(sample.i, sample.j), self.dispersion).sum())
@@ -110,12 +111,10 @@ def _best_dispersion(x: Array, mean: Array, leverage: float) -> float:
     from scipy.special import digamma
 
     levels, copies = np.unique(x, return_counts=True)
-    low, high = np.log([_LEAST_DISPERSION, _MOST_DISPERSION])
-    for _ in range(10):
-        size = np.exp(-(low + high) / 2)
-        slope = (
-            copies @ (digamma(levels + size) - digamma(size))
-            + ((mean - x - leverage / 2 * mean / size) / (mean + size) - np.log1p(mean / size)).sum()
-        )
-        low, high = (low, (low + high) / 2) if slope > 0 else ((low + high) / 2, high)
-    return float(np.exp((low + high) / 2))
+
+    def is_too_great(dispersion: float) -> bool:
+        size = 1 / dispersion
+        slopes = (mean - x - leverage / 2 * mean / size) / (mean + size) - np.log1p(mean / size)
+        return bool(copies @ (digamma(levels + size) - digamma(size)) + slopes.sum() > 0)
+
+    return float(_DISPERSIONS[bisect(_DISPERSIONS[:-1], False, key=is_too_great)])

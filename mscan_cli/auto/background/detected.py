@@ -62,7 +62,7 @@ class Detected(Model):
         return np.asarray(np.where(x > 0, -ndtri_exp(np.log(p) + log_ndtr(-z)), unseen))
 
     def expected(self, i: Indices, j: Indices, shift: Array | float = 0.0) -> Array:
-        return np.asarray(self.seen.expected(i, j, shift) * self.values.expected(i, j, shift))
+        return self.seen.expected(i, j, shift) * self.values.expected(i, j, shift)
 
     def log_likelihood(self, sample: Sample, intervals: Intervals) -> float:
         x, i, j = (part[sample.x > 0] for part in sample)
@@ -77,4 +77,4 @@ class Detected(Model):
 
 
 def _is_seen(x: Array) -> Array:
-    return np.asarray(x > 0)
+    return x > 0

@@ -66,7 +66,7 @@ class WithFactors(Background):
         return f"{self.base.describe()}, plus {counted(len(self.loadings[0]), 'diffuse factor')}{after}"
 
     def _left(self, x: Array, i: Indices, j: Indices) -> Array:
-        return np.asarray(self.base.residuals(x, i, j) - product_at(self.loadings, i, j))
+        return self.base.residuals(x, i, j) - product_at(self.loadings, i, j)
 
 
 def regress(matrix: Matrix, right: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -77,7 +78,7 @@ class Fixed(Background):
                 )
             return x + np.zeros(np.broadcast(i, j).shape)
         y = (x - self.centre) / self.unit - self.levels[0][i] - self.levels[1][j]
-        return np.asarray(y * self.scales[0][i] * self.scales[1][j])
+        return y * self.scales[0][i] * self.scales[1][j]
 
     def matrix(self, cells: Cells) -> Matrix:
         if self.name == "rank":
@@ -125,14 +126,13 @@ class Medians(Fixed):
         """``axis`` is the side of the samples."""
         model, lines = cls.fit("none", cells), [np.arange(side) for side in cells.shape]
         lines[axis] = spread_sample(lines[axis], cells.shape[1 - axis], SMALL_CELLS // 8)
-        x = np.ma.masked_array(cells.grid(*lines), ~cells.observed.mask(*lines))
-        medians = np.ma.median(x, axis, keepdims=True)
-        spreads = np.ma.median(abs(x - medians), axis).filled(0)
-        spreads = 1.4826 * np.where(spreads > 0, spreads, abs(x - medians).mean(axis).filled(0))  # most may tie
-        model.levels[1 - axis], model.scales[1 - axis] = (
-            medians.filled(0).ravel(),
-            1 / np.where(spreads, spreads, np.inf),
-        )
+        x = np.where(cells.observed.mask(*lines), cells.grid(*lines), np.nan)
+        with warnings.catch_warnings(action="ignore"):  # of a variable that has no cell left
+            medians = np.nanmedian(x, axis, keepdims=True)
+            spreads, mean_gaps = np.nanmedian(abs(x - medians), axis), np.nanmean(abs(x - medians), axis)
+        spreads = 1.4826 * np.where(spreads > 0, spreads, mean_gaps)  # most values may tie
+        model.levels[1 - axis] = np.nan_to_num(medians.ravel())
+        model.scales[1 - axis] = 1 / np.where(spreads > 0, spreads, np.inf)
         model.name, model.centred = "medians", cells.known.may_have_levels
         return model
 

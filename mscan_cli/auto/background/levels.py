@@ -16,7 +16,7 @@ from mscan_cli.auto.background.cells import CellFunction, Cells
 from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
 from mscan_cli.support.arrays import Array, Indices
 
-_SWEEPS = 3
+_UPDATES, _MOST_UPDATES = 4, 40
 # A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.
 _SHORT_LINE = 30
 # Times the distance from the median that 99% of the cells keep within. A wilder cell would drown all the others.
@@ -62,10 +62,12 @@ class Levels:
         if not firsts[axis].sides[axis].gain:
             return bounded._pooled(cells, values)
         fitted = firsts[axis]
-        for sweep in range(2 * _SWEEPS - 2):
+        for update in range(1, _MOST_UPDATES):
             axis = 1 - axis
-            fitted = fitted._updated(cells, values, axis)
-            if sweep and not fitted.sides[1 - axis].gain:  # with nothing on that side, there is no back and forth
+            before, fitted = fitted.sides[axis], fitted._updated(cells, values, axis)
+            # Without noise the spreads fall and fall, and what a fit that stopped early left would pass for a block.
+            is_done = update >= _UPDATES and np.median(fitted.sides[axis].spreads / before.spreads) > 0.7
+            if is_done or (update > 1 and not fitted.sides[1 - axis].gain):  # one side alone needs no back and forth
                 break
         return fitted
 
@@ -89,7 +91,7 @@ class Levels:
         return np.asarray((self._in_units(y) - self._level(i, j)) * self._inverse_spread(i, j))
 
     def value_at(self, z: Array | float, i: Indices, j: Indices) -> Array:
-        return np.asarray(self.centre + self.unit * (self._level(i, j) + z / self._inverse_spread(i, j)))
+        return self.centre + self.unit * (self._level(i, j) + z / self._inverse_spread(i, j))
 
     def describe(self) -> str:
         if self.own_levels == self.own_spreads:
@@ -106,11 +108,11 @@ class Levels:
 
     def _level(self, i: Indices, j: Indices) -> Array:
         (rows, columns), own = self.sides, self.own_levels
-        return np.asarray(_at(rows.levels, i, own[0]) + _at(columns.levels, j, own[1]))
+        return _at(rows.levels, i, own[0]) + _at(columns.levels, j, own[1])
 
     def _inverse_spread(self, i: Indices, j: Indices) -> Array:
         (rows, columns), own = self.sides, self.own_spreads
-        return np.asarray((1 / _at(rows.spreads, i, own[0])) * (1 / _at(columns.spreads, j, own[1])))
+        return (1 / _at(rows.spreads, i, own[0])) * (1 / _at(columns.spreads, j, own[1]))
 
     def _with(self, axis: int, side: _Side) -> Levels:
         return replace(self, sides=(self.sides[0], side) if axis else (side, self.sides[1]))

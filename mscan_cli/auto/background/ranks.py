@@ -24,19 +24,14 @@ def ranked(cells: Cells) -> Cells:
     return DenseCells(scores, rows, columns).hiding(cells.observed.hidden)
 
 
-def level_scores(counts: Array) -> Array:
-    """The score of each distinct value, from how often each occurs, in rising order."""
-    from scipy.special import ndtri
-
-    total = max(1, counts.sum())
-    return np.asarray(ndtri(np.clip((counts.cumsum() - counts / 2) / total, 0.5 / total, 1 - 0.5 / total)))
-
-
 def normal_scores(line: Array, zeros: int = 0) -> tuple[Array, float]:
     """The scores of a line that also has this many unstored zeros, and the score of a zero."""
+    from scipy.special import ndtri
+
     _, places, counts = np.unique(np.append(line, 0), return_inverse=True, return_counts=True)
     counts[places[-1]] += zeros - 1
-    scores = level_scores(counts)
+    total = max(1, counts.sum())
+    scores = ndtri(np.clip(counts.cumsum() - counts / 2, 0.5, total - 0.5) / total)
     return scores[places[:-1]], float(scores[places[-1]])
 
 

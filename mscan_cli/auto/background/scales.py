@@ -47,10 +47,10 @@ class LogScale(Scale):
         return 1  # the choice itself, or values far from zero would fit either way
 
     def forward(self, x: Array) -> Array:
-        return np.asarray(np.log(np.maximum(x, self.floor)))
+        return np.log(np.maximum(x, self.floor))
 
     def backward(self, y: Array) -> Array:
-        return np.asarray(np.exp(np.minimum(y, 700)))
+        return np.exp(np.minimum(y, 700))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,4 +96,4 @@ class RankScale(Scale):
         return y
 
     def backward(self, y: Array) -> Array:
-        return np.asarray(np.interp(y, self.scores, self.knots))
+        return np.interp(y, self.scores, self.knots)

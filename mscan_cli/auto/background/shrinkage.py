@@ -42,7 +42,7 @@ class NormalPrior(NamedTuple):
         return cls(mean, variance, fits[best] - fits[0] - price, cost + price)
 
     def posterior(self, estimates: Array, precisions: Array) -> Array:
-        return np.asarray(estimates + (self.mean - estimates) / (1 + self.variance * precisions))
+        return estimates + (self.mean - estimates) / (1 + self.variance * precisions)
 
 
 class GammaPrior(NamedTuple):
@@ -80,4 +80,4 @@ class GammaPrior(NamedTuple):
         return cls(float(means[best, 0]), float(shapes[best, 0]), float(gain), float(cost))
 
     def posterior(self, events: Array, exposures: Array) -> Array:
-        return np.asarray((1 + events / self.shape) / (1 / self.mean + exposures / self.shape))
+        return (1 + events / self.shape) / (1 / self.mean + exposures / self.shape)

@@ -50,7 +50,7 @@ class Sizes(NamedTuple):
         return self.priors[0].cost + self.priors[1].cost
 
     def rate(self, i: Indices, j: Indices) -> Array:
-        return np.asarray(self.sizes[0][i] * self._exposure(i, j, 0))
+        return self.sizes[0][i] * self._exposure(i, j, 0)
 
     def is_near(self, other: Sizes) -> bool:
         return all(np.abs(now / before - 1).max() < 0.03 for now, before in zip(self.sizes, other.sizes, strict=True))
@@ -71,7 +71,7 @@ class Sizes(NamedTuple):
 
     def _exposure(self, i: Indices, j: Indices, axis: int) -> Array:
         """The rate for a line of that side whose size is 1."""
-        return np.asarray(self.sizes[1 - axis][i if axis else j] * np.exp(self.terms.at(i, j)))
+        return self.sizes[1 - axis][i if axis else j] * np.exp(self.terms.at(i, j))
 
     def _updated(self, cells: Cells, evidence: Evidence, axis: int, prior: GammaPrior | None = None) -> Sizes:
         def terms(x: Array, i: Indices, j: Indices) -> list[Array]:

@@ -72,7 +72,7 @@ class SparseCells(Cells):
 
     def _weights(self, sizes: Array) -> Array:
         """Weights in proportion to the lines' stored cells, or the sample might hold nothing but zeros."""
-        return np.asarray(sizes + 1e-6)
+        return sizes + 1e-6
 
     def _at_zero(self, functions: CellFunctions) -> list[tuple[Array, Array]]:
         """For each function, terms such that f(0, i, j) ≈ Σ left[k, i] right[k, j]."""

@@ -112,5 +112,5 @@ def product_at(loadings: tuple[Array, Array], i: Indices, j: Indices) -> Array:
     """Σ left[k, i] right[k, j], on a grid or at a list of cells."""
     left, right = loadings
     if i.ndim == 2:
-        return np.asarray(left[:, i[:, 0]].T @ right[:, j[0]])
+        return left[:, i[:, 0]].T @ right[:, j[0]]
     return np.asarray(np.einsum("ki,ki->i", left[:, i], right[:, j]))

@@ -28,13 +28,10 @@ _CANCELLING = 5.0  # nats. Two blocks that cancel need equal heights, a coincide
 
 
 class Search:
-    """Greedy additions with backfitting, as in flashier (Wang and Stephens 2021).
+    """Greedy additions with backfitting, as in flashier (Wang and Stephens 2021)."""
 
-    ``turned`` says that the rows are the user's columns, which only the trace needs to know.
-    """
-
-    def __init__(self, plaid: Plaid, signs: Sequence[int], efforts: Efforts, turned: bool = False) -> None:
-        self.plaid, self.signs, self._turned = plaid, signs, turned
+    def __init__(self, plaid: Plaid, signs: Sequence[int], efforts: Efforts) -> None:
+        self.plaid, self.signs = plaid, signs
         self._above, self._beneath = efforts
         self.cut_short = False
         self._summits: list[tuple[float, Layer]] = []
@@ -44,9 +41,7 @@ class Search:
         patience = 1
         if fit.factors.are_few:
             # The factors may be blocks that overlap, and then the first pays only once a second is there.
-            # The matrix's own factors limit their number, or each resumed search would add more.
-            tangled = min(len(fit.layers) + fit.factors.strong, self.plaid.spectrum.strong)
-            most = max(most, tangled + 1)
+            most = max(most, fit.factors.strong + 1)
             patience = 2 if fit.factors.strong else 1
         return self._greedily(fit, most, patience, self._larger, self._pruned, self._above)
 
@@ -69,11 +64,7 @@ class Search:
         return replace(layer, rows=rows, columns=columns)
 
     def trace(self, move: str, fit: Fit, remark: str = "") -> None:
-        facts = f"objective {fit.objective:.1f}, factors {fit.factors.rank}, blocks {len(fit.layers)}"
-        if fit.layers:
-            last = fit.layers[-1].T if self._turned else fit.layers[-1]
-            facts += f", the last {len(last.rows.lines)} × {len(last.columns.lines)}"
-        trace(f"{move}: {facts}{remark}")
+        trace(f"{move}: objective {fit.objective:.1f}, factors {fit.factors.rank}, blocks {len(fit.layers)}{remark}")
 
     def _greedily(
         self,

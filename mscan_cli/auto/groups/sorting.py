@@ -131,7 +131,7 @@ def _closeness(known: Array, labels: Indices, points: Array, shared_covariance: 
 
 def _centres(points: Array, labels: Indices) -> Array:
     sizes = np.bincount(labels)
-    return np.asarray(np.eye(len(sizes)).take(labels, axis=0).T @ points / sizes[:, None])
+    return np.eye(len(sizes)).take(labels, axis=0).T @ points / sizes[:, None]
 
 
 def _covariance(points: Array, labels: Indices, centres: Array) -> Array:

@@ -252,7 +252,7 @@ class Correlations(Pairs):
     def _correlations(self, lines: Indices) -> Array:
         assert self._values.symmetry and self._values.symmetry.deviations is not None
         deviations = self._values.symmetry.deviations[lines]
-        return np.asarray(self._values.grid(lines, lines) / deviations / deviations[:, None])
+        return self._values.grid(lines, lines) / deviations / deviations[:, None]
 
 
 def _earlier(view: View, rows: Indices) -> Indices:

@@ -36,7 +36,7 @@ class Scores:
         weights, loadings = view.matrix.like_the_matrix(indicator(variables, N) * view.signs[0], 0), view.others[0]
         apart = (loadings @ weights) ** 2 < _ALIGNED * (weights @ weights) * (loadings**2).sum(axis=1)
         # Giving a sample variance 1 would bend a gradient into two clumps, so that is undone.
-        self._left, self._whole = ((view.less(terms).take(variables) * spreads)[:, counted] for terms in (apart, []))
+        self._left, self._whole = ((view.less(t).take(variables) * spreads)[:, counted] for t in (apart, apart & False))
         components = (components * spreads[..., None])[counted]
         self._components = np.linalg.qr(components - components.mean(axis=0))[0]
         self._open = np.ones(len(self.inside), bool) if baseline is None else ~baseline[counted]

@@ -44,7 +44,7 @@ def _like_columns(matrix: Matrix, discrete: bool) -> Array:
     """A stratum for each column. If ``discrete``, like columns keep together, as rare events have laws of their own."""
     N = matrix.shape[1]
     count = min(_STRATA, N // _STRATA) if discrete else 0
-    return np.asarray(np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N)
+    return np.argsort(np.argsort(matrix.T.power_sums(2))) * count // N
 
 
 def mirrored(matrix: Matrix) -> Matrix:

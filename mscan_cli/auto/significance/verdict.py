@@ -32,6 +32,7 @@ from mscan_cli.support.threads import all_cores, in_threads
 # Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
+_FEW_COPIES = 0.02  # of a side. So few cannot bend the fit, and the bound leaves them out anyway.
 _ROUNDING = 1e-4
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
@@ -51,16 +52,11 @@ class Tester:
         axis: int,
         search: Search,
     ) -> None:
-        self._background, self._cells, self._request, self._axis, self._search = (
-            background,
-            cells,
-            request,
-            axis,
-            search,
-        )
+        self._background, self._cells, self._request = background, cells, request
+        self._axis, self._search = axis, search
         self._spectrum, self._log_alpha = spectrum, math.log(request.alpha) + 1e-12
         self._once_each: Matrix | None = None  # the residuals without the lines that copy another
-        if any(map(np.any, cells.copies)):
+        if max(map(np.mean, cells.copies)) > _FEW_COPIES:
             (rows, columns), every = map(np.flatnonzero, cells.copies), [np.arange(side) for side in cells.shape]
             self._once_each = background.matrix(cells.hiding([(rows, every[1]), (every[0], columns)]))
 
@@ -77,9 +73,9 @@ class Tester:
             log_p, tested_on = self._by_permutation(layer, view, number), "block"
         else:
             log_p, tested_on = self._bound(self.null(layer), counted, block, is_series)
-        if log_p > self._log_alpha:
-            explained_by, gaps = "noise", [0.0, 0.0]
-        else:
+        explained_by: str | None = "noise"
+        gaps = [0.0, 0.0]
+        if log_p <= self._log_alpha:
             gaps = [side.log_p_of_group(rng, self._log_alpha) if side.are_enough else 0.0 for side in scores]
             second = own.log_p_of_change() if is_series else gaps[axis] if applies and own.are_correlated else -math.inf
             log_p, tested_on = max((log_p, tested_on), (second, "samples"))

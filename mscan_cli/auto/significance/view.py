@@ -36,7 +36,7 @@ class View(NamedTuple):
         (left, right), (by_row, by_column) = self.others, self.signs
         return View(self.matrix.T, (right, left), (by_column, by_row), tuple(block.T for block in self.earlier))
 
-    def less(self, terms: Mask | list[int]) -> View:
+    def less(self, terms: Mask) -> View:
         """The same, with only those of the others taken out."""
         return self._replace(others=(self.others[0][terms], self.others[1][terms]))
 

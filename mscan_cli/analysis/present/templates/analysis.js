@@ -94,14 +94,25 @@ function drawOverview(canvas, { means, rows, columns }) {
   });
 }
 
-// A test of names for the search: the whole name if any is just that, or else a part that cuts no number in two.
-function matcher(text) {
-  const wanted = text.trim().toLowerCase(), nameOf = row => String(row[0]).toLowerCase();
-  if (!wanted) return null;
-  if (data.tables.flat().some(table => table.rows.some(row => nameOf(row) === wanted))) return row => nameOf(row) === wanted;
+// Case, accents and punctuation do not count, since R writes "Lower Saxony" as Lower.Saxony.
+const plain = name => String(name).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ").trim() || String(name);
+const allNames = data.names.flatMap((names, axis) => names ?? data.tables.flatMap(sides => sides[axis].rows.map(row => row[0]))).map(plain);
+
+// A test of plain names: the whole name if any is just that, or else a part that cuts no number in two.
+function testFor(text) {
+  const wanted = plain(text);
+  if (allNames.includes(wanted)) return name => name === wanted;
   const escaped = wanted.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
-  const pattern = new RegExp((/^\d/.test(wanted) ? "(?<!\\d)" : "") + escaped + (/^\d+$/.test(wanted) ? "(?!\\d)" : ""));
-  return row => pattern.test(nameOf(row));
+  const pattern = new RegExp((/^\d/.test(wanted) ? "(?<!\\d)0*" : "") + escaped + (/^\d+$/.test(wanted) ? "(?!\\d)" : ""));
+  return name => pattern.test(name);
+}
+
+// The names that were typed or pasted, each with its test. Commas, and then spaces, part them unless the whole is a name.
+function termsIn(text, separators = [/[,;\t]/, /\s+/]) {
+  if (!text.trim()) return [];
+  const passes = testFor(text), exists = allNames.some(passes);
+  if (exists || !separators.length) return [{ text: text.trim(), passes, exists }];
+  return text.split(separators[0]).flatMap(part => termsIn(part, separators.slice(1)));
 }
 
 function download(name, lines) {
@@ -111,9 +122,9 @@ function download(name, lines) {
   Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name }).click();
 }
 
-// Returns a function that shows the table's lines that pass a test, or all of them.
+// Returns a function that shows the table's lines that pass a test.
 function makeTable(holder) {
-  const { block, axis, rest } = holder.dataset, { header, rows } = data.tables[block][axis];
+  const { block, axis } = holder.dataset, { header, rows } = data.tables[block][axis];
   const heads = holder.querySelector("thead").insertRow(), body = holder.querySelector("tbody");
   const kind = k => /^(Label|Member)$/.test(header[k]) ? "" : "number";
   const text = (cell, k) => cell === null ? "" : /^(log2 fold change|t|Strength|Probability|Stability)$/.test(header[k]) ? cell.toFixed(2).replace("-0.00", "0.00") : cell;
@@ -126,15 +137,16 @@ function makeTable(holder) {
   }
 
   function show() {
-    found = rows.filter(passes ?? (() => true));
+    found = rows.filter(passes);
     if (by >= 0) found.sort(compare);
     body.replaceChildren();
+    holder.querySelector(".table").scrollTop = 0;
     for (const row of found.slice(0, MOST_TABLE_ROWS)) {
       const line = body.insertRow();
       row.forEach((cell, k) => Object.assign(line.insertCell(), { textContent: text(cell, k), className: kind(k) }));
     }
     [...heads.cells].forEach((cell, k) => cell.setAttribute("aria-sort", k !== by ? "none" : rising ? "ascending" : "descending"));
-    const others = found.length > MOST_TABLE_ROWS ? ` The rest are in the download, and in ${rest}.` : "";
+    const others = found.length > MOST_TABLE_ROWS ? " The rest are in the download." : "";
     holder.querySelector(".count").textContent = `${Math.min(found.length, MOST_TABLE_ROWS)} of ${rows.length} shown.${others} Click a heading to sort.`;
   }
 
@@ -149,36 +161,37 @@ function makeTable(holder) {
   return test => { passes = test; show(); };
 }
 
-function listHolders(passes) {
-  const holders = new Map(), list = document.getElementById("found");
+function listHolders(terms) {
+  const list = document.getElementById("found"), isWhole = data.tables.flat().every(table => table.is_whole);
   list.replaceChildren();
-  if (!passes) return;
-  data.tables.forEach((sides, k) => sides.forEach((table, axis) => {
-    for (const row of table.rows.slice(0, table.members).filter(passes)) {
-      const name = `${["Row", "Column"][axis]} ${row[0]}`;
-      holders.set(name, (holders.get(name) ?? new Set()).add(k + 1));
+  for (const { text, passes, exists } of terms) {
+    const holders = new Map();
+    data.tables.forEach((sides, k) => sides.forEach(({ header, rows }, axis) => {
+      for (const row of rows.filter(row => row[header.indexOf("Member")] === "yes" && passes(plain(row[0])))) {
+        const name = `${["Row", "Column"][axis]} ${row[0]}`;
+        holders.set(name, (holders.get(name) ?? new Set()).add(k + 1));
+      }
+    }));
+    for (const [name, blocks] of [...holders].slice(0, MOST_FOUND)) {
+      list.append(`${name} is in `);
+      [...blocks].forEach((number, k) => {
+        list.append(k ? ", " : "", Object.assign(document.createElement("a"), { href: `#block-${number}`, textContent: `block ${number}` }));
+      });
+      list.append(". ");
     }
-  }));
-  for (const [name, blocks] of [...holders].slice(0, MOST_FOUND)) {
-    list.append(`${name} is in `);
-    [...blocks].forEach((number, k) => {
-      list.append(k ? ", " : "", Object.assign(document.createElement("a"), { href: `#block-${number}`, textContent: `block ${number}` }));
-    });
-    list.append(". ");
-  }
-  if (holders.size > MOST_FOUND) list.append(`And ${holders.size - MOST_FOUND} more.`);
-  if (!holders.size) {
-    const isWhole = data.tables.flat().every(table => table.is_whole);
-    list.append(isWhole ? "No block on this page holds it." : "It is not among the members on this page; membership.csv has all.");
+    if (holders.size > MOST_FOUND) list.append(`And ${holders.size - MOST_FOUND} more. `);
+    if (holders.size) continue;
+    if (!exists && data.names.every(Boolean)) list.append(`The matrix has no row or column named “${text}”. `);
+    else list.append(isWhole ? `No block on this page holds “${text}”. ` : `“${text}” is not among the members on this page; membership.csv has all. `);
   }
 }
 
 const box = document.querySelector("#search input"), tables = [...document.querySelectorAll(".lines")].map(makeTable);
 
 function search() {
-  const passes = matcher(box.value);
-  tables.forEach(show => show(passes));
-  listHolders(passes);
+  const terms = termsIn(box.value);
+  tables.forEach(show => show(row => !terms.length || terms.some(({ passes }) => passes(plain(row[0])))));
+  listHolders(terms);
 }
 
 document.querySelectorAll("canvas.heatmap").forEach(drawHeatmap);

@@ -83,6 +83,8 @@ def folder_members(folder: Path) -> Members:
 def zip_kind(file: IO[bytes]) -> str:
     archive = zipfile.ZipFile(file)
     names = _members(archive)
+    if any(entry.flag_bits & 1 for entry in archive.infolist()):
+        raise InputError("it is a zip file with a password. Unpack it first.")
     _check_size(sum(entry.file_size for entry in archive.infolist()), size_of(file))
     if "xl/workbook.xml" in names:
         return "xlsx"

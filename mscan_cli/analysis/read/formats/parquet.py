@@ -15,4 +15,4 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> Reading:
 def load(file: IO[bytes]) -> Any:
     parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(file)
     require_cells((parquet.metadata.num_rows, parquet.metadata.num_columns), 24)
-    return parquet.read().to_pandas()
+    return parquet.read().to_pandas(integer_object_nulls=True)  # as floats, long ids would be rounded

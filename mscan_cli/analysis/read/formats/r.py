@@ -96,9 +96,11 @@ class _Objects:
         if "factor" in classes:
             return pd.Categorical.from_codes(np.ma.filled(values, 0) - 1, pd.Index(self._vector(attributes["levels"])))
         if "integer64" in classes:  # whole numbers, kept in the bits of doubles
-            values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
+            return pd.arrays.IntegerArray(whole := values.view(np.int64), whole == np.iinfo(np.int64).min)
         values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
         unit = next((_TIME_UNITS[name] for name in classes if name in _TIME_UNITS), None)
+        if zone := next(iter(self._vector(attributes.get("tzone"))), None):
+            return pd.to_datetime(values, unit="s", utc=True).tz_convert(str(zone))
         return pd.to_datetime(values, unit=unit) if unit else values
 
     def _from_slots(self, attributes: dict[str, Node]) -> Any:

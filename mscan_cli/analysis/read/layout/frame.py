@@ -198,8 +198,10 @@ def _widths(records: list[Record], numbers: Numbers) -> tuple[int, int]:
     rows = [record for record in records if _has_number(record, numbers)] or records
     counts = Counter(record.width for record in rows)
     # Of two widths as common as each other the greater wins, since a header may be one field short.
-    full_width = max(counts, key=lambda width: (counts[width], width))
-    return full_width, full_width - min(record.trailing_empties for record in rows if record.width == full_width)
+    usual = max(counts, key=lambda width: (counts[width], width))
+    # A spreadsheet may write the separators of empty last columns on its first lines only.
+    full_width = max(record.width for record in rows if record.filled_width <= usual)
+    return full_width, usual - min(record.trailing_empties for record in rows if record.width == usual)
 
 
 def _kinds(record: Record, numbers: Numbers) -> tuple[int, int]:

@@ -19,6 +19,8 @@ from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed, printable
 
 _MOST_WORDS = 3
+_FEWEST_MEASURES = 8  # that differ. Fewer numbers with a unit, such as 6h and 24h, are classes.
+_WITH_UNIT = re.compile(r"[-−]?[$€£¥] ?[-−]?[\d.,]+|[-−+]?[\d.,]+( [^\d\s]\S{0,6}|[%°]\w?)|[-−]?\d+[.,]\d+[^\d\s]{1,5}")
 
 
 class Grid(ABC):
@@ -104,9 +106,9 @@ def _arranged(
     notes = left_out("row", [name for name, _ in about_columns], "about the columns")
     for why in dict.fromkeys(parts.others.values()):
         notes += left_out("column", [names[j] for j in sorted(parts.others) if parts.others[j] == why], why)
-    notes += _measures_among_text(
-        grid, names, [*parts.labels, *(j for j, why in parts.others.items() if why == "text")]
-    )
+    if not options.as_is:
+        guessed = parts.labels if options.label_columns is None and not layouts else []
+        _refuse_measures_among_text(grid, names, [*guessed, *(j for j, why in parts.others.items() if why == "text")])
     source = without_unwanted_rows(source, options, notes)
     if not options.as_is:
         source = without_descriptions(source, options, notes)
@@ -115,18 +117,23 @@ def _arranged(
     return Reading(source, [*(f"{layout.name}'s layout" for layout in layouts[:1]), label_columns], notes, picked=True)
 
 
-def _measures_among_text(grid: Grid, names: list[str], columns: list[int]) -> list[str]:
-    """A note on columns that were not taken as data, but hold numbers and a word or two such as <LOD."""
-    suspects, words = list[str](), set[str]()
+def _refuse_measures_among_text(grid: Grid, names: list[str], columns: list[int]) -> None:
+    """A column that was not taken as data may hold measurements all the same, with a unit or a word such as <LOD."""
     for j, column in zip(columns, grid.sample(columns), strict=True):
         values, count = labels.cell_values(column.cells, grid.numbers)
-        own = {cell for cell in column.cells if grid.numbers.value(cell) is None}
-        is_measure = len(set(values)) > 2 and count > len(values) / 2
-        if 0 < len(own) <= _MOST_WORDS and (is_measure or all(word.startswith(("<", ">", "≤", "≥")) for word in own)):
-            suspects, words = [*suspects, names[j]], words | own
-    flags = " ".join(f"--missing {shlex.quote(printable(word, 40))}" for word in sorted(words)[:10])
-    note = f"Not read as data, for holding text such as {listed(sorted(words), 3)}: {listed(suspects, 8)}."
-    return [f"{note} If they are measurements, add {flags}, or put numbers in its place."] if suspects else []
+        words = sorted({cell for cell in column.cells if grid.numbers.value(cell) is None})
+        is_measure = count > len(values) / 2 and len(set(values)) > 2
+        is_censored = (len(values) or len(words) == 1) and all(word.startswith(("<", ">", "≤", "≥")) for word in words)
+        if 0 < len(words) <= _MOST_WORDS and (is_measure or is_censored):
+            remedy = "add " + " ".join(f"--missing {shlex.quote(printable(word, 40))}" for word in words)
+        elif j and len(words) > _FEWEST_MEASURES and all(map(_WITH_UNIT.fullmatch, words)):
+            remedy = "save it without the unit"
+        else:
+            continue
+        raise InputError(
+            f"the column {printable(names[j], 40)!r} holds text such as {printable(words[0], 40)!r}. If it is a "
+            f"measurement, {remedy}. If not, add --drop-columns {shlex.quote(printable(names[j], 60))}."
+        )
 
 
 def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: ReadOptions) -> _Parts:

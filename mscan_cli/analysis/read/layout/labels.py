@@ -14,10 +14,14 @@ from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
 
 MOST_LABEL_COLUMNS = 12
+TIME_NAME = re.compile(
+    r"(?i)(elapsed[ ._]?)?(time(stamp)?|date|year|month|week|day|hour)( ?[(\[].*|[._](m?s|sec|min|h))?"
+)
 _ID_NAME = re.compile(
     r"(?i:#|ids?|idx|index|key|no\.?|nr|number|rows?|row[ ._]?(names?|num(ber)?|labels?)|names?|labels?|genes?|gid|uid"
     r"|probes?|probe ?set|(gene|probe|row|sample|feature|entrez)id|entrez.*|features?|samples?"
-    r"|accession|patient|subject|symbol|time|year|id_ref|unnamed: 0|\.\.\.1|.*[ ._-](id|no|number|code))|.*[a-z](Id|ID)"
+    r"|accession|patient|subject|symbol"
+    r"|class|target|ncbi|id_ref|unnamed: 0|\.\.\.1|.*[ ._-](id|no|number|code))|.*[a-z](Id|ID)"
 )
 
 
@@ -42,7 +46,7 @@ class Column(NamedTuple):
 
 
 def is_id_name(name: str) -> bool:
-    return bool(_ID_NAME.fullmatch(name.strip()))
+    return bool(_ID_NAME.fullmatch(name.strip()) or TIME_NAME.fullmatch(name.strip()))
 
 
 def cell_values(cells: Sequence[str], numbers: Numbers) -> tuple[Array, int]:

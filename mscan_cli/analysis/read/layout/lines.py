@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mscan_cli.analysis.read.layout import known
-from mscan_cli.analysis.read.layout.evidence import derived_lines, odd_lines
+from mscan_cli.analysis.read.layout.evidence import derived_lines
 from mscan_cli.analysis.read.layout.numbers import Numbers
 from mscan_cli.analysis.read.layout.options import ReadOptions, left_out, matching
 from mscan_cli.analysis.source import Field, Source
@@ -44,10 +44,7 @@ def without_unwanted_rows(source: Source, options: ReadOptions, notes: list[str]
 
 
 def without_descriptions(source: Source, options: ReadOptions, notes: list[str]) -> Source:
-    """The matrix without the lines that only describe it.
-
-    A flag that says where the data starts settles what is data on that side, totals apart.
-    """
+    """The matrix without the lines that a tool's layout or their exact values show to be summaries."""
     labels = [label.partition(" | ")[0] for label in source.row_labels or ()]
     edges = {k for k in range(len(labels)) if min(k, len(labels) - 1 - k) < 10 or labels[k][:2] in ("__", "N_")}
     tallies = {k: why for why, pattern in known.ROWS.items() for k in edges if pattern.fullmatch(labels[k])}
@@ -57,10 +54,6 @@ def without_descriptions(source: Source, options: ReadOptions, notes: list[str])
         source = _without(
             source, axis, {k: f"{what} of the others; {_KEEP}" for k, what in found.items()}, notes, annotate=False
         )
-    settled = {1: options.columns or options.label_columns is not None, 0: options.header is False}
-    for axis in (axis for axis in settled if not settled[axis]):
-        found = odd_lines(np.moveaxis(source.values, axis, 0), _labels(source, axis), are_rows=not axis)
-        source = _without(source, axis, {k: f"{why}; {_KEEP}" for k, why in found.items()}, notes)
     return source
 
 

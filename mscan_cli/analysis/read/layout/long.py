@@ -11,14 +11,15 @@ from mscan_cli.analysis.read.layout.numbers import Numbers
 from mscan_cli.analysis.read.layout.options import ReadOptions
 from mscan_cli.analysis.read.layout.records import COMMENT_MARKS, Record
 from mscan_cli.support.errors import InputError, suggest
+from mscan_cli.support.text import listed
 
-HEAD_LINES, MOST_FIELDS = 20_000, 8
+HEAD_LINES, MOST_FIELDS = 20_000, 16
 _FEWEST_LINES = 6
 _KEY_NAME = re.compile(
     r"(?i)i|j|col(umn)?|source|target|src|dst|from|to|node\w*|user|item|movie|product|doc(ument)?|term|word"
 )
 _VALUE_NAME = re.compile(
-    r"(?i)values?|counts?|n|freq(uency)?|ratings?|stars|weight|score|qty|quantity|amount|expression|abundance"
+    r"(?i)_?values?|counts?|n|freq(uency)?|ratings?|stars|weight|score|qty|quantity|amount|expression|abundance"
 )
 _TIME_NAME = re.compile(r"(?i).*time_?stamp|ts|date(time)?|.*_at")
 
@@ -59,6 +60,15 @@ class _Field(NamedTuple):
     @property
     def is_named_key(self) -> bool:
         return is_id_name(self.name) or bool(_KEY_NAME.fullmatch(self.name))
+
+    @property
+    def could_be_value(self) -> bool:
+        numbers_the_lines = self.is_whole and not self.repeats and (not self.name or is_id_name(self.name))
+        return not (self.is_text or self.is_clock or numbers_the_lines)
+
+    def describes(self, key: "_Field") -> bool:
+        """Whether it has one value for each of the key's, as a station's height has."""
+        return len(set(zip(self.cells, key.cells, strict=True))) == len(key.counts)
 
     @property
     def is_clock(self) -> bool:
@@ -134,36 +144,34 @@ def _guessed(fields: list[_Field]) -> tuple[int, int, int | None] | None:
         and len(field.counts) > 1
         and (field.is_text or field.is_whole or len(field.counts) < len(field.cells) / 5)
     ]
-    pairs = []
-    for a, b in combinations(keys, 2):
-        rest = [j for j, field in enumerate(fields) if j not in (a, b) and not field.is_text and not field.is_clock]
-        rest = [
-            j
-            for j in rest
-            if not (fields[j].is_whole and not fields[j].repeats and (not fields[j].name or is_id_name(fields[j].name)))
-        ]
-        named = [j for j in rest if _VALUE_NAME.fullmatch(fields[j].name)]
-        values = named if len(named) == 1 else rest
-        if (
-            len(values) <= 2
-            and not any(_VALUE_NAME.fullmatch(fields[j].name) for j in (a, b))
-            and (unique := _are_keys(fields[a], fields[b]))
-        ):
-            pairs.append(
-                ((-round(unique, 2), len(values), fields[a].is_clock + fields[b].is_clock, a + b), a, b, values)
-            )
+    pairs = [
+        (-round(unique, 2), sum(fields[j].is_clock + (not fields[j].is_text) for j in (a, b)), a + b, a, b, values)
+        for a, b in combinations(keys, 2)
+        if not any(_VALUE_NAME.fullmatch(fields[j].name) for j in (a, b))
+        and (unique := _are_keys(fields[a], fields[b]))
+        and (values := _measurements(fields, a, b)) is not None
+    ]
     if not pairs:
         return None
-    (unique, *_), a, b, values = min(pairs)
+    unique, *_, a, b, values = min(pairs, key=lambda pair: (pair[0], len(pair[-1]), pair))
     if len(values) < 2:
         return a, b, values[0] if values else None
     if unique > -0.99:
         return None
-    names = ",".join(fields[j].name for j in (a, b, values[0]))
     raise InputError(
-        f"it looks like one cell a line, with two fields that could be the value. Add --long {names} for the first, "
-        "or --as-is to read it as a matrix."
+        f"it looks like one cell a line, with several fields that could be the value: "
+        f"{listed([fields[j].name for j in values])}. Add --long {','.join(fields[j].name for j in (a, b, values[0]))} "
+        "for the first, or --as-is to read it as a matrix."
     )
+
+
+def _measurements(fields: list[_Field], a: int, b: int) -> list[int] | None:
+    """The fields that could be the value beside the keys a and b, likeliest first; None if they make a matrix."""
+    found = [j for j, field in enumerate(fields) if j not in (a, b) and field.could_be_value]
+    named = [j for j in found if _VALUE_NAME.fullmatch(fields[j].name)]
+    if len(found) > 2 and not named:
+        return None
+    return named + [j for j in found if j not in named and not any(fields[j].describes(fields[k]) for k in (a, b))]
 
 
 def _are_keys(first: _Field, second: _Field) -> float:

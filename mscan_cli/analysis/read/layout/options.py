@@ -32,6 +32,8 @@ class ReadOptions:
     drop_rows: tuple[str, ...] = ()
     long: str | None = None
     absent: str | None = None
+    repeats: str | None = None
+    increments: bool = False
     as_is: bool = False
 
 

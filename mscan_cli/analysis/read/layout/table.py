@@ -198,9 +198,10 @@ def _starts_with_names(frame: Frame, numbers: Numbers, options: ReadOptions) -> 
 
 
 def _check_widths(body: list[Record], width: int) -> None:
+    least = min(width, max(record.filled_width for record in body))  # columns that are always empty may be left off
     for record in body:
         found = record.width
-        if (found < width and not record.text.isspace()) or (found > width and record.filled_width > width):
+        if (found < least and not record.text.isspace()) or (found > width and record.filled_width > width):
             raise _ragged(record, width)
 
 

@@ -16,10 +16,10 @@ from mscan_cli.analysis.read.layout.options import Reading, ReadOptions
 from mscan_cli.analysis.read.layout.pivot import pivot
 from mscan_cli.analysis.read.layout.records import Record
 from mscan_cli.analysis.read.layout.table import read_table
-from mscan_cli.analysis.source import axis_labels
+from mscan_cli.analysis.source import axis_labels, label_texts
 from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
-from mscan_cli.support.text import label_text, printable
+from mscan_cli.support.text import printable
 
 
 def read_records(records: list[Record], options: ReadOptions) -> Reading:
@@ -93,6 +93,4 @@ class _FrameGrid(Grid):
 
 
 def _texts(cells: Any) -> list[str]:
-    return [
-        "" if absent else label_text(cell) for cell, absent in zip(cells.tolist(), cells.isna().tolist(), strict=True)
-    ]
+    return ["" if absent else text for text, absent in zip(label_texts(cells), cells.isna(), strict=True)]
