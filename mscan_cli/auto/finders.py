@@ -13,7 +13,7 @@ from mscan_cli.auto.groups.sorting import points_of, sort_samples
 from mscan_cli.auto.layer import Group
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
-from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.spectrum import MOST_FACTORS, Spectrum
 from mscan_cli.auto.structure import Structure
 from mscan_cli.auto.trace import trace
 
@@ -63,9 +63,11 @@ def _groups(problem: Problem, plaid: Plaid, factors: Spectrum) -> list[Group]:
     """The groups that were asked for, or else those that the factors show, if any."""
     wanted = problem.request.groups
     least, most = (wanted, wanted) if isinstance(wanted, int) else (2 if wanted else 1, problem.request.most_groups)
-    earlier = [group.samples.inside for group in problem.start]
+    earlier = [group.samples.inside for group in problem.start if isinstance(group, Group)]
+    # Correlations have no depth or degree to remove, so their variables are always sorted by position.
+    count = MOST_FACTORS if plaid.correlation_unit else most or 2
     points = {
-        axis: points_of(factors, axis, most or 2, problem.matrix.removed[axis], np.array(earlier))
+        axis: points_of(factors, axis, count, problem.matrix.removed[axis], np.array(earlier))
         for axis in problem.sample_axes
         if problem.matrix.shape[axis] >= least
     }

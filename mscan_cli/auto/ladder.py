@@ -22,7 +22,7 @@ from mscan_cli.auto.background.fixed import Fixed, Medians
 from mscan_cli.auto.background.models import choose, level_shares, likelier_samples, lines_differ, plain
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
-from mscan_cli.auto.layer import Group, Layer
+from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
@@ -89,18 +89,18 @@ def _sorted_twice(cells: Cells, request: Request) -> Fitted:
 
 def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
     """The best model outside the hidden blocks, chosen again until its own blocks are those."""
-    efforts, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), 0
+    efforts, start, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), list[Layer](), 0
     while True:
         announce("Fitting the background")
         background, reason = choose(outside := _outside(cells, hidden), request.normalize)
         if request.normalize.factors:
             background = with_factors(background, outside, request.stream("factors"))
-        structure = _search(cells, request, find_structure, _held(background, hidden), efforts=efforts)
+        structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
         if refits == _MOST_REFITS or _stand_still(hidden, blocks) or efforts.above.is_spent:
             return Fitted(background, _beside(background, structure, hidden, cells), reason, structure)
-        hidden, refits = blocks, refits + 1
+        hidden, start, refits = blocks, structure.blocks, refits + 1
         del structure  # only one working matrix is alive at a time
 
 
@@ -116,7 +116,7 @@ def _search(
     request: Request,
     find: Finder,
     background: Background,
-    start: Sequence[Group] = (),
+    start: Sequence[Layer] = (),
     efforts: Efforts | None = None,
 ) -> Structure:
     """What ``find`` sees in the residuals, with each block in the form that leaves the plainest levels."""

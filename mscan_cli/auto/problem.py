@@ -10,7 +10,7 @@ import numpy as np
 from mscan_cli.auto.background.known import Baseline
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.blocks.effort import Efforts
-from mscan_cli.auto.layer import Group, Layer
+from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.request import Request
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Score
@@ -24,14 +24,14 @@ class Problem(NamedTuple):
     """A ``matrix`` of residuals, and what is known of it.
 
     ``level_shares`` says how much of the raw values' variance lies between the rows, and how much between the columns.
-    ``start`` has the groups of an earlier pass. ``turned`` says that the rows are the user's columns.
+    ``start`` has the blocks, or the groups, of an earlier pass. ``turned`` says that the rows are the user's columns.
     """
 
     matrix: Matrix
     request: Request
     symmetry: Symmetry | None = None
     level_shares: tuple[float, float] = (0.0, 0.0)
-    start: Sequence[Group] = ()
+    start: Sequence[Layer] = ()
     turned: bool = False
     efforts: Efforts | None = None  # shared among the passes of one analysis
     baseline: Baseline | None = None  # with the user's axis

@@ -21,6 +21,7 @@ _UPDATES, _MOST_UPDATES = 4, 40
 _SHORT_LINE = 30
 # Times the distance from the median that 99% of the cells keep within. A wilder cell would drown all the others.
 _WILD = 10
+_DIGITS = 13  # past these, what the levels leave is rounding error, which must not be blown up into data
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
 
 
@@ -88,7 +89,7 @@ class Levels:
         return sum(side.level_prior.cost + side.precision_prior.cost for side in self.sides)
 
     def standardize(self, y: Array, i: Indices, j: Indices) -> Array:
-        return np.asarray((self._in_units(y) - self._level(i, j)) * self._inverse_spread(i, j))
+        return np.asarray((self._in_units(y) - self._level(i, j)).round(_DIGITS) * self._inverse_spread(i, j))
 
     def value_at(self, z: Array | float, i: Indices, j: Indices) -> Array:
         return self.centre + self.unit * (self._level(i, j) + z / self._inverse_spread(i, j))

@@ -6,6 +6,7 @@ import numpy as np
 
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.blocks.moves import Search
+from mscan_cli.auto.blocks.passing import backfit
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.problem import Problem
@@ -30,7 +31,13 @@ class Blocks:
         self._most = request.blocks + 1 + min(request.blocks // 2, _MOST_SPARE)
         self.empty = self.plaid.judge([])
         self.search.trace("spectrum", self.empty)
-        self.fit = self.search.grow(self.empty, self._most)
+        fits = [self.empty]
+        if problem.start:  # the blocks of an earlier pass may be the factors themselves, or lie beneath them
+            earlier = self.plaid.calibrated(problem.start)
+            fits.append(backfit(self.plaid, earlier, efforts.above))
+            if not spectrum.is_noise:
+                fits.append(backfit(self.plaid, earlier, efforts.beneath, with_factors=True))
+        self.fit = self.search.grow(max(fits, key=lambda fit: fit.objective), self._most)
         self.leading = len(self.fit.layers)
 
     def look_beneath(self, groups: int) -> None:

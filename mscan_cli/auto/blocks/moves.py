@@ -41,7 +41,8 @@ class Search:
         patience = 1
         if fit.factors.are_few:
             # The factors may be blocks that overlap, and then the first pays only once a second is there.
-            most = max(most, fit.factors.strong + 1)
+            # The matrix's own factors limit their number, or each resumed search would add more.
+            most = max(most, 1 + min(len(fit.layers) + fit.factors.strong, self.plaid.spectrum.strong))
             patience = 2 if fit.factors.strong else 1
         return self._greedily(fit, most, patience, self._larger, self._pruned, self._above)
 

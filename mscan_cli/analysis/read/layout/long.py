@@ -14,6 +14,7 @@ from mscan_cli.support.errors import InputError, suggest
 from mscan_cli.support.text import listed
 
 HEAD_LINES, MOST_FIELDS = 20_000, 16
+_MOST_UNNAMED = 8  # fields. A wider table is taken for one cell a line only if a field is named as the value.
 _FEWEST_LINES = 6
 _KEY_NAME = re.compile(
     r"(?i)i|j|col(umn)?|source|target|src|dst|from|to|node\w*|user|item|movie|product|doc(ument)?|term|word"
@@ -169,7 +170,7 @@ def _measurements(fields: list[_Field], a: int, b: int) -> list[int] | None:
     """The fields that could be the value beside the keys a and b, likeliest first; None if they make a matrix."""
     found = [j for j, field in enumerate(fields) if j not in (a, b) and field.could_be_value]
     named = [j for j in found if _VALUE_NAME.fullmatch(fields[j].name)]
-    if len(found) > 2 and not named:
+    if not named and (len(found) > 2 or len(fields) > _MOST_UNNAMED):
         return None
     return named + [j for j in found if j not in named and not any(fields[j].describes(fields[k]) for k in (a, b))]
 
