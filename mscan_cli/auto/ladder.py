@@ -24,7 +24,7 @@ from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import plainest_forms
-from mscan_cli.auto.problem import Problem
+from mscan_cli.auto.problem import NEARLY_ALL, Problem
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
 from mscan_cli.auto.structure import Structure
@@ -37,7 +37,6 @@ _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variabl
 _SHARE_OF_PENALTY = 0.5  # that a block must pay beside levels. A broad one keeps little there, and levels keep nothing.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
-_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _MOST_KURTOSIS = 5.0  # normal noise has 3. With heavier tails, a model of their law finds fainter blocks.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 
@@ -144,6 +143,10 @@ def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
 
     def stands_out(block: Layer) -> bool:
         rows, columns = (side.inside * side.signs for side in block.sides)
+        if not block.is_even and (
+            abs(rows).mean() * sides[1] > NEARLY_ALL or abs(columns).mean() * sides[0] > NEARLY_ALL
+        ):
+            return False  # levels that multiply, such as depths
         rows, columns = rows - rows.mean() * sides[1], columns - columns.mean() * sides[0]
         size = rows**2 @ matrix.observed.times(columns**2)
         explained = (matrix.combine(rows) @ columns) ** 2 / (size * squares + 1e-300)
@@ -200,7 +203,7 @@ def _held(background: Background, hidden: Sequence[Layer]) -> Background:
 
     Uneven members may be the end of a gradient, which levels that are held would set apart from the rest.
     """
-    even = [block for block in hidden if all(side.spread <= _UNEVEN * side.mean for side in block.sides)]
+    even = [block for block in hidden if block.is_even]
     shares = [block.sides[1 - axis].inside.mean() for block in even for axis in (0, 1) if background.centred[axis]]
     return background.with_levels_held() if max(shares, default=0) > 0.5 else background
 

@@ -11,6 +11,7 @@ import numpy as np
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, Mask, Size, indicator
 
+_UNEVEN = 0.25  # the spread of members' strengths over their mean. Noise gives equal members far less.
 _JUST_OVER_HALF = 0.500001  # it survives the rounding of the output
 
 
@@ -120,6 +121,11 @@ class Layer:
     @property
     def log_p(self) -> float:
         return self.verdict.log_p if self.verdict else 0.0
+
+    @property
+    def is_even(self) -> bool:
+        """Whether its members are about equally strong, as those at the end of a gradient or in a drift are not."""
+        return all(side.spread <= _UNEVEN * side.mean for side in self.sides)
 
     @property
     def cells(self) -> int:

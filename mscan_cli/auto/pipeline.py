@@ -82,7 +82,7 @@ def _find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     # If a group comes first, its lines are the samples.
     sides = (request.samples, getattr(structure.layers[0], "axis", None), request.likely_samples)
     axis = next((side for side in sides if side is not None), likelier_samples(cells))
-    tester = Tester(background, cells, structure.spectrum, request, axis, best_evidence)
+    tester = Tester(background, cells, structure, request, axis, best_evidence)
     announce("Testing")
     if request.groups:  # each is reported, whatever its verdict
         layers, more = [tester.tested(*pair, number) for number, pair in enumerate(structure.views())], False

@@ -13,6 +13,7 @@ from mscan_cli.support.arrays import Array, Mask, largest
 COMPONENTS = (1, 2, 3, 5, 8, 13, 20)  # the numbers of leading components that are tried
 _DRAWS, _ROUNDS = 40, 6
 _MOST_SIMULATED = 400  # samples. Fewer are easier to part by chance, so this errs on the safe side.
+_NEAR = 0.1  # of the mean squared distance. A sample beyond that counts mostly by its direction.
 _SIZES = 5  # groups of like size are parted alike, so the choice of a size counts as so many choices
 
 
@@ -35,17 +36,24 @@ def log_p_of_group(components: Array, contrast: Array, inside: Mask, freedom: in
 
     n = min(freedom + 1, _MOST_SIMULATED)
     m, least = int(np.clip(round(min(inside.mean(), 1 - inside.mean()) * n), 1, n - 1)), 1.0
-    shares = np.cumsum((contrast @ components) ** 2) / (contrast @ contrast + 1e-300)
-    for r in (r for r in COMPONENTS if r <= min(len(shares), n // 3)):
+    for r in (r for r in COMPONENTS if r <= min(components.shape[1], n // 3)):
+        share = np.sum((contrast @ _tamed(components[:, :r])) ** 2) / (contrast @ contrast + 1e-300)
         by_chance = -np.log1p(-_best_shares(rng.standard_normal((_DRAWS, n, r)), m))
-        distance = (-math.log(max(1 - shares[r - 1], 1e-12)) - by_chance.mean()) / by_chance.std(ddof=1)
+        distance = (-math.log(max(1 - share, 1e-12)) - by_chance.mean()) / by_chance.std(ddof=1)
         least = min(least, stdtr(_DRAWS - 1, -distance))
     return math.log(least * len(COMPONENTS) * _SIZES + 1e-300)
 
 
+def _tamed(scores: Array) -> Array:
+    """Orthonormal scores, once far samples are drawn in. A few hubs or long texts would otherwise drown any gap."""
+    squares = (scores**2).sum(axis=-1, keepdims=True)
+    scores = scores / np.sqrt(squares + _NEAR * squares.mean())
+    return np.linalg.qr(scores - scores.mean(axis=-2, keepdims=True))[0]
+
+
 def _best_shares(scores: Array, m: int) -> Array:
     """For each draw, the greatest R² of m samples, by alternating a direction and the m that lie furthest along it."""
-    n, basis = scores.shape[1], np.linalg.qr(scores - scores.mean(axis=1, keepdims=True))[0]
+    n, basis = scores.shape[1], _tamed(scores)
     # The climbs start from the most outlying samples.
     directions = np.take_along_axis(basis, np.argsort(-(basis**2).sum(axis=2))[:, :4, None], axis=1)
     for _ in range(_ROUNDS):

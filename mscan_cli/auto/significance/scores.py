@@ -23,10 +23,13 @@ class Scores:
     """The scores of a ``block`` whose rows are the variables.
 
     ``components`` has the samples' leading principal components, and ``spreads`` what their residuals were divided by.
-    The ``baseline``, if any, marks the ordinary samples.
+    The ``baseline``, if any, marks the ordinary samples. ``are_blocks`` says that the rest of the fit is plain blocks
+    in plain noise, so that none of it is a piece of a drift or a gradient.
     """
 
-    def __init__(self, view: View, block: Found, components: Array, spreads: Array, baseline: Mask | None) -> None:
+    def __init__(
+        self, view: View, block: Found, components: Array, spreads: Array, baseline: Mask | None, are_blocks: bool
+    ) -> None:
         (N, T), removed = view.matrix.shape, view.matrix.removed[1]
         variables = spread_sample(block.rows, T, _MOST_CELLS)
         seen = view.matrix.observed.mask(variables)
@@ -36,7 +39,10 @@ class Scores:
         weights, loadings = view.matrix.like_the_matrix(indicator(variables, N) * view.signs[0], 0), view.others[0]
         apart = (loadings @ weights) ** 2 < _ALIGNED * (weights @ weights) * (loadings**2).sum(axis=1)
         # Giving a sample variance 1 would bend a gradient into two clumps, so that is undone.
-        self._left, self._whole = ((view.less(t).take(variables) * spreads)[:, counted] for t in (apart, apart & False))
+        self._left, self._whole = (
+            (view.less(t).take(variables) * spreads)[:, counted]
+            for t in (apart | are_blocks, np.full(len(apart), are_blocks))
+        )
         components = (components * spreads[..., None])[counted]
         self._components = np.linalg.qr(components - components.mean(axis=0))[0]
         self._open = np.ones(len(self.inside), bool) if baseline is None else ~baseline[counted]

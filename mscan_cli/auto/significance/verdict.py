@@ -17,7 +17,7 @@ from mscan_cli.auto.significance.nulls import Draw, Null, null_for
 from mscan_cli.auto.significance.scores import FEWEST_SAMPLES, Scores
 from mscan_cli.auto.significance.series import price_of_times
 from mscan_cli.auto.significance.view import View
-from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.structure import Structure
 from mscan_cli.model.counting import log_binomials, log_candidates
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
@@ -38,23 +38,20 @@ _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its t
 
 
 class Tester:
-    """Gives the blocks of one analysis their verdicts. The samples are the lines of side ``axis``.
-
-    ``spectrum`` is the residuals', with the blocks in them.
-    """
+    """Gives the blocks of one analysis their verdicts. The samples are the lines of side ``axis``."""
 
     def __init__(
         self,
         background: Background,
         cells: Cells,
-        spectrum: Spectrum,
+        structure: Structure,
         request: Request,
         axis: int,
         search: Search,
     ) -> None:
         self._background, self._cells, self._request = background, cells, request
         self._axis, self._search = axis, search
-        self._spectrum, self._log_alpha = spectrum, math.log(request.alpha) + 1e-12
+        self._structure, self._log_alpha = structure, math.log(request.alpha) + 1e-12
         self._once_each: Matrix | None = None  # the residuals without the lines that copy another
         if max(map(np.mean, cells.copies)) > _FEW_COPIES:
             (rows, columns), every = map(np.flatnonzero, cells.copies), [np.arange(side) for side in cells.shape]
@@ -96,13 +93,9 @@ class Tester:
         baseline = self._cells.known.baseline
         ordinary = baseline.samples if baseline and baseline.axis == axis else None
         view, block = (view, block) if axis else (view.T, block.T)
-        return Scores(
-            view,
-            block,
-            self._spectrum.scores(axis),
-            self._background.spreads(axis),
-            ordinary,
-        )
+        components, spreads = self._structure.spectrum.scores(axis), self._background.spreads(axis)
+        are_blocks = self._structure.leaves_noise and all(other.is_even for other in self._structure.blocks)
+        return Scores(view, block, components, spreads, ordinary, are_blocks)
 
     def null(self, layer: Layer) -> Null:
         group_axis = layer.axis if isinstance(layer, Group) else None
