@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.signal import lfilter
 
 from benchmarks.measure import Rows
 from mscan_cli import localize
@@ -71,62 +72,64 @@ def sensors(rng: Rng) -> Array:
     return rng.lognormal(2, 2, 20) * rng.normal(rng.uniform(5, 50, 20), 1, (200, 20))
 
 
+def drifts(rng: Rng) -> Array:
+    """Sensors that each remember their past, and share a daily cycle."""
+    memory = lfilter([1], [1, -rng.uniform(0.5, 1)], rng.standard_normal((240, 12)), axis=0)
+    return memory / memory.std() + rng.random() * np.sin(np.arange(240)[:, None] * np.pi / 12 + rng.random(12))
+
+
+def modules(rng: Rng) -> Array:
+    """Counts in which each of five sets of genes follows a normal factor."""
+    logs = rng.normal(4, 1, (200, 1)) + np.repeat(rng.normal(0, 0.4, (5, 60)), 40, axis=0)
+    return rng.poisson(np.exp(logs) * rng.gamma(10, 0.1, logs.shape))
+
+
 def forecast(rng: Rng) -> Told:
     expected = rng.lognormal(0.5, 1.2, (120, 30))
     return rng.poisson(1.2 * expected), {"expected": expected}
 
 
-# The null, the noise, how to draw it, the keywords of localize, and the verdict that would be false.
-CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object], str]] = [
-    ("all cells", "normal", normal, {}, "significant"),
-    ("all cells", "Student's t, 3 degrees", lambda rng: rng.standard_t(3, (120, 80)), {}, "significant"),
-    ("within lines", "levels and spreads", levels, {}, "significant"),
-    ("within lines", "counts", counts, {}, "significant"),
-    ("within lines", "counts in 4 samples", lambda rng: counts(rng, (1500, 4), 4), {}, "significant"),
-    ("within lines", "counts in 8 samples", lambda rng: counts(rng, (1500, 8), 4), {}, "significant"),
-    ("pairs", "a graph with degrees", graph, {}, "significant"),
-    ("correlations", "60 variables, 40 cases", lambda rng: np.corrcoef(rng.normal(size=(60, 40))), {}, "significant"),
-    ("all cells, 19 shuffles", "normal", lambda rng: normal(rng)[:50, :40], {"permutations": 19}, "significant"),
-    ("within lines, 19 shuffles", "counts", lambda rng: counts(rng, (50, 40)), {"permutations": 19}, "significant"),
-    (
-        "within lines, 19 shuffles",
-        "levels and spreads",
-        lambda rng: levels(rng)[:50, :40],
-        {"permutations": 19},
-        "significant",
-    ),
-    ("all cells", "normal, 2 × 2 to 5 × 5", lambda rng: rng.normal(size=rng.integers(2, 6, 2)), {}, "significant"),
-    ("all cells", "a few ones among zeros", lambda rng: 1.0 * (rng.random((60, 50)) < 0.001), {}, "significant"),
-    ("within lines", "rows of unequal spread in 4 to 12 columns", unequal_rows, {}, "significant"),
-    (
-        "all cells",
-        "lognormal, 3 × 3 to 9 × 9",
-        lambda rng: rng.lognormal(size=rng.integers(3, 10, 2)),
-        {},
-        "significant",
-    ),
-    ("one population", "15 factors", correlated, {}, "columns_distinct"),
-    ("adjusted", "counts in batches", lambda rng: with_fields(rng, ["kit"], True), {}, "significant"),
-    ("adjusted", "counts, two crossed fields", lambda rng: with_fields(rng, ["site", "kit"], True), {}, "significant"),
-    ("adjusted", "lognormal, a measurement", lambda rng: with_fields(rng, ["age"], False), {}, "significant"),
-    ("`--levels columns`", "counts in regions of unequal size", regions, {"levels": "columns"}, "significant"),
-    ("`--baseline`", "sensors, 15 of 200 readings", sensors, {"baseline": "0..14", "direction": "both"}, "significant"),
+# The null, the noise, how to draw it, and the keywords of localize.
+CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object]]] = [
+    ("all cells", "normal", normal, {}),
+    ("all cells", "Student's t, 3 degrees", lambda rng: rng.standard_t(3, (120, 80)), {}),
+    ("within lines", "levels and spreads", levels, {}),
+    ("within lines", "counts", counts, {}),
+    ("within lines", "counts in 4 samples", lambda rng: counts(rng, (1500, 4), 4), {}),
+    ("within lines", "counts in 8 samples", lambda rng: counts(rng, (1500, 8), 4), {}),
+    ("pairs", "a graph with degrees", graph, {}),
+    ("correlations", "60 variables, 40 cases", lambda rng: np.corrcoef(rng.normal(size=(60, 40))), {}),
+    ("all cells, 19 shuffles", "normal", lambda rng: normal(rng)[:50, :40], {"permutations": 19}),
+    ("within lines, 19 shuffles", "counts", lambda rng: counts(rng, (50, 40)), {"permutations": 19}),
+    ("within lines, 19 shuffles", "levels and spreads", lambda rng: levels(rng)[:50, :40], {"permutations": 19}),
+    ("all cells", "normal, 2 × 2 to 5 × 5", lambda rng: rng.normal(size=rng.integers(2, 6, 2)), {}),
+    ("all cells", "a few ones among zeros", lambda rng: 1.0 * (rng.random((60, 50)) < 0.001), {}),
+    ("within lines", "rows of unequal spread in 4 to 12 columns", unequal_rows, {}),
+    ("all cells", "lognormal, 3 × 3 to 9 × 9", lambda rng: rng.lognormal(size=rng.integers(3, 10, 2)), {}),
+    ("one population", "15 factors", correlated, {}),
+    ("adjusted", "counts in batches", lambda rng: with_fields(rng, ["kit"], True), {}),
+    ("adjusted", "counts, two crossed fields", lambda rng: with_fields(rng, ["site", "kit"], True), {}),
+    ("adjusted", "lognormal, a measurement", lambda rng: with_fields(rng, ["age"], False), {}),
+    ("`--levels columns`", "counts in regions of unequal size", regions, {"levels": "columns"}),
+    ("`--baseline`", "sensors, 15 of 200 readings", sensors, {"baseline": "0..14", "direction": "both"}),
     (
         "`--baseline`, 19 shuffles",
         "sensors, 15 of 60 readings",
         lambda rng: sensors(rng)[:60],
         {"baseline": "0..14", "permutations": 19},
-        "significant",
     ),
-    ("`--expected`", "counts with a forecast", forecast, {}, "significant"),
+    ("`--expected`", "counts with a forecast", forecast, {}),
+    ("one population", "counts in 5 modules", modules, {}),
+    ("a series", "drifts and a cycle", drifts, {}),
+    ("a series, `--baseline`", "drifts and a cycle", drifts, {"baseline": "0..99", "direction": "both"}),
 ]
 
 
 def is_false_find(case: int, seed: int) -> bool:
-    _, _, draw, keywords, verdict = CASES[case]
+    _, _, draw, keywords = CASES[case]
     drawn = draw(np.random.default_rng([case, seed]))
     X, told = drawn if isinstance(drawn, tuple) else (drawn, {})
-    return bool(getattr(localize(X, seed=seed, **keywords, **told).blocks[0], verdict))
+    return localize(X, seed=seed, **keywords, **told).blocks[0].significant
 
 
 def run(folder: Path) -> Rows:

@@ -164,7 +164,8 @@ def test_a_method_gives_its_stored_answers_unless_it_is_marked_as_changed(releas
     unchanged = {label: entry for label, entry in config.methods.items() if not has_changed_since(release, entry)}
     now = [row for trial in trials(config) for row in run_trial(replace(config, methods=unchanged), trial)]
     then = [row for row in load_run(STORED / "answers" / release).rows if row["method"] in unchanged]
-    assert now == then and {entry.method for entry in config.methods.values()} >= {*NAMES, *ORACLES, LOCALIZE}
+    added = {"oracle_convex"}  # the config is older, and a general solver tests that method
+    assert now == then and {entry.method for entry in config.methods.values()} >= {*NAMES, *ORACLES, LOCALIZE} - added
     assert len(unchanged) == len(config.methods) or release != max(path.name for path in STORED.glob("answers/*/"))
 
 

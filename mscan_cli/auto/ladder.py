@@ -143,7 +143,7 @@ def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
 
     def stands_out(block: Layer) -> bool:
         rows, columns = (side.inside * side.signs for side in block.sides)
-        if not block.is_even and (
+        if not (block.is_even and structure.leaves_noise) and (
             abs(rows).mean() * sides[1] > NEARLY_ALL or abs(columns).mean() * sides[0] > NEARLY_ALL
         ):
             return False  # levels that multiply, such as depths

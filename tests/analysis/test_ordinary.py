@@ -202,12 +202,12 @@ def test_bad_input_names_its_cause(X, options, message):
         localize(X, **options)
 
 
-def test_a_note_says_when_neighbours_are_correlated_but_not_when_samples_are_only_sorted():
+def test_the_result_says_when_neighbours_are_correlated_but_not_when_samples_are_only_sorted():
     rng = np.random.default_rng(0)
     noise = rng.standard_normal((200, 30))
     drifting = labelled(noise + np.roll(noise, 1, axis=0))
     result = localize(drifting, baseline="t000..t079")
-    assert result.serial_correlation == pytest.approx(0.5, abs=0.08) and any("overstates" in n for n in result.notes)
+    assert result.serial_correlation == pytest.approx(0.5, abs=0.08)
     for X in (noise, noise + rng.standard_normal((3, 30))[np.arange(200) // 67]):
         assert localize(X, samples="rows").serial_correlation is None
 

@@ -1,5 +1,6 @@
 """Every figure that the manual tells users to quote, against a calculation of its own; and the words around them."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -15,7 +16,6 @@ from mscan_cli.analysis.present.groups import group_map
 from mscan_cli.analysis.present.pictures import panel
 from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import as_source
-from mscan_cli.cli import console
 from mscan_cli.support.text import shortened
 from tests.helpers import mscan, planted, read_csv
 
@@ -76,12 +76,12 @@ def test_a_sample_alone_in_its_class_gets_no_group_in_the_result_or_the_file(tmp
     frame.rename(index="g{}".format).to_csv(tmp_path / "m.csv")
     pd.DataFrame({"lot": ["a"] * 10 + ["b"] * 10 + ["c"]}, frame.columns).to_csv(tmp_path / "sheet.csv")
     flags = ("localize", "m.csv", "--annotate", "sheet.csv", "--adjust", "lot", "--groups", 2, "--out", "out")
-    assert "alone in its class: s20" in mscan(*flags, cwd=tmp_path).stderr
+    assert "alone in its class: s20" in mscan(*flags, "--verbose", cwd=tmp_path).stderr
     lines = read_csv(tmp_path / "out" / "groups.csv")
     assert [line["group"] for line in lines] == ["1", "2"] * 10 + [""]
     assert lines[3] == {"position": "3", "label": "s3", "group": "2"}
     (tmp_path / "out" / "groups.csv").write_text("mine")
-    assert "left alone" in mscan(*flags, cwd=tmp_path).stderr
+    assert "left alone" in mscan(*flags, "--verbose", cwd=tmp_path).stderr
     assert (tmp_path / "out" / "groups.csv").read_text() == "mine"
 
 
@@ -98,24 +98,13 @@ def test_a_word_in_a_measurement_is_named(word):
         adjusted(halves(12), {"age": [word, *map(str, np.linspace(20, 80, 11))]}, ["age"])
 
 
-def test_too_few_samples_are_told_from_no_gap():
-    rng = np.random.default_rng(0)
-    gradient = np.outer(rng.standard_normal(150), rng.standard_normal(80)) + rng.standard_normal((150, 80))
-    verdicts = []
-    for X in (halves(40), halves(4), gradient):
-        result = localize(X, groups=2, samples="columns")
-        verdicts.append(phrases.gap(result.blocks[0], result))
-        assert any("end of a gradient" in line for line in phrases.caveats(result)) == (X is gradient)
-    assert verdicts == [phrases.DISTINCT, phrases.UNTESTED, phrases.NO_GAP]
-
-
-def test_a_small_clear_group_beneath_factors_is_not_said_to_have_no_gap():
+def test_a_small_clear_group_beneath_factors_is_significant():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1500, 8)) @ rng.standard_normal((8, 30)) / 4 + rng.standard_normal((1500, 30))
     X[:10, :6] += 5
     result = localize(X, samples="rows", blocks="all")
     (ring,) = (block for block in result.blocks if set(block.rows) == set(range(10)))
-    assert phrases.gap(ring, result) != phrases.NO_GAP
+    assert ring.significant
 
 
 def test_the_summary_of_an_incident_reads_plainly_and_its_picture_keeps_the_order(tmp_path):
@@ -138,16 +127,62 @@ def test_long_names_that_share_a_beginning_stay_apart(start, ending, limit):
 
 
 def test_the_groups_heatmap_draws_every_block_at_its_whole_width():
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((200, 12)) @ rng.standard_normal((12, 70)) + rng.standard_normal((200, 70))
-    analysis = analyse(as_source(X), Settings.checked(blocks=5, samples="columns", options={}), log=False)
+    X = np.random.default_rng(0).standard_normal((200, 70))
+    for k in range(4):
+        X[30 * k : 30 * k + 30, k :: 3 + k % 2] += 4
+    analysis = analyse(as_source(X), Settings.checked(blocks=4, samples="columns", options={}), log=False)
     sizes = [len(block.columns) for block in analysis.result.blocks]
     assert sum(sizes) > 70 and [length for _, length in group_map(analysis).sample_runs[: len(sizes)]] == sizes
 
 
-def test_shuffles_report_their_count_and_the_time_left(tmp_path, monkeypatch):
-    monkeypatch.setattr(console, "_SECONDS_BETWEEN_STAGES", -1)
-    np.save(tmp_path / "m.npy", planted((30, 20), (6, 5), 4)[0])
-    lines = mscan("localize", tmp_path / "m.npy", "--permutations", 19).stderr.splitlines()
-    first = next(k for k, line in enumerate(lines) if line.startswith("Shuffling"))
-    assert all(line.startswith("Shuffling: ") and "of 19 done" in line for line in lines[first : first + 19])
+def test_shuffles_report_their_count(caplog):
+    with caplog.at_level("DEBUG", "mscan_cli.progress"):
+        localize(planted((30, 20), (6, 5), 4)[0], permutations=19)
+    assert sorted(record.tasks for record in caplog.records if hasattr(record, "tasks")) == [(k, 19) for k in range(20)]
+
+
+@pytest.mark.parametrize("level", [0, 1e5, 1e9])
+def test_the_effect_has_enough_digits_to_show_the_difference(level):
+    result = localize(level + planted((60, 50), (10, 8), 4)[0])
+    inside, outside = map(
+        float, re.match(r"mean (\S+), against (\S+)", phrases.lines(result.blocks[0], result)[1]).groups()
+    )
+    assert inside - outside == pytest.approx(4, abs=0.3)
+
+
+def test_a_fold_change_that_depth_changes_is_also_given_as_measured():
+    rng, treated = np.random.default_rng(0), np.arange(24) % 2 == 0
+    X = rng.poisson(
+        rng.lognormal(5, 0.5, (400, 1)) * np.where(treated, 0.2, 1) * 4.0 ** np.outer(np.arange(400) < 40, treated)
+    )
+    result = localize(X, samples="columns")
+    (line,) = phrases.sizes_of_effect(result.blocks[0], result)
+    adjusted, raw = map(float, re.search(r"is (\S+) times as high .* size \((\S+) times as measured", line).groups())
+    assert (adjusted, raw) == pytest.approx((4, 0.8), rel=0.1) and "mean" not in line
+
+
+@pytest.mark.parametrize(
+    ("labels", "members", "words"),
+    [
+        (pd.date_range("2024-01-01", periods=60), np.r_[10:30:2], "10 of the 19 from 2024-01-11 to 2024-01-29"),
+        ([f"t{k}" for k in range(60)], np.r_[10:20], "t10 to t19"),
+        ([f"ENSG{k * k:05}" for k in range(60)], np.r_[10:20], None),
+    ],
+)
+def test_only_labels_with_an_order_get_ranges(labels, members, words):
+    X = np.random.default_rng(0).standard_normal((60, 20))
+    X[members, :8] += 6
+    result = localize(pd.DataFrame(X, labels))
+    line = phrases.members(result.blocks[0], result, "row")
+    assert line == f"rows: {words}" if words else " to " not in line
+
+
+def test_the_summary_gives_one_line_of_advice_and_no_flag_that_was_given(tmp_path):
+    X = (
+        np.random.default_rng(0).standard_normal((90, 60))
+        + 5 * np.kron(np.eye(6), np.ones((15, 10)))[:, np.r_[:40, [-1] * 20]]
+    )
+    np.save(tmp_path / "m.npy", X)
+    plain, told = (mscan("localize", tmp_path / "m.npy", *flags) for flags in ((), ("--blocks", 2)))
+    assert plain.stdout.count(" --") == 1 and "--blocks all" in plain.stdout and len(plain.stderr.splitlines()) == 1
+    assert "--blocks" not in told.stdout

@@ -189,7 +189,7 @@ def test_the_command_writes_markers_and_one_heatmap_and_keeps_anothers_file(tmp_
     frame.to_csv(tmp_path / "m.csv")
     sheet.to_csv(tmp_path / "s.csv")
     command = ("localize", "m.csv", "--annotate", "s.csv", "--adjust", "subject", "--groups", 2, "--out", "o")
-    done = mscan(*command, "--plot", "m.png", "--stability", 1, cwd=tmp_path)
+    done = mscan(*command, "--plot", "m.png", "--stability", 1, "--verbose", cwd=tmp_path)
     assert "12 classes of subject" in done.stderr and "visit = first" in done.stdout
     assert (
         len(read_csv(tmp_path / "o" / "markers.csv")) == 300

@@ -5,11 +5,8 @@ from scipy.special import expit, logit
 from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.models import choose
-from mscan_cli.auto.layer import Layer
-from mscan_cli.auto.route import stand_still
 from mscan_cli.model.planted import Design
 from mscan_cli.model.thresholds import theta_crit
-from mscan_cli.search.core.score import Found
 from tests.helpers import mismatches, planted
 
 
@@ -91,12 +88,6 @@ def test_a_sparse_block_is_not_outscored_by_the_ones_of_a_single_row():
     X = rng.random((1500, 1200)) < 0.01
     X[:80, :70] = rng.random((80, 70)) < 0.2
     assert mismatches(localize(X).blocks[0], range(80), range(70)) <= 2
-
-
-@pytest.mark.parametrize(("first", "last", "same"), [(0, 40, True), (5, 15, True), (30, 60, False), (50, 60, False)])
-def test_only_a_block_that_hides_new_cells_calls_for_another_pass(first, last, same):
-    old, new = (Layer.of(Found(lines, lines), (90, 80)) for lines in (np.arange(40), np.arange(first, last)))
-    assert stand_still([old], [old, new]) == stand_still([old, new], [old]) == same
 
 
 @pytest.mark.parametrize("theta", [6, 10, 30])

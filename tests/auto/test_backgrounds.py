@@ -204,21 +204,3 @@ def test_the_seed_does_not_decide_what_the_factors_are(shape):
             assert spectrum.values[:count] == pytest.approx(values[:count], rel=1e-3)
     assert all(len(verdict) == 1 for verdict in verdicts)
     assert verdicts[0] != verdicts[-1]
-
-
-@pytest.mark.parametrize("columns", [np.arange(12), np.arange(1, 11), np.array([7])], ids=["all", "most", "one"])
-def test_a_tabulated_function_gives_the_same_values_on_grids_and_lists(columns):
-    X = np.random.default_rng(0).normal(size=(20, 12))
-    X[3, 7] = np.nan
-    cells = DenseCells(X, np.arange(2, 18), columns).hiding([(np.arange(4), np.arange(1))])
-
-    def function(x, i, j):
-        return x * x + i - 2 * j
-
-    table = cells.tabulated(function)
-    assert table(*cells.sample) == pytest.approx(function(*cells.sample))
-    literal = function(X[2:18, columns], np.arange(16)[:, None], np.arange(len(columns)))
-    literal[:4, 0] = np.nan
-    for axis in (0, 1):
-        (sums,) = cells.line_sums(lambda x, i, j: [table(x, i, j)], axis)
-        assert sums == pytest.approx(np.nansum(literal, axis=1 - axis))

@@ -1,4 +1,4 @@
-"""Few samples, groups against gradients, symmetric matrices and copies."""
+"""Few samples, symmetric matrices and copies."""
 
 import json
 import math
@@ -6,13 +6,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import sparse, stats
+from scipy import sparse
 
 from mscan_cli import localize
-from mscan_cli.analysis import constant_lines, phrases
-from mscan_cli.auto.significance.distinct import log_p_of_group
+from mscan_cli.analysis import constant_lines
 from mscan_cli.auto.significance.few_columns import log_e_value
 from tests.helpers import mismatches, mscan
 
@@ -54,45 +51,6 @@ def test_a_published_experiment_gives_one_whole_arm(outside_data):
 def test_the_treatment_precedes_the_pairs_whichever_genes_are_kept(outside_data, least):
     counts = np.loadtxt(outside_data / "groups" / "airway.csv.gz", delimiter=",", skiprows=1, usecols=range(1, 9))
     assert sorted(localize(counts[counts.mean(axis=1) > least]).blocks[0].columns) in ([0, 2, 4, 6], [1, 3, 5, 7])
-
-
-@given(st.integers(0, 10**6), st.integers(1, 5), st.floats(0, 8))
-def test_the_bound_for_a_group_is_never_below_the_union_of_beta_tails(seed, r, gap):
-    rng, n, m = np.random.default_rng(seed), 40, 12
-    inside = np.arange(n) < m
-    scores = rng.standard_normal((n, r)) + gap * inside[:, None]
-    tails = []
-    for k in range(1, r + 1):
-        design = np.column_stack([np.ones(n), scores[:, :k]])
-        explained = 1 - np.linalg.lstsq(design, 1.0 * inside, rcond=None)[1][0] / (n * inside.var())
-        tails.append(stats.beta.logsf(explained, k / 2, (n - 1 - k) / 2))
-    exact = min(tails) + math.log(r * n * math.comb(n, m))
-    assert exact - 1e-6 <= log_p_of_group(scores, inside) <= exact + 8
-
-
-def along(position, seed):
-    """Sixty variables follow each sample's position."""
-    rng = np.random.default_rng(seed)
-    return rng.standard_normal((500, len(position))) + np.outer(np.arange(500) < 60, position)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_group_is_distinct_and_the_end_of_a_gradient_is_not(seed):
-    group = localize(along(2.0 * (np.arange(120) < 40), seed))
-    X = along(np.random.default_rng(seed + 9).normal(0, 1.5, 120), seed)
-    gradient = localize(X, normalize="continuous", samples="columns")
-    assert group.blocks[0].columns_distinct is True
-    assert "these 40 columns are a distinct group" in " ".join(phrases.lines(group.blocks[0], group))
-    assert gradient.blocks[0].significant and gradient.blocks[0].columns_distinct is False
-    assert "no clear gap" in " ".join(phrases.lines(gradient.blocks[0], gradient))
-
-
-def test_correlated_variables_do_not_get_an_astronomical_p_value_in_words():
-    rng = np.random.default_rng(0)
-    result = localize(rng.standard_normal((400, 30)) @ rng.standard_normal((30, 100)) + rng.standard_normal((400, 100)))
-    _, first, second, *_ = phrases.lines(result.blocks[0], result)
-    assert result.correlated and result.blocks[0].log10_p_value < -20
-    assert "no clear gap" in first and second.endswith("by more than chance, p < 0.001")
 
 
 def symmetric(upper):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mscan_cli import localize
-from mscan_cli.analysis import phrases
-from mscan_cli.analysis.read.doubts import doubts
+from mscan_cli.analysis.read.doubts import refuse_if_doubtful
+from mscan_cli.analysis.read.layout.options import ReadOptions
 from mscan_cli.analysis.source import Source
 from mscan_cli.model.planted import Design, plant
 from tests.helpers import mismatches, planted
@@ -193,16 +193,6 @@ def batches(seed):
     return rng.standard_normal((200, 60)) + rng.normal(0, 1.5, (200, 3))[:, np.arange(60) % 3]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_score_is_printed_only_beside_a_p_value_of_the_same_cells(seed):
-    sorted_ = localize(batches(seed), groups=3)
-    assert {block.tested_on for block in sorted_.blocks} == {"samples"}
-    for result, block in ((own, block) for own in (sorted_, localize(batches(seed), blocks=3)) for block in own.blocks):
-        assert "score" not in phrases.evidence(block, result) or (block.tested_on == "block" and block.score > 0)
-    result = localize(planted((60, 50), (10, 8), 4, seed)[0])
-    assert phrases.evidence(result.blocks[0], result).startswith("score")
-
-
 def test_options_are_obeyed_or_a_note_says_why_not():
     result = localize(batches(0), blocks=3, min_size=(5, 25))
     assert all(len(block.columns) >= 25 for block in result.blocks)
@@ -215,7 +205,7 @@ def test_options_are_obeyed_or_a_note_says_why_not():
 @given(seeds, sides, sides, st.floats(0.1, 0.8), st.sampled_from(["normal", "poisson", "rademacher"]), st.floats(0, 4))
 def test_the_papers_model_raises_no_doubt(seed, M, N, share, family, theta):
     X, _ = plant(Design(M, N, int(share * M), int(share * N)), family, theta, np.random.default_rng(seed))
-    assert not list(doubts(Source(X)))
+    assert refuse_if_doubtful(Source(X), ReadOptions()) is None
 
 
 @pytest.mark.slow

@@ -100,6 +100,6 @@ def test_the_overview_shows_sparse_blocks_and_the_list_says_what_they_are():
     analysis = analyse(as_source(pd.DataFrame(X, sheet.index)), Settings.checked(blocks=3, options={}), False, sheet)
     view = pictures.overview(analysis)
     assert view.gain > 1 and np.nanmax(view.means) > 2
-    assert {phrases.gist(block, analysis.result)[:28] for block in analysis.result.blocks} == {
-        f"a distinct group; field = f{k}" for k in range(3)
+    assert {phrases.gist(block, analysis.result)[:10] for block in analysis.result.blocks} == {
+        f"field = f{k}" for k in range(3)
     }

@@ -28,11 +28,11 @@ SHEET = pd.DataFrame(
 
 
 def test_strengths_are_mean_residuals_and_order_the_names():
-    block = localize(FRAME, normalize="none").blocks[0]
+    (block,) = (result := localize(FRAME, normalize="none")).blocks
     cells = X[np.ix_(ROWS, COLUMNS)]
     assert block.row_strengths == pytest.approx(cells.mean(axis=1), abs=1e-5)
     assert block.column_strengths == pytest.approx(cells.mean(axis=0), abs=1e-5)
-    assert phrases.members(block, "column") == ": " + ", ".join(
+    assert phrases.members(block, result, "column") == "columns: " + ", ".join(
         SAMPLES[j] for j in COLUMNS[np.argsort(-cells.mean(axis=0))]
     )
     assert localize(-FRAME, normalize="none", direction="down").blocks[0].row_strengths == pytest.approx(
@@ -43,7 +43,8 @@ def test_strengths_are_mean_residuals_and_order_the_names():
 def test_repeated_labels_are_counted():
     labels = np.where(INSIDE, "AML", "ALL")
     labels[COLUMNS[0]] = "ALL"
-    assert phrases.members(localize(pd.DataFrame(X, columns=labels)).blocks[0], "column") == ": AML × 9, ALL × 1"
+    result = localize(pd.DataFrame(X, columns=labels))
+    assert phrases.members(result.blocks[0], result, "column") == "columns: AML × 9, ALL × 1"
 
 
 def test_enrichment_is_scipys_and_changes_nothing_else():
@@ -82,7 +83,7 @@ def test_sheets_and_sets_come_from_files(tmp_path, writer):
     first, *rest = json.loads(done.stdout)["blocks"][0]["enrichment"]
     assert (first["value"], first["in_block"], first["in_all"], first["axis"]) == ("planted", 12, 12, "row")
     assert {test["field"] for test in rest[:2]} == {"tissue", "age"}
-    assert "Matched 35 of 40 columns" in done.stderr
+    assert "Matched 35 of 40 columns" in done.stdout
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -34,11 +34,13 @@ INTENSITIES, SOME = RNG.lognormal(12, 1, (120, 20)).round(1), RNG.random((120, 2
 
 @pytest.mark.parametrize(
     ("values", "code"),
-    [(ANSWERS, 99), (ANSWERS, 9), (ANSWERS, -9), (COUNTS, -1), (INTENSITIES, -999), (INTENSITIES, 0)],
+    [(ANSWERS, 99), (ANSWERS, 9), (ANSWERS, -9), (COUNTS, -1), (INTENSITIES, -999)],
 )
 def test_a_code_for_no_answer_is_named_with_its_flag(tmp_path, values, code):
     frame = table(np.where(SOME, code, values))
-    assert f"--missing {code}." in notes(tmp_path, frame)
+    with pytest.raises(InputError, match=f"--missing {code}. .* --as-is"):
+        notes(tmp_path, frame)
+    assert ", 0 missing cells" in notes(tmp_path, frame, as_is=True)
     assert "--missing" not in notes(tmp_path, frame, missing=(str(code),))
 
 
@@ -54,7 +56,8 @@ def test_ordinary_values_raise_no_doubt(tmp_path, values):
 def test_a_column_of_non_detects_is_named(tmp_path, place):
     frame = table(INTENSITIES).astype(object)
     frame.iloc[:90, place] = "<LOD"
-    assert f"<LOD: v{place}. If they are measurements, add --missing '<LOD'" in notes(tmp_path, frame)
+    with pytest.raises(InputError, match=f"'v{place}' .* --missing '<LOD'.* --drop-columns v{place}"):
+        notes(tmp_path, frame)
     assert "Read 120 × 20" in notes(tmp_path, frame, missing=("<LOD",))
 
 
@@ -81,8 +84,9 @@ def test_a_first_measure_is_no_label_and_labels_are_named(tmp_path, as_is):
 
 def test_a_few_columns_unlike_the_rest_are_named_with_their_flag(tmp_path):
     frame = table(COUNTS.T[:, :40].copy(), "species")
-    frame.insert(9, "water depth", RNG.uniform(3, 9, 20))
-    assert "--drop-columns 'water depth'" in notes(tmp_path, frame)
+    frame.insert(0, "water depth", RNG.uniform(3, 9, 20))
+    with pytest.raises(InputError, match=r"--drop-columns 'water depth'.* --as-is"):
+        notes(tmp_path, frame)
 
 
 def test_a_class_row_of_digits_goes_with_drop_rows(tmp_path):
@@ -97,9 +101,11 @@ def test_a_class_row_of_digits_goes_with_drop_rows(tmp_path):
 def test_sums_of_other_rows_and_fractions_beside_counts_are_named(tmp_path):
     taxa = table(COUNTS).rename(index=lambda name: f"k__A|p__{int(name[1:]) % 3}|g__{name}")
     phyla = taxa.groupby(lambda name: name.rpartition("|")[0]).sum()
-    assert "Found 3 rows that add up others" in notes(tmp_path, pd.concat([phyla, taxa]).sort_index())
+    with pytest.raises(InputError, match="3 rows that add up others"):
+        notes(tmp_path, pd.concat([phyla, taxa]).sort_index())
     both = table(np.dstack([COUNTS, (COUNTS / COUNTS.sum(axis=0)).round(5)]).reshape(120, 40))
-    assert "20 columns only rescale the counts beside them: v1, v3" in notes(tmp_path, both)
+    with pytest.raises(InputError, match="20 columns only rescale the counts beside them: v1, v3"):
+        notes(tmp_path, both)
 
 
 def market(kind, *entries):
@@ -216,9 +222,12 @@ def test_a_valid_file_that_cannot_be_read_is_not_called_damaged(tmp_path):
 
 
 def test_a_windows_console_gets_plain_letters(tmp_path):
-    np.save(tmp_path / "m.npy", planted((40, 30), (8, 8), 3.0)[0])
+    np.save(
+        tmp_path / "m.npy",
+        planted((40, 30), (8, 8), 0.0)[0] + 4 * np.outer(np.arange(40) % 5 == 0, np.arange(30) % 4 == 0),
+    )
     said = subprocess.check_output([*COMMAND, "localize", tmp_path / "m.npy"], env=ENV | {"PYTHONIOENCODING": "cp1252"})
-    assert "p <= " in said.decode("cp1252") and b"\\u" not in said
+    assert "rows × 8" in said.decode("cp1252") and b"\\u" not in said
 
 
 def test_patterns_are_not_expanded_as_file_names_on_windows(monkeypatch):

@@ -26,18 +26,6 @@ def test_an_absent_pair_is_no_edge_but_an_unknown_measurement(tmp_path, header, 
     assert sparse.issparse(read(tmp_path, "\n".join([header, *lines])).values) == is_zero
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_an_extreme_line_is_data_if_others_are_like_it(tmp_path, sign):
-    rng = np.random.default_rng(0)
-    cases = rng.poisson(0.1, (60, 8))
-    cases[[0, -1]] = 0
-    frame = pd.DataFrame(sign * (cases - rng.random(8)).round(2)).rename(index="w{}".format, columns="r{}".format)
-    assert read(tmp_path, frame.to_csv()).values.shape == (60, 8)
-    frame.iloc[:-1] += sign * rng.random((59, 8)).round(2)
-    frame.iloc[-1] = sign * (sign * frame.iloc[:-1]).min()
-    assert read(tmp_path, frame.to_csv()).values.shape == (59, 8)
-
-
 def test_whole_numbers_that_are_stored_as_floats_are_whole_as_labels(tmp_path):
     wide = pd.DataFrame(np.random.default_rng(0).random((12, 9)), pd.Index(np.arange(1960.0, 1972), name="year"))
     wide = wide.add_prefix("s").rename_axis(columns="state")

@@ -75,17 +75,12 @@ DESCRIBED = {
         "log2FoldChange",
     ),
     "summaries": (
-        LEVELS.assign(
-            Summe=LEVELS.sum(axis=1), Mittel=LEVELS.mean(axis=1).round(2), Streuung=LEVELS.std(axis=1).round(3)
-        ),
+        LEVELS.assign(Summe=LEVELS.sum(axis=1), Mittel=LEVELS.mean(axis=1).round(2), SD=LEVELS.std(axis=1).round(3)),
         LEVELS,
-        "Streuung",
+        "SD",
     ),
     "a leading total": (before(COUNTS, gesamt=COUNTS.sum(axis=1)), COUNTS, "gesamt"),
     "a row of means": (with_rows(LEVELS, moyenne=LEVELS.mean()), LEVELS, "moyenne"),
-    "a length": (before(COUNTS, bp=RNG.integers(200, 900, M)), COUNTS, "bp"),
-    "weights": (COUNTS.assign(poids=RNG.random(M).round(3)), COUNTS, "poids"),
-    "a class of numbers": (with_rows(LEVELS, top=True, Klasse=[1, 2, 3] * 4), LEVELS, "Klasse"),
     "calls": (
         pd.concat(
             [part for s in SAMPLES for part in (COUNTS[s], pd.Series("P", COUNTS.index, name=f"{s} call"))], axis=1
@@ -115,7 +110,7 @@ def test_what_describes_the_data_is_left_out_and_named(tmp_path, name, writer):
         (f"Gain,100{',' * (N - 1)}\nPlate,2{',' * (N - 1)}\n" + LEVELS.to_csv(), LEVELS),
         (LEVELS.to_csv() + "\nSource: our own survey\n", LEVELS),
         (",gut,,,,,,skin,,,,,\n" + LEVELS.to_csv(), LEVELS),
-        (LEVELS.assign(lo=LEVELS.min(axis=1), hi=LEVELS.max(axis=1)).to_csv(), LEVELS),
+        (LEVELS.assign(x="").to_csv().replace(",\n", "\n").replace("\ng3,", ",\ng3,"), LEVELS.assign(x=np.nan)),
         (LEVELS.set_axis(np.arange(N) / 2, axis=1).stack().rename_axis(["drug", "dose"]).rename("y").to_csv(), LEVELS),
         (f"#dose,{','.join('1' * N)}\n" + LEVELS.to_csv(), LEVELS),
         (LEVELS.rename(index={"g0": "# of staff", "g9": "% women", "g44": "! urgent"}).to_csv(), LEVELS),

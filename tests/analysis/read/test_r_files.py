@@ -34,7 +34,7 @@ SAME = [
         *((name, GENES, CELLS) for name in SAME),
         ("repeated", GENES, ["a", "b"] * 3),
         ("ids", [str(100 + 3 * i) for i in range(1, 15)], CELLS),
-        ("dated", [f"2020-01-{day:02} 00:00:00" for day in range(1, 15)], CELLS),
+        ("dated", [f"2020-01-{day:02}" for day in range(1, 15)], CELLS),
     ],
 )
 def test_each_way_to_hold_one_matrix(tmp_path, name, rows, columns):

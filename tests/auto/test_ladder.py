@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import battery
 from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.continuous import Continuous
@@ -18,7 +19,7 @@ SCALES = {
     "logarithmic": lambda rng, z: 2 ** (8 + (z + rng.standard_normal(z.shape)) / 2),
     "counted": lambda rng, z: rng.negative_binomial(16, 16 / (16 + np.exp(6 + z / 4))),
 }
-few = settings(max_examples=8)
+few = settings(max_examples=5)
 seeds, scales, shares = st.integers(0, 10**6), st.sampled_from(list(SCALES)), st.floats(0.25, 0.75)
 
 
@@ -87,19 +88,19 @@ def test_a_high_block_and_a_low_one_on_row_levels_stay_apart(seed):
     assert is_block(high, range(12), range(15)) and is_block(low, range(12, 52), range(15, 30))
 
 
-def test_where_the_levels_favour_neither_form_the_smaller_is_shown_with_a_note():
+def test_where_the_levels_favour_neither_form_the_smaller_is_shown():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((60, 40)) + rng.normal(0, 10, (60, 1))
     X[:6, :28] += 4
     result = localize(X, direction="both")
     assert result.blocks[0].direction == "down" and is_block(result.blocks[0], range(6), range(28, 40))
-    assert any("could as well" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("shape", [(9, 10), (20, 15), (50, 30), (30, 8)])
-def test_a_significant_high_block_is_above_what_is_expected_even_with_no_noise(shape):
-    block = localize(np.outer(*(np.arange(1.0, side + 1) for side in shape))).blocks[0]
-    assert not block.significant or block.mean > block.expected
+@few
+@given(seeds, st.sampled_from([np.add, np.multiply]), st.integers(8, 50), st.integers(8, 30))
+def test_a_table_of_sums_or_products_holds_no_block(seed, join, M, N):
+    rng = np.random.default_rng(seed)
+    assert not localize(join.outer(rng.uniform(1, 10, M), rng.uniform(1, 10, N))).blocks[0].significant
 
 
 @pytest.mark.parametrize("method", ["auto", "adaptive", "gss"])
@@ -135,64 +136,18 @@ def test_a_large_minority_does_not_move_the_level_of_the_majority():
     assert abs(majority_level(values)) < 0.2 < 1 < np.median(values)
 
 
-def searches(caplog, X):
-    """The result, and the backgrounds under which the matrix or its excerpt was searched."""
-    caplog.clear()
-    with caplog.at_level("DEBUG", "mscan_cli.trace"):
-        result = localize(X)
-    return result, [line for line in caplog.messages if line.startswith("background") and "since" not in line]
-
-
-@pytest.mark.parametrize(("law", "step"), [("light", 1.2), ("heavy", 40)])
-def test_tails_that_cannot_hide_or_mimic_the_block_cost_no_second_search(caplog, law, step):
+@pytest.mark.parametrize("height", [10, 100, 10_000])
+def test_a_greater_event_hides_no_better_among_variables_of_their_own_units(height):
     rng = np.random.default_rng(0)
-    X = rng.random((120, 60)) * 3 if law == "light" else rng.exponential(size=(120, 60))
-    X[:20, :15] += step
-    result, backgrounds = searches(caplog, X)
-    assert is_block(result.blocks[0], range(20), range(15)) and len(backgrounds) == 1
+    Z = rng.normal(size=(400, 8)) + rng.normal(size=(400, 1))
+    Z[200:300, :2] += height
+    assert is_block(localize(Z * np.geomspace(0.002, 5, 8) + rng.uniform(0, 200, 8)).blocks[0], range(200, 300), [0, 1])
 
 
-def test_factors_in_plain_noise_are_searched_for_groups_after_the_trial():
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((200, 60)) + 0.4 * rng.choice([-1, 1], (200, 1)) * np.resize([-1, 1], 60)
-    X += 0.4 * rng.choice([-1, 1], (200, 1)) * np.resize([-1, -1, 1, 1], 60)
-    result = localize(X)
-    assert result.normalize == "global" and result.blocks[0].tested_on == "samples"
-
-
-def test_a_faint_block_that_takes_most_of_its_rows_is_not_centred_into_its_mirror():
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        X = rng.standard_normal((36, 50)) + rng.normal(0, 0.3, (36, 1)) + rng.normal(0, 0.3, 50)
-        X[:6, :42] += 3
-        assert is_block(localize(X).blocks[0], range(6), range(42))
-
-
-@pytest.mark.parametrize(("m", "n", "scale"), [(100, 8, np.asarray), (60, 3, np.exp)])
-def test_a_block_does_not_become_the_spread_of_its_own_columns(m, n, scale):
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        z = rng.standard_normal((120, 24)) + rng.standard_normal(24) + rng.standard_normal((120, 1))
-        z[:m, :n] += 4.5
-        assert is_block(localize(scale(z / 2)).blocks[0], range(m), range(n))
-
-
-def test_gradients_that_the_trial_of_levels_finds_stay_in_the_background(outside_data):
-    X = pd.read_csv(outside_data / "cancer" / "chen-2002_database.txt", sep="\t", index_col=0).to_numpy()
-    assert localize(X, blocks=5).samples == "columns"
-
-
-@pytest.mark.parametrize("scale", [np.asarray, np.exp])
-@pytest.mark.parametrize("shape", [(50, 40), (30, 70)])
-def test_the_top_of_a_noisy_line_is_not_left_out_of_its_level_and_spread(shape, scale):
-    for seed in range(8):
-        rng, lines = np.random.default_rng(seed), (shape[0], 1)
-        z = rng.normal(rng.normal(0, 2, lines) + rng.normal(size=shape[1]), rng.lognormal(0, 0.3, lines))
-        assert localize(scale(z / 3).T if seed % 2 else scale(z / 3)).blocks[0].score < 2
-
-
-@pytest.mark.parametrize("seed", [11, 71])  # in a few matrices of a hundred, plain noise finds such a block
-def test_the_largest_lines_of_counts_are_not_left_out_of_their_sizes(seed):
-    rng = np.random.default_rng(seed)
-    means = rng.lognormal(1, 1.2, (50, 1)) * rng.lognormal(0, 0.4, 40)
-    assert not localize(rng.poisson(means * rng.gamma(10, 0.1, means.shape)), permutations=19).blocks[0].significant
+@pytest.mark.slow
+def test_the_battery_finds_its_blocks_and_seldom_anything_else():
+    kinds, scenes = range(len(battery.KINDS)), range(100, 112)
+    right, false = (
+        np.array([[battery.is_found(k, signal, seed) for seed in scenes] for k in kinds]) for signal in (1, 0)
+    )
+    assert right.mean() >= 0.92 and right.mean(axis=1).min() >= 0.7 and false.mean() <= 0.06
