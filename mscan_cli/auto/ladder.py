@@ -34,7 +34,6 @@ from mscan_cli.support.text import announce
 
 _MOST_REFITS = 2  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
-_SHARE_OF_PENALTY = 0.5  # that a block must pay beside levels. A broad one keeps little there, and levels keep nothing.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_KURTOSIS = 5.0  # normal noise has 3. With heavier tails, a model of their law finds fainter blocks.
@@ -60,22 +59,21 @@ def fit(cells: Cells, request: Request) -> Fitted:
     hidden: list[Layer] = []
     if not cells.known.baseline and _may_be_plain(cells, request):
         structure = _search(cells, request, find_blocks, noise := plain(cells))
-        problem = Problem(structure.matrix, request)  # levels may follow, and a block must not be hidden as its mirror
-        hidden = plainest_forms(_to_hide(structure, cells), cells, problem, cells.known.may_have_levels)
+        hidden = _to_hide(structure, cells, request)
         if fitted := _if_plain(structure, noise, _outside(cells, hidden), request):
             return fitted
-        del structure, problem  # only one working matrix is alive at a time
+        del structure  # only one working matrix is alive at a time
     if medians := _medians(_outside(cells, hidden), request):
-        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells)
+        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells, request)
     return _refitted(cells, request, hidden)
 
 
 def _sorted_twice(cells: Cells, request: Request) -> Fitted:
     """Sort the samples, fit the background again beside the groups' markers, and sort again."""
     first = _search(cells, request, find_groups, choose(cells, request.normalize).background)
-    groups, hidden = first.groups, _to_hide(first, cells)
+    groups, hidden = first.groups, _to_hide(first, cells, request)
     if first.spectrum.is_noise:  # the spreads may have taken in the groups, so one spread for all is tried too
-        hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells)
+        hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells, request)
     del first
     background, reason = choose(_outside(cells, hidden), request.normalize)
     return Fitted(
@@ -96,7 +94,7 @@ def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
             background = with_factors(background, outside, request.stream("factors"))
         structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
-        blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells)
+        blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells, request)
         if refits == _MOST_REFITS or _stand_still(hidden, blocks) or efforts.above.is_spent:
             return Fitted(background, _beside(background, structure, hidden, cells), reason, structure)
         hidden, start, refits = blocks, structure.blocks, refits + 1
@@ -130,10 +128,11 @@ def _search(
     return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
 
 
-def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
-    """The blocks that still stand out once every side that may have levels has them.
+def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
+    """The blocks that still pay the scan's whole penalty once every side that may have levels has them.
 
-    Any other may be only levels in disguise. Left out of the next fit, it would confirm itself.
+    Any other may be only levels in disguise. Left out of the next fit, it would confirm itself. So would a mirror, and
+    so each is hidden in its plainest form, even if that goes the way that was not asked for.
     """
     matrix, sides = structure.matrix, cells.known.may_have_levels
     squares, count = matrix.power_sums(2).sum(), max(1, matrix.observed.total)
@@ -151,11 +150,11 @@ def _to_hide(structure: Structure, cells: Cells) -> list[Layer]:
         size = rows**2 @ matrix.observed.times(columns**2)
         explained = (matrix.combine(rows) @ columns) ** 2 / (size * squares + 1e-300)
         surprise = -count / 2 * math.log(max(1 - explained, 1e-12))
-        return bool(
-            surprise > _SHARE_OF_PENALTY * log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines))
-        )
+        return bool(surprise > log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines)))
 
-    return list(filter(stands_out, structure.blocks or structure.groups))
+    either_way = Problem(matrix, replace(request, direction="mixed" if request.direction == "mixed" else "both"))
+    blocks = plainest_forms(list(filter(stands_out, structure.blocks)), cells, either_way, sides)
+    return blocks if structure.blocks else list(filter(stands_out, structure.groups))
 
 
 def _may_be_plain(cells: Cells, request: Request) -> bool:
@@ -168,13 +167,14 @@ def _may_be_plain(cells: Cells, request: Request) -> bool:
 
 
 def _if_plain(structure: Structure, noise: Continuous, outside: Cells, request: Request) -> Fitted | None:
-    """The result under plain noise, if the blocks leave no line with a level of its own, and no heavy tails."""
+    """The result under plain noise, if the blocks leave no levels, and no tail that reaches them."""
     if not structure.leaves_noise or request.normalize.factors:
         return None
     best, reason = choose(outside, request.normalize)
     if best.name != "global":
         z = noise.residuals(*outside.sample)
-        is_light = np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2
+        rises = (abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks)
+        is_light = np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2 or min(rises, default=0) > np.ptp(z)
         if best.has_own_lines or not (request.normalize.is_auto and is_light) or outside.known.expected is not None:
             return None
     # Measured without the blocks, the noise differs only in its units, so no search is due.

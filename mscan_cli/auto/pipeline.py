@@ -15,7 +15,7 @@ import numpy as np
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.known import Known
-from mscan_cli.auto.background.models import Normalization, likelier_samples
+from mscan_cli.auto.background.models import AUTOMATIC, Normalization, likelier_samples
 from mscan_cli.auto.by_method import find_by
 from mscan_cli.auto.finders import find_groups, find_structure
 from mscan_cli.auto.ladder import fit
@@ -51,17 +51,20 @@ class Outcome(NamedTuple):
 
 
 def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
-    """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate.
-
-    A time's own level would swallow an event in all its variables. So times that got levels are also tried without.
-    """
+    """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate."""
     outcome = _find_and_test(cells, request, method)
     axis, background = outcome.axis, outcome.background
-    is_open = request.dated and request.levels == "auto" and not (request.groups or request.normalize.is_fixed)
-    if not (is_open and (background.centred[axis] or background.scaled[axis])):
+    if request.groups or request.normalize.is_fixed:
         return outcome
-    events = _find_and_test(cells.told(replace(cells.known, levels=(axis == 1, axis == 0))), request, method)
-    return min(outcome, events, key=lambda own: own.layers[0].log_p)
+    if request.dated and request.levels == "auto" and (background.centred[axis] or background.scaled[axis]):
+        # A time's own level would swallow an event in all its variables, so the times are also tried without.
+        events = _find_and_test(cells.told(replace(cells.known, levels=(axis == 1, axis == 0))), request, method)
+        return min(outcome, events, key=lambda own: own.layers[0].log_p)
+    if outcome.correlated and not outcome.layers[0].significant and request.normalize == AUTOMATIC:
+        # The last rung: factors that hold no finding are background, if what lies beneath them is blocks in noise.
+        beneath = _find_and_test(cells, replace(request, normalize=Normalization(factors=True)), method)
+        return beneath if beneath.layers[0].significant and not beneath.correlated else outcome
+    return outcome
 
 
 def _find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:

@@ -7,6 +7,8 @@ from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.significance.view import View
+from mscan_cli.search.paper.spectral import two_means
+from mscan_cli.support.arrays import indicator
 
 _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 
@@ -14,12 +16,22 @@ _SAME = 0.8  # Jaccard's overlap, from which two sets of samples are one finding
 def rank(problem: Problem, blocks: Blocks, groups: list[Group]) -> list[Layer]:
     """The leading blocks and the groups by their evidence, and then the blocks that lie beneath the groups."""
     plaid = blocks.plaid
-    # Centring a side leaves it open which of its lines are the members, so the smallest form is taken.
-    layers = [min(problem.mirrors(layer), key=lambda form: form.cells) for layer in blocks.fit.layers]
+    layers = [_as_reported(layer, problem) for layer in blocks.fit.layers]
     leading, beneath = layers[: blocks.leading], layers[blocks.leading :]
     beneath = [layer for layer in beneath if not any(_share_samples(group, layer) for group in groups)]
     ranked = _in_order(plaid, leading, groups) + _in_order(plaid, beneath, [])
     return _on_the_diagonal(ranked) if problem.symmetry else ranked
+
+
+def _as_reported(layer: Layer, problem: Problem) -> Layer:
+    """The layer in its smallest form. Centring a side leaves it open which of its lines are the members.
+
+    Only the outsiders fix the zero there. If they are few, weak lines pass for members, so only the strong ones stay.
+    """
+    for axis, side in enumerate(layer.sides):
+        if problem.matrix.sums_to_zero[axis] and axis != problem.signed_axis and side.inside.mean() > 0.5:
+            layer = layer.with_side(axis, side.agreeing_with(indicator(two_means(side.means)[0], len(side.means))))
+    return min(problem.mirrors(layer), key=lambda form: form.cells)
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:

@@ -52,7 +52,7 @@ def test_any_column_names_are_accepted(names):
 @pytest.mark.parametrize(
     ("kind", "how"),
     [
-        *((kind, "auto") for kind in KINDS if kind != "unequal members"),
+        *((kind, KINDS[kind][0] if "+" in KINDS[kind][0] else "auto") for kind in KINDS if kind != "unequal members"),
         ("unequal members", "global"),
         *(("two spreads", how) for how in ("columns", "two-way", "rank")),
     ],

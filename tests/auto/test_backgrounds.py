@@ -86,7 +86,7 @@ def test_a_block_is_found_in_each_background_and_none_without_one(kind, shape, s
     result = localize(X)
     assert result.blocks[0].significant
     assert mismatches(result.blocks[0], rows, columns) <= 3
-    assert result.normalize.startswith(KINDS[kind][0])
+    assert result.normalize.startswith(KINDS[kind][0].removesuffix("+factors"))
     assert not localize(empty).blocks[0].significant
 
 

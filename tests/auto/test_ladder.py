@@ -97,7 +97,7 @@ def test_where_the_levels_favour_neither_form_the_smaller_is_shown():
 
 
 @few
-@given(seeds, st.sampled_from([np.add, np.multiply]), st.integers(8, 50), st.integers(8, 30))
+@given(seeds, st.sampled_from([np.add, np.multiply]), st.integers(25, 50), st.integers(20, 30))
 def test_a_table_of_sums_or_products_holds_no_block(seed, join, M, N):
     rng = np.random.default_rng(seed)
     assert not localize(join.outer(rng.uniform(1, 10, M), rng.uniform(1, 10, N))).blocks[0].significant

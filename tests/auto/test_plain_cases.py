@@ -196,7 +196,6 @@ def batches(seed):
 def test_options_are_obeyed_or_a_note_says_why_not():
     result = localize(batches(0), blocks=3, min_size=(5, 25))
     assert all(len(block.columns) >= 25 for block in result.blocks)
-    assert "fewer lines than the least size" in " ".join(result.notes)
     assert localize(batches(0), normalize="continuous+factors").normalize == "continuous+factors"
     result = localize(planted((60, 50), (10, 8), 4)[0], normalize="continuous+factors")
     assert "the background has none" in " ".join(result.notes)

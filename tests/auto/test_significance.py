@@ -89,11 +89,9 @@ def test_the_log_survives_where_the_p_value_underflows():
 
 @pytest.mark.slow
 def test_permutations_detect_what_the_bound_cannot():
-    X = planted((500, 500), (70, 70), 0.31, seed=1)[0]
-    assert not localize(X).blocks[0].significant
-    block = localize(X, permutations=19).blocks[0]
-    assert block.significant
-    assert block.p_value == pytest.approx(1 / 20)
+    matrices = [planted((200, 200), (30, 30), 0.47, seed)[0] for seed in range(10)]
+    bound, shuffled = (sum(localize(X, permutations=B).blocks[0].significant for X in matrices) for B in (0, 19))
+    assert shuffled >= bound + 3
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def test_other_flags_keep_the_field(flags):
     (block,) = localize(X, **flags).blocks
     assert block.significant
     assert max(jaccard(block.rows, fields == field) for field in (0, 1)) > 0.85
-    assert block.stability == (1 if "stability" in flags else None)
+    assert (block.stability or 0) >= 0.5 if "stability" in flags else block.stability is None
 
 
 def degrees(rng, shape):

@@ -85,5 +85,9 @@ def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
 def with_factors(base: Background, cells: Cells, rng: np.random.Generator) -> Background:
     """The ``base``, which was fitted to these cells, with their strong factors if there are any."""
     factors = Spectrum.of(base.matrix(cells), rng)
-    count = min(factors.strong, MOST_DIFFUSE)
+    count, values = factors.strong, factors.values[: MOST_DIFFUSE + 1]
+    if (
+        count and not factors.are_few
+    ):  # uneven noise adds faint ones, so stop at the widest gap (Ahn and Horenstein 2013)
+        count = int(np.argmax(values[:-1] / values[1:])) + 1 if len(values) > 1 else 1
     return WithFactors.fit(base, cells, factors.right[:count]) if count else base

@@ -10,12 +10,13 @@ from mscan_cli.auto.layer import Group, Layer, Members
 from mscan_cli.support.arrays import Array, Mask, largest, majority_level
 
 _FALSE_SHARE = 0.01  # of the markers, nominally. The samples were sorted on the same data, so it is set low.
+_PROMISING = 2.0  # the t from which a variable may be a marker
 _PRIOR_FREEDOM = 4  # what the typical variance counts for in a variable's own, as is usual in limma
 
 
 def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> Group:
     """The ``samples``, which are lines of side ``axis``, with their high variables or else their low ones."""
-    by_sample, least = plaid.sides[axis], plaid.score.min_size[1 - axis]
+    by_sample = plaid.sides[axis]
     contrast = plaid.matrix.like_the_matrix(samples.inside - samples.inside.mean(), axis)
     length, freedom = contrast @ contrast * plaid.spectrum.share + 1e-300, max(0, plaid.spectrum.sides[axis] - 1)
     rises = by_sample.combine(contrast) / length**0.5
@@ -24,11 +25,8 @@ def marked(plaid: Plaid, samples: Members, axis: int, signs: Sequence[int]) -> G
         rises -= majority_level(rises)
     typical = np.median(squares) / max(1, freedom) + plaid.spectrum.least_variance
     t = rises / np.sqrt((squares + _PRIOR_FREEDOM * typical) / (freedom + _PRIOR_FREEDOM))
-    if plaid.signed_axis == 1 - axis:
-        return _fitted(plaid, samples, axis, Members.of(_standing_out(np.abs(t), freedom, least), np.sign(t)), 1)
-    groups = [
-        _fitted(plaid, samples, axis, Members.of(_standing_out(sign * t, freedom, least)), sign) for sign in signs
-    ]
+    ways = [(np.sign(t), 1)] if plaid.signed_axis == 1 - axis else [(1, sign) for sign in signs]
+    groups = [_fitted(plaid, samples, axis, sign * own * t, own, sign) for own, sign in ways]
     return max(groups, key=lambda group: group.log_evidence)
 
 
@@ -40,14 +38,15 @@ def _standing_out(t: Array, freedom: int, least: int) -> Mask:
     return largest(t, max(least, int(np.flatnonzero(passes).max(initial=0)) + 1))
 
 
-def _fitted(plaid: Plaid, samples: Members, axis: int, variables: Members, sign: int) -> Group:
-    """The group with those members.
+def _fitted(plaid: Plaid, samples: Members, axis: int, t: Array, signs: Array | int, sign: int) -> Group:
+    """The group of those samples. ``t`` has each variable's moderated t, in the direction of its sign.
 
-    Half a sweep gives the variables probabilities, and the group its evidence. The members stay as they are.
+    Markers stand out by themselves. Among few samples none can, so those that the model makes likely members join them.
     """
+    markers = _standing_out(t, plaid.spectrum.sides[axis] - 1, plaid.score.min_size[1 - axis])
     held = Members.of(samples.inside)
-    start = Layer(held, held, sign).with_side(1 - axis, variables)
+    start = Layer(held, held, sign).with_side(1 - axis, Members.of(markers | (t > _PROMISING), signs))
     (layer,) = plaid.judge(refit_side(plaid, plaid.calibrated([start]), 1 - axis)).layers
-    group = Group(layer.rows, layer.columns, sign, layer.log_evidence, axis=axis)
-    group = group.with_side(1 - axis, layer.sides[1 - axis].agreeing_with(variables.inside))
+    variables, group = layer.sides[1 - axis], Group(layer.rows, layer.columns, sign, layer.log_evidence, axis=axis)
+    group = group.with_side(1 - axis, variables.agreeing_with(markers | (variables.inside & (t > _PROMISING))))
     return group.with_side(axis, layer.sides[axis]._replace(probabilities=samples.probabilities))

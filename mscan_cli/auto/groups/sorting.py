@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.auto.layer import Members
-from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.spectrum import LINES_PER_FACTOR, Spectrum
 from mscan_cli.support.arrays import Array, Indices, spread_sample
 
 MOST_GROUPS = 15  # when their number is not given
@@ -91,7 +91,7 @@ def points_of(factors: Spectrum, axis: int, count: int, fields: Array | None, ea
         scores = (scores * np.maximum(factors.shrunk / factors.values, 0.003))[:, : max(1, factors.rank)]
         if fields is None or earlier.size:
             return np.asarray(scores)
-    scores = scores[:, : max(_COMPONENTS, count)]
+    scores = scores[:, : max(min(_COMPONENTS, len(scores) // LINES_PER_FACTOR), count)]
     return np.asarray(scores / (np.linalg.norm(scores, axis=1, keepdims=True) + 1e-300))
 
 

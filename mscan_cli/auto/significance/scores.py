@@ -33,7 +33,7 @@ class Scores:
         (N, T), removed = view.matrix.shape, view.matrix.removed[1]
         variables = spread_sample(block.rows, T, _MOST_CELLS)
         seen = view.matrix.observed.mask(variables)
-        counted = seen.any(axis=0)
+        self._counted = counted = seen.any(axis=0)
         self._seen, self.inside = seen[:, counted], indicator(block.columns, T)[counted]
         # What moves the block's own variables is the noise in question, so only the rest of the fit is taken out.
         weights, loadings = view.matrix.like_the_matrix(indicator(variables, N) * view.signs[0], 0), view.others[0]
@@ -55,13 +55,17 @@ class Scores:
     def are_enough(self) -> bool:
         return len(self.inside) >= FEWEST_SAMPLES and 0 < self.inside.sum() < len(self.inside)
 
-    @property
-    def serial_correlation(self) -> float | None:
-        """The rank correlation between neighbouring ordinary scores, if it is enough to matter."""
+    def serial_correlation(self, groups: list[Mask]) -> float | None:
+        """The rank correlation between neighbouring ordinary scores, if it is enough to matter.
+
+        It is taken within the ``groups``, or a file that is sorted by class would pass for a series.
+        """
         if not (pairs := self.ordinary[1:] & self.ordinary[:-1]).any():
             return None
         scores = np.zeros(len(self.inside))
         scores[self.ordinary] = normal_scores(self._mean(self._whole)[self.ordinary].round(4))[0]
+        for group in (group[self._counted] & self.ordinary for group in groups):
+            scores[group] -= scores[group].sum() / max(1, group.sum())
         serial = scores[1:] @ scores[:-1] / (pairs @ (scores[1:] ** 2 + scores[:-1] ** 2) / 2 + 1e-9)
         return float(serial) if serial > max(_LEAST_SERIAL, _STANDARD_ERRORS / pairs.sum() ** 0.5) else None
 

@@ -62,7 +62,8 @@ class Tester:
         request, block, axis = self._request, layer.found, self._axis
         counted = View.of(self._once_each, layer) if self._once_each else view  # copies bend the whole fit
         scores, rng = [self._scores(counted, block, side) for side in (0, 1)], request.stream("groups", number)
-        own, serial = scores[axis], scores[axis].serial_correlation
+        own = scores[axis]
+        serial = own.serial_correlation([group.sides[axis].inside for group in self._structure.groups])
         applies = own.are_enough and self._cells.symmetry is None
         follow = bool(request.dated or self._cells.known.baseline or serial)
         is_series = applies and follow and own.ordinary.sum() >= FEWEST_SAMPLES

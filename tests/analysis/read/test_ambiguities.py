@@ -28,7 +28,7 @@ def long(table, value="value"):
 @pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y %H:%M", "%b %d, %Y", "%Y%m%d"])
 def test_times_are_known_and_sorted_however_they_are_written(form):
     labels = list(DAYS.strftime(form))
-    assert are_times(labels) and in_time_order(list(RNG.permutation(labels))) == labels
+    assert are_times(labels) and in_time_order(RNG.permutation(labels).tolist()) == labels
     assert not are_times([*labels, "gene"])
 
 
@@ -84,7 +84,7 @@ def test_a_last_column_of_another_kind_is_data(tmp_path):
 
 @given(st.integers(0, 10**6), st.floats(1.005, 1.2))
 def test_only_the_exact_mean_is_a_summary(seed, factor):
-    forecast = np.outer(np.random.default_rng(seed).lognormal(3, 0.4, 9), 1.5 + np.sin(np.arange(50) / 8))
+    forecast = np.outer(np.random.default_rng(seed).lognormal(3, 0.4, 9), 1.5 + np.sin(np.arange(50) / 8)).round(2)
     for scale, found in ((1, {9: "the mean"}), (factor, {})):
         assert derived_lines(np.vstack([forecast, scale * forecast.mean(axis=0)]).round(2), None) == found
 

@@ -59,14 +59,14 @@ def write_table(rng):
     lines = [sep.join(row) + ending for row in rows]
     lines.insert(rng.integers(2, len(lines)), pick("", "# a remark"))
     lines = pick([], [], ["# made by hand, today"], ["Results", ""]) + lines + pick([], [""], [sep * N] * 2)
-    return pick("\n", "\r\n", "\r").join(lines).encode(encoding), values, row_labels, names
+    return pick("\n", "\r\n", "\r").join(lines).encode(encoding), encoding, values, row_labels, names
 
 
 @pytest.mark.slow
 @settings(max_examples=200)
 @given(st.integers(0, 10**9))
 def test_a_table_reads_back_from_any_dialect(tmp_path, seed):
-    raw, values, row_labels, names = write_table(np.random.default_rng(seed))
-    source = read(tmp_path, raw)
+    raw, encoding, values, row_labels, names = write_table(np.random.default_rng(seed))
+    source = read(tmp_path, raw, encoding=encoding if encoding in ("utf-16-be", "cp1252") else None)
     np.testing.assert_allclose(source.values, values, rtol=1e-14, strict=True)
     assert (source.row_labels, source.column_labels) == (row_labels, names)

@@ -243,8 +243,12 @@ def test_a_long_table_may_have_lines_of_bare_separators(tmp_path):
 
 
 def test_flags_that_say_where_the_data_starts_are_obeyed(tmp_path):
-    assert read(tmp_path, DESCRIBED["a length"][0].to_csv(), label_columns=1).values.shape == (M, N + 1)
-    assert read(tmp_path, DESCRIBED["a class of numbers"][0].to_csv(header=False), header=False).values.shape == (
-        M + 1,
-        N,
+    sites, classes = (
+        before(COUNTS.join(COUNTS.add_suffix("b")), depth=START / 7),
+        with_rows(LEVELS, top=True, Klasse=[1, 2, 3] * 4),
     )
+    assert read(tmp_path, sites.to_csv(), label_columns=1).values.shape == (M, 2 * N + 1)
+    assert read(tmp_path, classes.to_csv(header=False), header=False).values.shape == (M + 1, N)
+    for table in (sites, classes):
+        with pytest.raises(InputError, match="unlike the later ones"):
+            read(tmp_path, table.to_csv())

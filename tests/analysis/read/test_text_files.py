@@ -128,7 +128,7 @@ def test_flags_override_each_guess(tmp_path):
     ],
 )
 def test_published_files_have_their_published_shapes(tmp_path, outside_data, name, shape):
-    assert read(tmp_path, outside_data / name).values.shape == shape
+    assert read(tmp_path, outside_data / name, missing=("-1",) * ("yeast" in name)).values.shape == shape
 
 
 def test_published_cancer_files_match_a_reader_that_is_told_their_layout(tmp_path, outside_data):
