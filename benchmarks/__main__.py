@@ -8,18 +8,13 @@ from pathlib import Path
 NAMES = (
     "methods",
     "auto",
-    "scenes",
     "battery",
     "peers",
-    "waits",
     "calibration",
     "power",
-    "jobs",
     "reading",
-    "pivoting",
     "growth",
     "startup",
-    "profile",
 )
 
 

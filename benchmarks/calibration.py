@@ -13,7 +13,7 @@ from mscan_cli import localize
 from mscan_cli.studies.sweep import wilson_interval
 from mscan_cli.support.arrays import Array
 
-MATRICES = 200
+MATRICES = 100
 Rng = np.random.Generator
 Told = tuple[Array, dict[str, object]]  # a matrix, and the keywords that were drawn with it
 

@@ -7,6 +7,7 @@ import numpy as np
 from mscan_cli.auto.blocks.passing import refit_side
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Group, Layer, Members
+from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
 from mscan_cli.support.arrays import Array, Mask, largest, majority_level
 
 _FALSE_SHARE = 0.01  # of the markers, nominally. The samples were sorted on the same data, so it is set low.
@@ -48,5 +49,7 @@ def _fitted(plaid: Plaid, samples: Members, axis: int, t: Array, signs: Array | 
     start = Layer(held, held, sign).with_side(1 - axis, Members.of(markers | (t > _PROMISING), signs))
     (layer,) = plaid.judge(refit_side(plaid, plaid.calibrated([start]), 1 - axis)).layers
     variables, group = layer.sides[1 - axis], Group(layer.rows, layer.columns, sign, layer.log_evidence, axis=axis)
-    group = group.with_side(1 - axis, variables.agreeing_with(markers | (variables.inside & (t > _PROMISING))))
+    group = group.with_side(
+        1 - axis, variables.agreeing_with(markers | variables.inside & (len(held.inside) < FEWEST_SAMPLES))
+    )
     return group.with_side(axis, layer.sides[axis]._replace(probabilities=samples.probabilities))
