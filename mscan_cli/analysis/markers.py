@@ -125,6 +125,8 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
     if np.ptp(depths) > _ROUNDING:
         folds -= np.array([[_unchanged_level(*line)] for line in zip(folds, np.fmin(top, bottom), member, strict=True)])
     positions, labels = (kept.columns, source.column_labels) if axis == 0 else (kept.rows, source.row_labels)
+    verdict = outcome.layers[0].verdict
+    is_series = known.baseline or (verdict and verdict.serial_correlation)
     residuals = outcome.residuals.T if axis else outcome.residuals  # samples by variables
     return Markers(
         positions=positions,
@@ -135,7 +137,7 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
         log2_fold_change=folds,
         t=_moderated_t(residuals, contrasts, member, against_zero=known.expected is not None),
         allows_for_depth=bool(np.ptp(depths) > _ROUNDING),
-        deviations=_unlike_deviations(background, cells, axis) if known.baseline or not has_ratios else None,
+        deviations=_unlike_deviations(background, cells, axis) if is_series or not has_ratios else None,
     )
 
 

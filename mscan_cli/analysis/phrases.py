@@ -162,6 +162,8 @@ def advice(result: Findings, given: Collection[str] = ()) -> str | None:
     first, steps = result.blocks[0], ["A further block is plainly there. Try --blocks all."] * result.more_blocks
     steps += [note for note in result.notes if " --" in note]
     if not first.significant and result.labels is None:
+        steps += ["To sort the samples all the same, try --groups auto."] * (first.explained_by == "correlation")
+        steps += ["If some samples are known to be ordinary, give --baseline."] * (first.explained_by == "drift")
         steps += ["A block may also be low. Try --direction both."] * (first.direction == "up")
     if first.explained_by == "noise" and not result.permutations and first.score > _WORTH_SHUFFLING:
         steps.insert(0, f"The default test is cautious. Try --permutations {max(99, math.ceil(1 / result.alpha))}.")

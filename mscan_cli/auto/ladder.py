@@ -65,6 +65,10 @@ def fit(cells: Cells, request: Request) -> Fitted:
         del structure  # only one working matrix is alive at a time
     if medians := _medians(_outside(cells, hidden), request):
         hidden += _to_hide(_search(cells, request, find_blocks, medians), cells, request)
+    if request.normalize.factors:  # a factor would take in any block that is still in the cells
+        hidden = _refitted(
+            cells, replace(request, normalize=request.normalize._replace(factors=False)), hidden
+        ).structure.blocks
     return _refitted(cells, request, hidden)
 
 

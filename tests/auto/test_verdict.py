@@ -61,7 +61,7 @@ def test_the_best_cut_of_one_population_is_seldom_distinct():
 def test_a_group_is_significant_and_the_end_of_a_gradient_is_not(how):
     rng = np.random.default_rng(9)
     group = localize(along(2.0 * (rng.permutation(60) < 20)), samples="columns", **how).blocks[0]
-    gradient = localize(along(rng.normal(0, 1.5, 60)), samples="columns", **how)
+    gradient = localize(along(1.5 * stats.zscore(rng.normal(size=60))), samples="columns", **how)
     assert group.significant and group.columns_distinct and group.explained_by is None
     assert gradient.blocks[0].explained_by == "correlation" and "only their high end" in said(gradient)
 

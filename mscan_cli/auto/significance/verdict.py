@@ -67,7 +67,7 @@ class Tester:
         applies = own.are_enough and self._cells.symmetry is None
         follow = bool(request.dated or self._cells.known.baseline or serial)
         is_series = applies and follow and own.ordinary.sum() >= FEWEST_SAMPLES
-        if request.permutations and may_shuffle:
+        if request.permutations and may_shuffle and not own.inside.all():  # such a block may only offset another
             log_p, tested_on = self._by_permutation(layer, view, number), "block"
         else:
             log_p, tested_on = self._bound(self.null(layer), counted, block, is_series)
