@@ -157,6 +157,24 @@ def test_a_threshold_study_and_a_result_with_groups_of_1_3_still_open(tmp_path):
         assert read_csv(stored / "groups" / name)[0].keys() == read_csv(tmp_path / "groups" / name)[0].keys()
 
 
+def test_a_study_with_a_grid_and_a_result_with_a_baseline_of_1_4_still_open(tmp_path):
+    stored = STORED / "1.4.0"
+    shutil.copytree(stored / "finished", tmp_path / "grown")
+    command = ("sweep", stored / "config.yaml", "--reps", 3, "--jobs", 1, "--no-figures", "--out")
+    assert "Kept 12 rows" in mscan(*command, tmp_path / "grown", "--extend").stderr
+    mscan(*command, tmp_path / "fresh")
+    assert (tmp_path / "grown" / "trials.csv").read_bytes() == (tmp_path / "fresh" / "trials.csv").read_bytes()
+
+    shutil.copytree(stored / "baseline", tmp_path / "baseline")
+    assert (
+        "left alone"
+        not in mscan("localize", stored / "m.csv", "--baseline", "t00..t29", "--out", tmp_path / "baseline").stderr
+    )
+    then, now = (json.loads((folder / "baseline" / "result.json").read_text()) for folder in (stored, tmp_path))
+    assert then["baseline"] == now["baseline"] and then.keys() <= now.keys()
+    assert then["blocks"][0].keys() <= now["blocks"][0].keys() and then["blocks"][0]["rows"] == now["blocks"][0]["rows"]
+
+
 @pytest.mark.parametrize("release", sorted(path.name for path in (STORED / "answers").iterdir() if path.is_dir()))
 def test_a_method_gives_its_stored_answers_unless_it_is_marked_as_changed(release):
     """If this fails on purpose, raise the method's entry in ``_LAST_CHANGED``, and store the new release's answers."""
