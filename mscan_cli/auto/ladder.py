@@ -34,6 +34,7 @@ from mscan_cli.support.text import announce
 
 _MOST_REFITS = 2  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
+_SHARE_IF_PLAIN = 0.25  # of the penalty, for an even block in noise. Faint ones pay 0.4 or more, and levels under 0.2.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
 _MOST_KURTOSIS = 5.0  # normal noise has 3. With heavier tails, a model of their law finds fainter blocks.
@@ -133,7 +134,7 @@ def _search(
 
 
 def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
-    """The blocks that still pay the scan's whole penalty once every side that may have levels has them.
+    """The blocks that still pay the scan's penalty once every side that may have levels has them.
 
     Any other may be only levels in disguise. Left out of the next fit, it would confirm itself. So would a mirror, and
     so each is hidden in its plainest form, even if that goes the way that was not asked for.
@@ -146,15 +147,15 @@ def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer
 
     def stands_out(block: Layer) -> bool:
         rows, columns = (side.inside * side.signs for side in block.sides)
-        if not (block.is_even and structure.leaves_noise) and (
-            abs(rows).mean() * sides[1] > NEARLY_ALL or abs(columns).mean() * sides[0] > NEARLY_ALL
-        ):
+        is_plain = block.is_even and structure.leaves_noise
+        if not is_plain and (abs(rows).mean() * sides[1] > NEARLY_ALL or abs(columns).mean() * sides[0] > NEARLY_ALL):
             return False  # levels that multiply, such as depths
         rows, columns = rows - rows.mean() * sides[1], columns - columns.mean() * sides[0]
         size = rows**2 @ matrix.observed.times(columns**2)
         explained = (matrix.combine(rows) @ columns) ** 2 / (size * squares + 1e-300)
         surprise = -count / 2 * math.log(max(1 - explained, 1e-12))
-        return bool(surprise > log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines)))
+        penalty = log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines))
+        return bool(surprise > penalty * (_SHARE_IF_PLAIN if is_plain else 1))
 
     either_way = Problem(matrix, replace(request, direction="mixed" if request.direction == "mixed" else "both"))
     blocks = plainest_forms(list(filter(stands_out, structure.blocks)), cells, either_way, sides)

@@ -106,3 +106,8 @@ def test_lines_that_are_alike_seldom_get_levels_or_spreads(law):
     matrices = getattr(np.random.default_rng(0), name)(*parameters, (100, 20, 8)) / 10
     backgrounds = [choose(DenseCells(X, np.arange(20), np.arange(8))).background for X in matrices]
     assert sum(background.has_own_lines for background in backgrounds) <= 5
+
+
+@pytest.mark.parametrize(("shape", "size", "theta"), [((300, 220), (200, 150), 0.3), ((1500, 200), (40, 100), 0.38)])
+def test_a_faint_broad_block_is_not_taken_for_levels(shape, size, theta):
+    assert all(localize(planted(shape, size, theta, seed)[0]).normalize == "global" for seed in range(3))
