@@ -4,7 +4,7 @@ for background in (plain noise,  each variable's median and robust spread):
     search its residuals, and hide the blocks that are no levels in disguise
     stop if what they leave is plain noise
 repeat:  choose the best model on the cells that are left, and search its residuals
-until the hidden blocks stand still
+until the hidden blocks stand still, or three times
 """
 
 import math
@@ -107,7 +107,7 @@ def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
 
 
 def _beside(background: Background, structure: Structure, hidden: list[Layer], cells: Cells) -> Background:
-    """The background, fitted again if it has seen any of what was found."""
+    """The background, fitted again if any block or group that was found took part in its fit."""
     found = [*structure.blocks, *structure.groups]
     has_seen_none = cells.known.baseline or (len(found) == len(hidden) and _stand_still(hidden, found))
     return background if has_seen_none else background.refit(_outside(cells, found))
@@ -163,7 +163,7 @@ def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer
 
 
 def _may_be_plain(cells: Cells, request: Request) -> bool:
-    """A large matrix is not searched as plain noise if the lines of an excerpt differ even outside its own blocks."""
+    """Whether plain noise is worth a search. It is not if an excerpt has levels even outside its own blocks."""
     excerpt = cells.excerpt
     if cells.are_few or not lines_differ(excerpt):
         return True
@@ -204,9 +204,10 @@ def _medians(cells: Cells, request: Request) -> Medians | None:
 
 
 def _held(background: Background, hidden: Sequence[Layer]) -> Background:
-    """Centring again would turn a block that takes most of its lines' cells into its mirror, so then it is not done.
+    """The background, with its levels held if a hidden block takes most of the cells of its rows or columns.
 
-    Uneven members may be the end of a gradient, which levels that are held would set apart from the rest.
+    Centring again would turn such a block into its mirror. An uneven block does not count: it may be the end of a
+    gradient, which held levels would set apart from the rest.
     """
     even = [block for block in hidden if block.is_even]
     shares = [block.sides[1 - axis].inside.mean() for block in even for axis in (0, 1) if background.centred[axis]]
@@ -214,7 +215,7 @@ def _held(background: Background, hidden: Sequence[Layer]) -> Background:
 
 
 def _stand_still(before: Sequence[Layer], after: Sequence[Layer]) -> bool:
-    """Whether they hide nearly the same cells, so that the background would stay as it is."""
+    """Whether the two sets of blocks hide nearly the same cells, so that the background would stay as it is."""
 
     def is_covered(layer: Layer, others: Sequence[Layer]) -> bool:
         pairs = (zip(layer.found, other.sides, strict=True) for other in others)

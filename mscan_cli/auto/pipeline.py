@@ -3,7 +3,7 @@
 background  →  spectrum  →  find blocks (scan, message passing)  →  rank  →  test
                          ↘  find groups (sort the samples, mark their variables)  ↗
 
-The background is fitted again without the blocks, and searched again, until the two agree (`ladder.py`).
+`ladder.py` repeats the search under ever more flexible backgrounds, each fitted without the blocks found so far.
 """
 
 from collections.abc import Iterator

@@ -35,7 +35,7 @@ def _as_reported(layer: Layer, problem: Problem) -> Layer:
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
-    """The layers by their evidence. The groups are one finding, which only a block with more than all precedes."""
+    """The layers by their evidence. A block precedes the groups only if it has more than they have together."""
     new = [group for group in groups if not _is_repeat(plaid, group, layers)]
     evidence = sum(max(0.0, group.log_evidence) for group in new)
     first: list[Layer] = []

@@ -73,7 +73,7 @@ class Cells(ABC):
         return bool(((x >= 0) & (x < 1e12) & (np.abs(x - x.round()) <= 1e-9 * x * self.logged)).all())
 
     def price_of_levels(self, axis: int) -> float:
-        """What it must earn that the lines of this side differ. Where the user rules that out, nothing is enough."""
+        """The gain in log likelihood that levels on this side must bring; infinite if the user rules them out."""
         return self.price if self.known.may_have_levels[axis] else math.inf
 
     @abstractmethod
@@ -128,7 +128,7 @@ class Cells(ABC):
         return other
 
     def outside(self, blocks: Places) -> Self:
-        """Hide the blocks, but for any that leaves nothing of its lines: that one is their level."""
+        """The cells outside the blocks. A block that fills its rows or columns is their level, so it is not hidden."""
         cells = self
         for block in blocks:
             fewer = cells.hiding([block])
@@ -140,7 +140,7 @@ class Cells(ABC):
 
     @cached_property
     def sampled_lines(self) -> tuple[Indices, Indices]:
-        """Lines of all sizes, which are the same in whatever order they come."""
+        """The excerpt's rows and columns. They span all sizes, and do not depend on the file's order."""
         side, lines = math.isqrt(self._sample_cells), []
         for axis, (sizes, _) in enumerate(self.signatures):
             order = np.argsort(sizes, kind="stable")

@@ -49,7 +49,7 @@ class Blocks:
             self.fit = self.search.grow_beneath(self.fit, self._wanted - groups)
 
     def terms(self, blocks: list[Layer]) -> tuple[Array, Array]:
-        """A line for each of these blocks, and then for each factor that the fit leaves."""
+        """The row and column vectors of each of these blocks, and then of each factor that the fit leaves."""
         left, right = (side[:-1] for side in self.plaid.terms(blocks))
         factors = self.fit.factors
         if factors.is_noise:

@@ -151,7 +151,7 @@ class Search:
         return fit
 
     def _smaller(self, fit: Fit) -> Iterator[tuple[str, list[Layer]]]:
-        """Simpler starts. Two blocks with the same rows, or the same columns, may be one with unequal members."""
+        """Starts with a block dropped, merged or redrawn. Two blocks with the same rows, or the same columns, may be one with unequal members."""
         layers = fit.layers
         for k, layer in enumerate(layers):
             if layer.log_evidence < 0:
@@ -199,7 +199,7 @@ def _until_one_pays(fit: Fit, trials: Trials) -> Trials:
 
 
 def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:
-    """The block that is furthest from being one, as two: side by side, or one inside the other."""
+    """Split the block that fits worst into two: side by side, or one inside the other."""
     left, right = plaid.terms(layers)
     misfits = [_misfit(plaid, layer, left, right) for layer in layers]
     k = max(range(len(layers)), key=lambda k: misfits[k][0])

@@ -165,7 +165,7 @@ def _movement(before: Layer, after: Layer) -> float:
 
 
 def _is_alive(plaid: Plaid, layer: Layer) -> bool:
-    """Whether its expected signal is more than one cell of noise, and has not run away as message passing can."""
+    """Whether the layer's expected signal exceeds one cell of noise, and has not run away as message passing can."""
     energy = math.prod(side.means @ side.strengths for side in layer.sides)
     return bool(plaid.noise.variance < energy < _RUNAWAY * plaid.spectrum.squares)
 

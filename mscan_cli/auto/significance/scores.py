@@ -1,4 +1,4 @@
-"""A block's scores: each sample's mean residual over its variables. They tell which noise it must stand out of."""
+"""A block's scores: each sample's mean residual over its variables. They show which test applies."""
 
 import math
 

@@ -103,7 +103,7 @@ class Tester:
         return null_for(self._background, self._cells, self._request, group_axis)
 
     def _bound(self, null: Null, view: View, block: Found, is_series: bool) -> tuple[float, str]:
-        """The bound, and what it is of. It holds for all blocks at once, so a faint fringe may be left out."""
+        """The log bound, of the "block" or its "core". A bound covers all blocks, so a faint fringe may be left out."""
 
         def log_p(part: Found) -> float:
             part = Found(*(lines[~copies[lines]] for lines, copies in zip(part, self._cells.copies, strict=True)))
