@@ -151,7 +151,7 @@ class Search:
         return fit
 
     def _smaller(self, fit: Fit) -> Iterator[tuple[str, list[Layer]]]:
-        """Starts with a block dropped, merged or redrawn. Two blocks with the same rows, or the same columns, may be one with unequal members."""
+        """Starts with a block dropped, merged or redrawn. Two blocks with one side in common may be one block."""
         layers = fit.layers
         for k, layer in enumerate(layers):
             if layer.log_evidence < 0:

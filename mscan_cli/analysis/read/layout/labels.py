@@ -226,7 +226,7 @@ def _rises(values: Array) -> bool:
 
 
 def _is_designed(row: Array) -> bool:
-    """Whether the numbers look like years, doses or times: equal steps or ratios, or an ordered series with replicates."""
+    """Whether the numbers look like years, doses or times: equal steps or ratios, or a series with replicates."""
     levels, first, copies = np.unique(row, return_index=True, return_counts=True)
     series = levels[np.argsort(first)]
     if len(row) >= 10 and len(levels) >= 5 and ((np.diff(row) >= 0).all() or (np.diff(row) <= 0).all()):
