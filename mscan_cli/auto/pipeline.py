@@ -33,6 +33,7 @@ from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
 from mscan_cli.support.text import announce
 
+_FEWEST_FOR_FACTORS = 100  # rows, and columns. With fewer, the last rung triples the wait and seldom leaves noise.
 _SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
 
 
@@ -60,7 +61,8 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         # A time's own level would swallow an event in all its variables, so the times are also tried without.
         events = _find_and_test(cells.told(replace(cells.known, levels=(axis == 1, axis == 0))), request, method)
         return min(outcome, events, key=lambda own: own.layers[0].log_p)
-    if outcome.correlated and not outcome.layers[0].significant and request.normalize == AUTOMATIC:
+    may_have_factors = outcome.correlated and request.normalize == AUTOMATIC and min(cells.shape) >= _FEWEST_FOR_FACTORS
+    if may_have_factors and not outcome.layers[0].significant:
         # The last rung: factors that hold no finding are background, if what lies beneath them is blocks in noise.
         beneath = _find_and_test(cells, replace(request, normalize=Normalization(factors=True)), method)
         return beneath if beneath.layers[0].significant and not beneath.correlated else outcome

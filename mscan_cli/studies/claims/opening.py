@@ -53,7 +53,8 @@ def findings(runs: dict[str, Run]) -> Iterator[str]:
     if (gap := runs.get("gap")) and (ratios := distance.over_limit(gap, "auto")):
         yield (
             f"**In larger matrices, what is computable falls behind what is possible.** For a 10 × 10 block `auto` "
-            f"needs {_growing(ratios)}, as multiples of the limit. Adaptive LAS needs "
+            f"needs {_growing(ratios)}, as multiples of the limit, and {number(min(ratios.values()))} at its best "
+            "size. Adaptive LAS needs "
             f"{_growing(distance.over_limit(gap, 'adaptive'))}. The yardstick stays at "
             f"{span(map(distance.yardstick_over_limit, ratios))}. A better search may exist."
         )
@@ -70,7 +71,7 @@ def answers(runs: dict[str, Run]) -> Iterator[str]:
         auto, adaptive = (distance.over(weak_threshold, gap, method=name, goal="most") for name in ("auto", "adaptive"))
         minimax += (
             " For weak recovery, the paper's threshold is λ/√(mn), which is asymptotic. To get nine tenths of a 10 × "
-            f"10 block's lines, `auto` needs {_growing(auto)}, as multiples of that. Adaptive LAS needs "
+            f"10 block's members, `auto` needs {_growing(auto)}, as multiples of that. Adaptive LAS needs "
             f"{_growing(adaptive)}. Those are searches, so this leaves open what the exact scan needs."
         )
     yield minimax
