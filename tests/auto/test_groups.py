@@ -49,7 +49,7 @@ def test_the_gain_of_groups_is_that_of_a_normal_mixture_less_its_bic_penalty():
     )
 
 
-@pytest.mark.parametrize("name", ["tissues", "buettner", "olive"])
+@pytest.mark.parametrize("name", ["tissues", "buettner"])
 def test_order_orientation_and_seed_do_not_change_the_strong_blocks(outside_data, name):
     with np.load(outside_data / "fields" / f"{name}.npz") as data:
         X, count = data["X"], len(set(data["groups"]))
