@@ -122,6 +122,7 @@ CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object]]] =
     ("one population", "counts in 5 modules", modules, {}),
     ("a series", "drifts and a cycle", drifts, {}),
     ("a series, `--baseline`", "drifts and a cycle", drifts, {"baseline": "0..99", "direction": "both"}),
+    ("one population, `--samples`", "counts in 5 modules", modules, {"samples": "columns"}),
 ]
 
 
