@@ -21,7 +21,7 @@ def odd_levels(outcome: Outcome, signs: tuple[int, ...]) -> OddLines | None:
     background, shape = outcome.background, outcome.residuals.shape
     for axis in sorted(np.flatnonzero(background.centred).tolist(), key=lambda axis: -shape[axis]):
         lines = [np.arange(length) for length in shape]
-        lines[1 - axis] = spread_sample(lines[1 - axis], 1, 20)
+        lines[1 - axis] = spread_sample(lines[1 - axis], 20)
         with np.errstate(all="ignore"):
             means = background.expected(lines[0][:, None], lines[1][None]).mean(axis=1 - axis)
             levels = np.log(means) if background.multiplies and means.min() > 0 else means

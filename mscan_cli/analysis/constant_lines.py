@@ -112,7 +112,7 @@ def _constant(values: Values, axis: int, low: Array, high: Array, across: Mask) 
 def _is_noiseless(values: Values, rows: Mask, columns: Mask) -> bool:
     """Whether those rows, and those columns, only repeat a few patterns."""
     for side, kept, across in ((values, rows, columns), (values.T, columns, rows)):
-        lines = spread_sample(np.flatnonzero(kept), 1, _SAMPLED_LINES)
+        lines = spread_sample(np.flatnonzero(kept), _SAMPLED_LINES)
         patterns = set()
         for line in side[lines]:
             cells = as_dense(line).ravel()[across].astype(float)

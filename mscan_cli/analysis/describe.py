@@ -61,8 +61,8 @@ def are_ratios(background: Background, source: Source, kept: Kept, log: bool) ->
 
 def _may_be_logs(source: Source, kept: Kept) -> bool:
     """Whether the values look like logarithms: small, fractional, and with no long tail."""
-    columns = spread_sample(kept.columns, min(len(kept.rows), 256), _SAMPLED_CELLS)
-    cells = as_dense(source.values[spread_sample(kept.rows, len(columns), _SAMPLED_CELLS)][:, columns]).astype(float)
+    columns = spread_sample(kept.columns, _SAMPLED_CELLS // min(len(kept.rows), 256))
+    cells = as_dense(source.values[spread_sample(kept.rows, _SAMPLED_CELLS // len(columns))][:, columns]).astype(float)
     if not len(cells := cells[cells > 0]) or (cells == cells.round()).all():
         return False
     median, high = np.quantile(cells, [0.5, 0.99])
@@ -80,8 +80,8 @@ def _mean(source: Source, rows: Indices, columns: Indices) -> float:
 
 def _expected(background: Background, source: Source, kept: Kept, rows: Indices, columns: Indices) -> float:
     """The mean, over the block's observed cells, that the background gives them."""
-    columns = spread_sample(columns, min(len(rows), math.isqrt(_MOST_CELLS)), _MOST_CELLS)
-    rows = spread_sample(rows, len(columns), _MOST_CELLS)
+    columns = spread_sample(columns, _MOST_CELLS // min(len(rows), math.isqrt(_MOST_CELLS)))
+    rows = spread_sample(rows, _MOST_CELLS // len(columns))
     seen = ~np.isnan(as_dense(source.values[kept.rows[rows]][:, kept.columns[columns]]).astype(float))
     with np.errstate(over="ignore", invalid="ignore"):
         return float(background.expected(rows[:, None], columns[None])[seen].mean()) if seen.any() else math.nan

@@ -168,7 +168,7 @@ def _contrast(inside: Mask, compared: Mask, basis: Array) -> Array:
 def _depths(background: Background, shape: Size, axis: int) -> Array:
     """Each sample's size over the typical one, by the background."""
     lines = [np.arange(side) for side in shape]
-    lines[1 - axis] = spread_sample(lines[1 - axis], 1, _DEPTH_VARIABLES)
+    lines[1 - axis] = spread_sample(lines[1 - axis], _DEPTH_VARIABLES)
     with np.errstate(all="ignore"):
         expected = background.expected(lines[0][:, None], lines[1][None])
         logs = np.log(np.broadcast_to(expected, (len(lines[0]), len(lines[1]))))
@@ -182,7 +182,7 @@ def _unlike_deviations(background: Background, cells: Cells, axis: int) -> Array
     if background.discrete or not background.has_own_lines:
         return None
     lines = [np.arange(side) for side in cells.shape]
-    lines[axis] = spread_sample(lines[axis], 1, 5)
+    lines[axis] = spread_sample(lines[axis], 5)
     with np.errstate(all="ignore"):
         high, low = (background.expected(lines[0][:, None], lines[1][None], shift) for shift in (0.5, -0.5))
         deviations = np.nan_to_num(np.median(high - low, axis=axis), posinf=0)
@@ -203,7 +203,7 @@ def _unchanged_level(folds: Array, sizes: Array, member: Mask) -> float:
 
 def _expected_means(background: Background, cells: Cells, samples: Mask, axis: int) -> Array:
     """What the background expects of each variable, over its observed cells among those samples."""
-    means, lines = [], spread_sample(np.flatnonzero(samples), 1, _EXPECTED_SAMPLES)
+    means, lines = [], spread_sample(np.flatnonzero(samples), _EXPECTED_SAMPLES)
     for part in chunks(cells.shape[1 - axis], len(lines)):
         rows, columns = (lines, np.arange(part.start, part.stop))[:: -1 if axis else 1]
         expected, seen = background.expected(rows[:, None], columns[None]), cells.observed.mask(rows, columns)

@@ -18,7 +18,7 @@ def symmetry_of(values: Values) -> Symmetry | None:
     M, N = values.shape
     if M != N or M < _FEWEST_PAIRED or not _equals_its_transpose(values):
         return None
-    diagonal, lines = values.diagonal().astype(float), spread_sample(np.arange(M), 1, _SAMPLED_LINES)
+    diagonal, lines = values.diagonal().astype(float), spread_sample(np.arange(M), _SAMPLED_LINES)
     if not (diagonal > 0).all():
         return Symmetry(None)
     correlations = as_dense(values[lines][:, lines]) / diagonal[lines] ** 0.5 / diagonal[lines, None] ** 0.5

@@ -27,11 +27,11 @@ def find_by(method: Method, problem: Problem, rng: np.random.Generator) -> Layer
 def _run(method: Method, problem: Problem, rng: np.random.Generator) -> Found:
     """The method's block. It does not see the baseline, so it cannot take from it."""
     matrix, options = problem.matrix, problem.request.options
-    if problem.baseline is None:
+    if not problem.has_baseline:
         return method.run(matrix, rng, options)
     from scipy.sparse import csr_array
 
-    rows, columns = (np.flatnonzero(eligible) for eligible in problem.eligible)
+    rows, columns = map(np.flatnonzero, problem.eligible)
     require_cells((len(rows), matrix.shape[1]), 16)
     missing = ~matrix.observed.mask(rows, columns)
     observed = Observed((len(rows), len(columns)), csr_array(missing) if missing.any() else None)

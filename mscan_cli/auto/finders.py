@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.auto.blocks.finder import Blocks
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.groups.marking import marked
-from mscan_cli.auto.groups.sorting import points_of, sort_samples
+from mscan_cli.auto.groups.sorting import choose_samples, points_of, sort_samples
 from mscan_cli.auto.layer import Group
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
@@ -34,17 +34,19 @@ def _upright(find: Finder) -> Finder:
 @_upright
 def find_blocks(problem: Problem, rng: np.random.Generator) -> Structure:
     """Only the blocks that stand above the noise."""
-    return _ranked(problem, Blocks(problem, Spectrum.of(problem.matrix, rng)), [])
+    return _ranked(problem, Blocks(problem, rng), [])
 
 
 @_upright
 def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
     """The blocks and, if they leave factors, the groups and any blocks beneath those."""
-    blocks = Blocks(problem, Spectrum.of(problem.matrix, rng))
+    blocks = Blocks(problem, rng)
     if blocks.fit.factors.is_noise:
         return _ranked(problem, blocks, [])
     # Among times, groups would take in the baseline or cut a drift into pieces.
-    groups = [] if problem.baseline or problem.request.dated else _groups(problem, blocks.plaid, blocks.empty.factors)
+    groups = (
+        [] if problem.has_baseline or problem.request.dated else _groups(problem, blocks.plaid, blocks.empty.factors)
+    )
     blocks.look_beneath(len(groups))
     allowed = [group for group in groups if problem.score.allows(group.found)]
     return _ranked(problem, blocks, [] if blocks.fit.factors.is_noise else allowed)
@@ -53,10 +55,9 @@ def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
 @_upright
 def find_groups(problem: Problem, rng: np.random.Generator) -> Structure:
     """Only groups, with every sample in one of them."""
-    matrix, spectrum = problem.matrix, Spectrum.of(problem.matrix, rng)
-    plaid = Plaid(matrix, problem.score, spectrum, problem.signed_axis)
-    groups = _groups(problem, plaid, spectrum)
-    return Structure(matrix, spectrum, [], groups, [*groups], plaid.terms([]), spectrum.is_noise)
+    plaid = Plaid(problem, rng)
+    groups = _groups(problem, plaid, plaid.spectrum)
+    return Structure(problem.matrix, plaid.spectrum, [], groups, [*groups], plaid.terms([]), plaid.spectrum.is_noise)
 
 
 def _groups(problem: Problem, plaid: Plaid, factors: Spectrum) -> list[Group]:
@@ -68,12 +69,14 @@ def _groups(problem: Problem, plaid: Plaid, factors: Spectrum) -> list[Group]:
     count = MOST_FACTORS if plaid.correlation_unit else most or 2
     points = {
         axis: points_of(factors, axis, count, problem.matrix.removed[axis], np.array(earlier))
-        for axis in problem.sample_axes
+        for axis in problem.sample_odds
         if problem.matrix.shape[axis] >= least
     }
-    grouping = sort_samples(points, least, most, problem.level_shares)
-    trace(f"groups: {len(grouping.sets)} among the {('rows', 'columns')[problem.users_axis(grouping.axis)]}")
-    groups = [marked(plaid, samples, grouping.axis, problem.request.signs) for samples in grouping.sets]
+    axis = choose_samples(points, least, most, problem.sample_odds)
+    groups = [
+        marked(plaid, samples, axis, problem.request.signs) for samples in sort_samples(points[axis], least, most)
+    ]
+    trace(f"groups: {len(groups)} among {len(points[axis])} samples")
     return sorted(groups, key=lambda group: -group.log_evidence)
 
 

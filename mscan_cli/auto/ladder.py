@@ -19,7 +19,14 @@ from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.factors import with_factors
 from mscan_cli.auto.background.fixed import Fixed, Medians
-from mscan_cli.auto.background.models import choose, level_shares, likelier_samples, lines_differ, plain
+from mscan_cli.auto.background.models import (
+    Choice,
+    Normalization,
+    choose,
+    likelier_samples,
+    lines_differ,
+    plain,
+)
 from mscan_cli.auto.blocks.effort import Efforts
 from mscan_cli.auto.finders import Finder, find_blocks, find_groups, find_structure
 from mscan_cli.auto.layer import Layer
@@ -57,20 +64,21 @@ def fit(cells: Cells, request: Request) -> Fitted:
         return Fitted(background, background, None, _search(cells, request, find, background))
     if request.groups:
         return _sorted_twice(cells, request)
-    hidden: list[Layer] = []
+    if request.normalize.factors:  # a factor would take in any block that is still in the cells
+        without_factors = replace(request, normalize=Normalization(request.normalize.name))
+        return refitted(cells, request, fit(cells, without_factors).structure.blocks)
+    hidden, choice = list[Layer](), None
     if not cells.known.baseline and _may_be_plain(cells, request):
-        structure = _search(cells, request, find_blocks, noise := plain(cells))
+        structure = _quick_search(cells, request, noise := plain(cells))
         hidden = _to_hide(structure, cells, request)
-        if fitted := _if_plain(structure, noise, _outside(cells, hidden), request):
-            return fitted
+        if structure.leaves_noise:
+            choice = choose(outside := _outside(cells, hidden), request.normalize)
+            if _is_plain(structure, noise, outside, choice):
+                return _remeasured(structure, noise, outside, choice)
         del structure  # only one working matrix is alive at a time
     if medians := _medians(_outside(cells, hidden), request):
-        hidden += _to_hide(_search(cells, request, find_blocks, medians), cells, request)
-    if request.normalize.factors:  # a factor would take in any block that is still in the cells
-        hidden = _refitted(
-            cells, replace(request, normalize=request.normalize._replace(factors=False)), hidden
-        ).structure.blocks
-    return _refitted(cells, request, hidden)
+        return refitted(cells, request, hidden + _to_hide(_quick_search(cells, request, medians), cells, request))
+    return refitted(cells, request, hidden, choice)
 
 
 def _sorted_twice(cells: Cells, request: Request) -> Fitted:
@@ -81,20 +89,20 @@ def _sorted_twice(cells: Cells, request: Request) -> Fitted:
         hidden += _to_hide(_search(cells, request, find_groups, Fixed.fit("two-way", cells)), cells, request)
     del first
     background, reason = choose(_outside(cells, hidden), request.normalize)
-    return Fitted(
-        background,
-        background,
-        reason,
-        _search(cells, replace(request, samples=groups[0].axis), find_groups, background, groups),
-    )
+    structure = _search(cells, replace(request, samples=groups[0].axis), find_groups, background, groups)
+    return Fitted(background, background, reason, structure)
 
 
-def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
-    """The best model outside the hidden blocks, chosen again until its own blocks are those."""
-    efforts, start, refits = Efforts.allowed(math.prod(cells.shape), request.blocks), list[Layer](), 0
+def refitted(cells: Cells, request: Request, hidden: list[Layer], choice: Choice | None = None) -> Fitted:
+    """The best model outside the hidden blocks, chosen again until its own blocks are those.
+
+    ``choice`` is the first such model, if it has been fitted already.
+    """
+    efforts, start, refits = Efforts.allowed(cells.shape, request.blocks), list[Layer](), 0
     while True:
         announce("Fitting the background")
-        background, reason = choose(outside := _outside(cells, hidden), request.normalize)
+        outside = _outside(cells, hidden)
+        background, reason = choice or choose(outside, request.normalize)
         if request.normalize.factors:
             background = with_factors(background, outside, request.stream("factors"))
         structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
@@ -102,7 +110,7 @@ def _refitted(cells: Cells, request: Request, hidden: list[Layer]) -> Fitted:
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells, request)
         if refits == _MOST_REFITS or _stand_still(hidden, blocks) or efforts.above.is_spent:
             return Fitted(background, _beside(background, structure, hidden, cells), reason, structure)
-        hidden, start, refits = blocks, structure.blocks, refits + 1
+        hidden, start, choice, refits = blocks, structure.blocks, None, refits + 1
         del structure  # only one working matrix is alive at a time
 
 
@@ -124,13 +132,14 @@ def _search(
     """What ``find`` sees in the residuals, with each block in the form that leaves the plainest levels."""
     trace(f"background: {background.describe()}")
     announce("Searching")
-    if find is find_blocks:  # glaring blocks settle quickly, and on other data a rigid background is time lost
-        efforts = Efforts.allowed(math.prod(cells.shape), request.blocks)
-        efforts.above.left /= 2
-    shares, baseline = level_shares(cells), cells.known.baseline
-    problem = Problem(background.matrix(cells), request, cells.symmetry, shares, start, False, efforts, baseline)
+    problem = Problem.of(background.matrix(cells), request, cells)._replace(start=start, efforts=efforts)
     structure = find(problem, request.stream("search"))
     return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
+
+
+def _quick_search(cells: Cells, request: Request, rigid: Background) -> Structure:
+    """A search with half the usual effort. Glaring blocks settle quickly, and others can wait for a later rung."""
+    return _search(cells, request, find_blocks, rigid, efforts=Efforts.allowed(cells.shape, request.blocks, 0.5))
 
 
 def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
@@ -157,7 +166,7 @@ def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer
         penalty = log_candidates(matrix.shape, len(block.rows.lines), len(block.columns.lines))
         return bool(surprise > penalty * (_SHARE_IF_PLAIN if is_plain else 1))
 
-    either_way = Problem(matrix, replace(request, direction="mixed" if request.direction == "mixed" else "both"))
+    either_way = Problem.of(matrix, replace(request, direction="mixed" if request.direction == "mixed" else "both"))
     blocks = plainest_forms(list(filter(stands_out, structure.blocks)), cells, either_way, sides)
     return blocks if structure.blocks else list(filter(stands_out, structure.groups))
 
@@ -167,29 +176,31 @@ def _may_be_plain(cells: Cells, request: Request) -> bool:
     excerpt = cells.excerpt
     if cells.are_few or not lines_differ(excerpt):
         return True
-    structure = _search(excerpt, replace(request, options={}), find_blocks, plain(excerpt))
+    structure = _quick_search(excerpt, replace(request, options={}), plain(excerpt))
     return not lines_differ(_outside(excerpt, structure.blocks))
 
 
-def _if_plain(structure: Structure, noise: Continuous, outside: Cells, request: Request) -> Fitted | None:
-    """The result under plain noise, if the blocks leave no levels, and no tail that reaches them."""
-    if not structure.leaves_noise or request.normalize.factors:
-        return None
-    best, reason = choose(outside, request.normalize)
-    if best.name != "global":
-        z = noise.residuals(*outside.sample)
-        rises = (abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks)
-        is_light = np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2 or min(rises, default=0) > np.ptp(z)
-        if best.has_own_lines or not (request.normalize.is_auto and is_light) or outside.known.expected is not None:
-            return None
-    # Measured without the blocks, the noise differs only in its units, so no search is due.
+def _is_plain(structure: Structure, noise: Continuous, outside: Cells, choice: Choice) -> bool:
+    """Whether plain noise may stand: the blocks leave no levels, and no long tail that reaches them."""
+    best, reason = choice
+    if best.name == "global":
+        return True
+    if best.has_own_lines or not reason or outside.known.expected is not None:  # with no reason, the user chose
+        return False
+    z = noise.residuals(*outside.sample)
+    rises = (abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks)
+    return bool(np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2 or min(rises, default=0) > np.ptp(z))
+
+
+def _remeasured(structure: Structure, noise: Continuous, outside: Cells, choice: Choice) -> Fitted:
+    """The result under plain noise that is measured without the blocks. Only its units change, so no search is due."""
     was, measured = noise.levels, plain(outside).levels
     unit = max(measured.unit if np.ptp(outside.sample.x) else 0.0, was.unit / _MOST_RESCALING)
     offset = 0.0 if any(structure.matrix.sums_to_zero) else (was.centre - measured.centre) / unit
     return Fitted(
         replace(noise, levels=replace(was, centre=measured.centre, unit=unit)),
-        best,
-        reason and "no row or column has a level of its own outside the blocks",
+        choice.background,
+        choice.reason and "no row or column has a level of its own outside the blocks",
         structure.rescaled(was.unit / unit, offset),
     )
 

@@ -56,15 +56,6 @@ class Members(NamedTuple):
         p = self.probabilities
         return self._replace(probabilities=np.where(inside, np.maximum(p, _JUST_OVER_HALF), np.minimum(p, 0.5)))
 
-    def among(self, lines: Mask) -> Members:
-        return Members(self.probabilities[lines], self.strengths[lines], self.variances[lines], *self[3:])
-
-    def placed_at(self, lines: Mask) -> Members:
-        """The reverse of ``among``, with the other lines as outsiders."""
-        arrays = np.zeros((3, len(lines)))
-        arrays[:, lines] = self[:3]
-        return Members(arrays[0], arrays[1], arrays[2], *self[3:])
-
     def times(self, factor: float) -> Members:
         size = abs(factor)
         return self._replace(
@@ -144,13 +135,10 @@ class Layer:
         rest = Members.of(1 - self.sides[axis].probabilities, self.sides[axis].mean)
         return replace(self.with_side(axis, rest), sign=-self.sign)
 
-    def overlaps(self, other: Layer) -> tuple[float, float]:
+    def overlaps(self, other: Layer) -> list[float]:
         """Jaccard's overlap of the rows, and of the columns."""
-        rows, columns = (
-            (a.inside & b.inside).sum() / max(1, (a.inside | b.inside).sum())
-            for a, b in zip(self.sides, other.sides, strict=True)
-        )
-        return float(rows), float(columns)
+        pairs = zip(self.sides, other.sides, strict=True)
+        return [(a.inside & b.inside).sum() / max(1, (a.inside | b.inside).sum()) for a, b in pairs]
 
 
 @dataclass(frozen=True, eq=False)

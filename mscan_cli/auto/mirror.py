@@ -71,9 +71,9 @@ def _ranks(cells: Cells, blocks: Sequence[Layer]) -> tuple[Matrix, list[Indices]
     lines = []
     for axis, sampled in enumerate(cells.sampled_lines):
         sets = [inside for block in blocks for inside in (block.sides[axis].inside, ~block.sides[axis].inside)]
-        lines.append(reduce(np.union1d, (spread_sample(np.flatnonzero(s), 1, _LINES_OF_EACH) for s in sets), sampled))
+        lines.append(reduce(np.union1d, (spread_sample(np.flatnonzero(s), _LINES_OF_EACH) for s in sets), sampled))
     excerpt = cells.excerpt_of(*lines)
-    x, expected = excerpt.grid(*map(np.arange, excerpt.shape)), excerpt.known.expected
+    x, expected = cells.counted(*lines), excerpt.known.expected
     if expected is not None:
         x = x / expected if (expected > 0).all() and not (x < 0).any() else x - expected
     x[~np.isnan(x)] = normal_scores(x[~np.isnan(x)])[0]

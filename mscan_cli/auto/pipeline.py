@@ -18,11 +18,12 @@ from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.models import AUTOMATIC, Normalization, likelier_samples
 from mscan_cli.auto.by_method import find_by
 from mscan_cli.auto.finders import find_groups, find_structure
-from mscan_cli.auto.ladder import fit
+from mscan_cli.auto.ladder import Fitted, fit, refitted
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
+from mscan_cli.auto.significance.nulls import Null
 from mscan_cli.auto.significance.verdict import Tester
 from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.structure import Structure
@@ -33,7 +34,6 @@ from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
 from mscan_cli.support.text import announce
 
-_FEWEST_FOR_FACTORS = 100  # rows, and columns. With fewer, the last rung triples the wait and seldom leaves noise.
 _SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
 
 
@@ -44,8 +44,7 @@ class Outcome(NamedTuple):
     residuals: Matrix
     layers: list[Layer]  # the first is there even if it is not significant
     axis: int  # of the samples
-    null: str
-    null_in_words: str
+    null: Null
     correlated: bool  # the variables move together, even within the groups
     more: bool  # a further block is significant
     cut_short: bool  # the search ended at its limit of work
@@ -53,26 +52,27 @@ class Outcome(NamedTuple):
 
 def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate."""
-    outcome = _find_and_test(cells, request, method)
+    fitted = fit(cells, request)
+    outcome = _tested(fitted, cells, request, method)
     axis, background = outcome.axis, outcome.background
     if request.groups or request.normalize.is_fixed:
         return outcome
     if request.dated and request.levels == "auto" and (background.centred[axis] or background.scaled[axis]):
         # A time's own level would swallow an event in all its variables, so the times are also tried without.
-        events = _find_and_test(cells.told(replace(cells.known, levels=(axis == 1, axis == 0))), request, method)
-        return min(outcome, events, key=lambda own: own.layers[0].log_p)
-    may_have_factors = outcome.correlated and request.normalize == AUTOMATIC and min(cells.shape) >= _FEWEST_FOR_FACTORS
-    if may_have_factors and not outcome.layers[0].significant:
+        cells = cells.told(replace(cells.known, levels=(axis == 1, axis == 0)))
+        return min(outcome, _tested(fit(cells, request), cells, request, method), key=lambda own: own.layers[0].log_p)
+    if outcome.correlated and request.normalize == AUTOMATIC and not outcome.layers[0].significant:
         # The last rung: factors that hold no finding are background, if what lies beneath them is blocks in noise.
-        beneath = _find_and_test(cells, replace(request, normalize=Normalization(factors=True)), method)
+        request = replace(request, normalize=Normalization(factors=True))
+        beneath = _tested(refitted(cells, request, fitted.structure.blocks), cells, request, method)
         return beneath if beneath.layers[0].significant and not beneath.correlated else outcome
     return outcome
 
 
-def _find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
-    """Another ``method`` than auto searches the residuals that the ladder ends with, so all share one background."""
-    background, without_blocks, reason, structure = fit(cells, request)
-    posed = Problem(structure.matrix, replace(request, blocks=1), cells.symmetry, baseline=cells.known.baseline)
+def _tested(fitted: Fitted, cells: Cells, request: Request, method: Method) -> Outcome:
+    """Test what the ladder found. Any ``method`` but auto first searches the ladder's last residuals itself."""
+    background, without_blocks, reason, structure = fitted
+    posed = Problem.of(structure.matrix, replace(request, blocks=1), cells)
     structure = settled(structure, cells, posed)
     if not (method.is_auto or request.normalize.is_fixed):
         # Centring again would take a block out of its lines' sums, which is all that some methods go by.
@@ -102,8 +102,7 @@ def _find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         residuals=structure.matrix,
         layers=layers,
         axis=axis,
-        null=tester.null(layers[0]).description,
-        null_in_words=tester.null(layers[0]).in_words,
+        null=tester.null(layers[0]),
         correlated=not structure.leaves_noise and structure.spectrum.strong >= max(1, len(structure.groups)),
         more=more,
         cut_short=structure.cut_short and method.is_auto,
@@ -150,11 +149,10 @@ def _test_in_turn(
 
 def best_block(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     """The first block, in noise that is known to be standard. This is how studies run the method."""
-    options = {"penalty": score.penalty, "delta": score.delta, "min_size": score.min_size}
-    problem = Problem(matrix, Request(normalize=Normalization("none"), options=options))
+    problem = Problem.of(matrix, Request(options={}))._replace(score=score)
     structure, (rows, columns) = find_structure(problem, rng), map(np.arange, matrix.shape)
     if len(np.unique(matrix.take(rows[:1]))) <= 2:  # or the copy would be made in vain
-        cells = DenseCells(matrix.take(rows), rows, columns)
+        cells = DenseCells(matrix.dense(), rows, columns)
         cells.known = Known(levels=(False, False))
         structure = settled(structure, cells, problem)
     return structure.layers[0].found

@@ -42,22 +42,15 @@ class Spectrum:
     share: float
 
     @classmethod
-    def blank(cls, matrix: Matrix) -> Spectrum:
-        """The matrix's spectrum with no pairs."""
-        (M, N), squares = matrix.shape, float(matrix.power_sums(2).sum())
-        sides = max(1, M - matrix.lost_freedom[0]), max(1, N - matrix.lost_freedom[1])
-        least = LEAST_NOISE_SHARE * Noise.of(matrix).variance + 1e-100
-        return cls(
-            np.empty((0, M)), np.empty(0), np.empty((0, N)), squares, least, sides, matrix.observed.total / (M * N)
-        )
-
-    @classmethod
     def of(cls, matrix: Matrix, rng: np.random.Generator) -> Spectrum:
         """The matrix's spectrum, by block Lanczos iteration until every pair above the noise has converged."""
         M, N = matrix.shape
         if M < N:
             return cls.of(matrix.T, rng).T
-        spectrum, basis, images = cls.blank(matrix), np.empty((0, N)), np.empty((0, N))
+        sides = max(1, M - matrix.lost_freedom[0]), max(1, N - matrix.lost_freedom[1])
+        squares, least = float(matrix.power_sums(2).sum()), LEAST_NOISE_SHARE * Noise.of(matrix).variance + 1e-100
+        basis = images = np.empty((0, N))
+        spectrum = cls(np.empty((0, M)), np.empty(0), basis, squares, least, sides, matrix.observed.total / (M * N))
         new = rng.standard_normal((min(_KRYLOV_WIDTH, N), N))
         while len(new := _beyond(basis, new)):
             basis, new = np.vstack([basis, new]), matrix.combine(matrix.T.combine(new)).astype(float)

@@ -21,6 +21,11 @@ def log_binomials(K: int, approximate: bool = False) -> Array:
     return np.asarray(table)
 
 
+def log_choices(K: int, k: int) -> float:
+    """log[K C(K, k)]: the price of choosing a size k, and then that many of K lines."""
+    return math.log(K) + float(log_binomials(K)[k])
+
+
 def log_candidates(shape: Size, m: int | Array, n: int | Array, approximate: bool = False) -> Array:
     """log[MN C(M, m) C(N, n)]."""
     M, N = shape

@@ -17,7 +17,7 @@ def convex(
     matrix: Matrix, score: Score, rng: np.random.Generator, *, size: Size, rounds: int = 200, max_cells: int = 90_000
 ) -> Found:
     """The rows and the columns of the solution with the greatest sums. Studies keep it within ``max_cells``."""
-    Y = relaxation(matrix.take(np.arange(matrix.shape[0])).astype(float), size[0] * size[1], rounds)
+    Y = relaxation(matrix.dense().astype(float), size[0] * size[1], rounds)
     return Found(np.flatnonzero(largest(Y.sum(axis=1), size[0])), np.flatnonzero(largest(Y.sum(axis=0), size[1])))
 
 

@@ -24,7 +24,7 @@ def exact(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
     if M > N:
         columns, rows = exact(matrix.T, score.T, rng)
         return Found(rows, columns)
-    X = matrix.take(np.arange(M)).astype(np.float64)
+    X = matrix.dense().astype(np.float64)
     ms, ns = np.arange(M + 1)[:, None], np.arange(1, N + 1)
     allowed = (ms >= score.min_size[0]) & (ns >= score.min_size[1])
     scales, penalties = 1 / np.sqrt(np.maximum(ms, 1) * ns), np.where(allowed, score.lam(ms, ns), np.inf)

@@ -50,7 +50,7 @@ class PluginMethod(Method):
     def run(self, matrix: Matrix, rng: np.random.Generator, options: Mapping[str, Any]) -> Found:
         """The function's block. It gets copies, so that nothing it does can reach another method or trial."""
         require_cells(matrix.shape, 16)
-        X = np.ascontiguousarray(matrix.take(np.arange(matrix.shape[0])), np.float64)
+        X = np.ascontiguousarray(matrix.dense(), np.float64)
         X.flags.writeable = False
         answer = self.search(X, rng, **deepcopy(dict(options)))
         try:

@@ -73,7 +73,7 @@ def localized(matrix: Matrix, rng: np.random.Generator) -> tuple[Found, bool]:
     """The first block that an analyst would get, and whether it is significant."""
     from mscan_cli.analysis.localize import localize
 
-    block = localize(matrix.take(np.arange(matrix.shape[0])), seed=int(rng.integers(1 << 32))).blocks[0]
+    block = localize(matrix.dense(), seed=int(rng.integers(1 << 32))).blocks[0]
     return Found(block.rows, block.columns), block.significant
 
 

@@ -22,12 +22,18 @@ def chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
     return (slice(start, min(count, start + step)) for start in range(0, count, step))
 
 
-def spread_sample(indices: Indices, width: int, cells: int) -> Indices:
-    """Evenly spaced ``indices``, as many as fit ``cells`` when each stands for ``width`` cells."""
-    wanted = max(2, cells // max(1, width))
-    if len(indices) <= wanted:
+def spread_sample(indices: Indices, count: int) -> Indices:
+    """Up to ``count`` evenly spaced ``indices``, but no fewer than two."""
+    if len(indices) <= (wanted := max(2, count)):
         return indices
     return indices[np.linspace(0, len(indices) - 1, wanted).astype(np.intp)]
+
+
+def thinned(shape: Size, axis: int, count: int) -> list[Indices]:
+    """All the rows and all the columns, except that side ``axis`` keeps only ``count`` evenly spaced lines."""
+    lines = [*map(np.arange, shape)]
+    lines[axis] = spread_sample(lines[axis], count)
+    return lines
 
 
 def indicator(indices: Indices, length: int) -> Mask:
@@ -46,6 +52,11 @@ def majority_level(values: Array) -> float:
 def is_sparse(matrix: object) -> bool:
     """Recognize a SciPy sparse matrix without importing SciPy."""
     return hasattr(matrix, "tocsr")
+
+
+def with_data(pattern: SparseArray, data: Array) -> SparseArray:
+    """A CSR matrix that holds ``data`` at the places where ``pattern`` stores its values."""
+    return type(pattern)((data, pattern.indices, pattern.indptr), shape=pattern.shape)
 
 
 def as_dense(values: Values) -> Array:

@@ -13,9 +13,10 @@ from mscan_cli.auto.blocks.members import infer
 from mscan_cli.auto.blocks.passing import backfit
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Layer, Members
-from mscan_cli.auto.spectrum import Spectrum
+from mscan_cli.auto.problem import Problem
+from mscan_cli.auto.request import Request
 from mscan_cli.search.core.dense import DenseMatrix
-from mscan_cli.search.core.score import Found, Score
+from mscan_cli.search.core.score import Found
 from tests.helpers import planted
 
 
@@ -33,12 +34,12 @@ def test_the_memberships_are_the_posterior_over_all_sets(seed, spread):
     as_outsider = norm.logpdf(x, 0, np.sqrt(noise)) + math.log(0.7)
     weights = sets @ as_member + (1 - sets) @ as_outsider
     posterior = np.exp(weights - logsumexp(weights)) @ sets
-    assert infer(x, noise, 0.0, before, signed=False).probabilities == pytest.approx(posterior)
+    assert infer(x, noise, 0.0, before, False, np.ones(len(x), bool)).probabilities == pytest.approx(posterior)
 
 
 def plaid_of(X):
     matrix = DenseMatrix(X)
-    return Plaid(matrix, Score(X.shape), Spectrum.of(matrix, np.random.default_rng(0)))
+    return Plaid(Problem.of(matrix, Request(options={})), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("seed", range(5))

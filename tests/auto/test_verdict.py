@@ -53,7 +53,9 @@ def test_the_best_cut_of_one_population_is_seldom_distinct():
     for _ in range(30):
         components = np.linalg.qr((scores := rng.standard_normal((80, 3))) - scores.mean(axis=0))[0]
         inside = components[:, 0] > np.quantile(components[:, 0], rng.uniform(0.5, 0.9))
-        passes.append(log_p_of_group(components, inside - inside.mean(), inside, 79, rng) < math.log(0.05))
+        passes.append(
+            log_p_of_group(components, inside - inside.mean(), inside, 79, rng, math.log(0.05)) < math.log(0.05)
+        )
     assert sum(passes) <= 1
 
 

@@ -47,7 +47,7 @@ def group_map(analysis: Analysis) -> GroupMap:
     by_track = np.argsort(keys[0], kind="stable") if keys else np.arange(len(holders[0]))
     total = sum(int(inside.sum()) for inside in sets.values())
     runs = {
-        name: spread_sample(by_track[inside[by_track]], 1, math.ceil(inside.sum() * _MOST_SAMPLES / total))
+        name: spread_sample(by_track[inside[by_track]], math.ceil(inside.sum() * _MOST_SAMPLES / total))
         for name, inside in sets.items()
         if inside.any()
     }

@@ -85,12 +85,12 @@ def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
         strongest = strongest[np.argsort(-block.row_signs[strongest], kind="stable")]
     searched, fields = (analysis.kept.rows, analysis.kept.columns)[axis], _bars(analysis, block, axis, labels)
     if in_order := _keeps_order(analysis.result, axis, labels):
-        positions = spread_sample(searched, 1, _SHOWN_IN_ORDER)
+        positions = spread_sample(searched, _SHOWN_IN_ORDER)
         if np.isin(positions, members).sum() < min(len(members), _FEWEST_IN_ORDER):
             positions = np.union1d(positions, members[strongest[:_FEWEST_IN_ORDER]])
         positions = np.union1d(positions, members[[0, -1]])
     else:
-        others = spread_sample(np.setdiff1d(searched, members), 1, most_others)
+        others = spread_sample(np.setdiff1d(searched, members), most_others)
         if fields:
             keys = fields[0].values[others].astype(float if fields[0].numeric else str)
             others = others[np.argsort(keys, kind="stable")]
@@ -136,7 +136,7 @@ def overview(analysis: Analysis) -> Overview:
     order, starts = np.concatenate(column_bands), np.cumsum([0, *map(len, column_bands[:-1])])
     means = np.empty((len(row_bands), len(column_bands)))
     for k, band in enumerate(row_bands):
-        some = spread_sample(band, 1, _LINES_PER_BAND)
+        some = spread_sample(band, _LINES_PER_BAND)
         sums, counts = (
             np.add.reduceat(cells.sum(axis=0)[order], starts)
             for cells in (matrix.take(some), matrix.observed.mask(some))
@@ -173,8 +173,8 @@ def _side(kept: Indices, blocks: list[Indices]) -> tuple[list[Indices], Side]:
 
 def goodness(analysis: Analysis) -> Goodness:
     kept = analysis.kept
-    columns = spread_sample(kept.columns, min(len(kept.rows), 256), _FIT_CELLS)
-    rows = spread_sample(kept.rows, len(columns), _FIT_CELLS)
+    columns = spread_sample(kept.columns, _FIT_CELLS // min(len(kept.rows), 256))
+    rows = spread_sample(kept.rows, _FIT_CELLS // len(columns))
     residuals, values, expected = _cells(analysis, rows, columns)
     outside = ~np.isnan(values) & np.isfinite(expected)
     for block in analysis.result.blocks:

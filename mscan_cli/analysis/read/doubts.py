@@ -28,7 +28,7 @@ def refuse_if_doubtful(source: Source, options: ReadOptions) -> None:
     """Raise the first doubt about a matrix as it was read, before any transposing."""
     M, N = source.values.shape
     width = min(N, _MOST_COLUMNS)
-    sample = as_dense(source.values[spread_sample(np.arange(M), width, _MOST_CELLS)][:, :width]).astype(float)
+    sample = as_dense(source.values[spread_sample(np.arange(M), _MOST_CELLS // width)][:, :width]).astype(float)
     with np.errstate(all="ignore"):
         doubts = [*_codes(sample), *_running_totals(source), *_fractions(sample, source.names(1)), *_sums(source)]
         if source.column_labels and not options.columns and options.label_columns is None:

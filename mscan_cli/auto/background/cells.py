@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
@@ -16,7 +16,7 @@ from mscan_cli.auto.background.repeats import Symmetry, copies
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, chunks, spread_sample
+from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, chunks, thinned
 from mscan_cli.support.memory import require_cells
 from mscan_cli.support.threads import in_threads
 
@@ -102,16 +102,14 @@ class Cells(ABC):
         """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
 
     @cached_property
-    def signatures(self) -> tuple[Array, Array]:
-        """For the rows and for the columns: a size, and a key that only a line's copies share."""
-        rows, columns = (self._signatures(np.sin(np.arange(self.shape[1 - axis]) + 1.0) + 2, axis) for axis in (0, 1))
-        return rows, columns
+    def signatures(self) -> list[Array]:
+        """For the rows and for the columns: each line's size, and a key that only its copies share."""
+        return [self._signatures(np.sin(np.arange(self.shape[1 - axis]) + 1.0) + 2, axis) for axis in (0, 1)]
 
     @cached_property
-    def copies(self) -> tuple[Mask, Mask]:
+    def copies(self) -> list[Mask]:
         """The rows, and the columns, that repeat an earlier one."""
-        rows, columns = (copies(self.signatures[axis][1], self.shape[1 - axis], self.sample.x) for axis in (0, 1))
-        return rows, columns
+        return [copies(self.signatures[axis][1], self.shape[1 - axis], self.sample.x) for axis in (0, 1)]
 
     def hiding(self, blocks: Places) -> Self:
         self.sampled_lines  # noqa: B018  (the copy is to share them)
@@ -139,7 +137,7 @@ class Cells(ABC):
         return cells
 
     @cached_property
-    def sampled_lines(self) -> tuple[Indices, Indices]:
+    def sampled_lines(self) -> list[Indices]:
         """The excerpt's rows and columns. They span all sizes, and do not depend on the file's order."""
         side, lines = math.isqrt(self._sample_cells), []
         for axis, (sizes, _) in enumerate(self.signatures):
@@ -148,7 +146,7 @@ class Cells(ABC):
             if (covariates := self.known.covariates) and covariates.axis == axis:
                 count = max(count, _SAMPLES_PER_TERM * len(covariates.basis))
             lines.append(np.unique(order[totals.searchsorted((np.arange(count) + 0.5) / count * totals[-1])]))
-        return lines[0], lines[1]
+        return lines
 
     def _weights(self, sizes: Array) -> Array:
         """How likely lines of these sizes are to be sampled."""
@@ -161,10 +159,13 @@ class Cells(ABC):
             *(own[~copies[own]] for own, copies in zip(self.sampled_lines, self.copies, strict=True))
         )
 
+    def counted(self, rows: Indices, columns: Indices) -> Array:
+        """As ``grid``, with NaN in the hidden blocks too."""
+        return np.where(self.observed.mask(rows, columns), self.grid(rows, columns), np.nan)
+
     def excerpt_of(self, rows: Indices, columns: Indices) -> DenseCells:
         """A dense copy of those lines, in which hidden cells are missing."""
-        values = np.where(self.observed.mask(rows, columns), self.grid(rows, columns), np.nan)
-        excerpt = DenseCells(values, np.arange(len(rows)), np.arange(len(columns)))
+        excerpt = DenseCells(self.counted(rows, columns), np.arange(len(rows)), np.arange(len(columns)))
         excerpt.logged, excerpt.known = self.logged, self.known.among(rows, columns)
         if self.symmetry and np.array_equal(rows, columns):
             excerpt.symmetry = self.symmetry.among(rows)
@@ -200,26 +201,25 @@ class DenseCells(Cells):
         return np.log1p(values, out=values) if self._log else values
 
     def line_sums(self, functions: CellFunctions, axis: int, *, rough: bool = False) -> Array:
-        lines, kept = [np.arange(side) for side in self.shape], "ij"[axis]  # einsum is twice as fast here as sum
-        if rough:
-            length = self.shape[axis]
-            lines[1 - axis] = spread_sample(lines[1 - axis], length, max(SMALL_CELLS, _ROUGH_LINES * length))
+        most = max(SMALL_CELLS // self.shape[axis], _ROUGH_LINES) if rough else max(self.shape)
+        (all_rows, columns), kept = thinned(self.shape, 1 - axis, most), "ij"[axis]
 
         def sum_strip(rows: Indices) -> Array:
-            x, counted = self._strip(rows, lines[1])
-            terms = (np.broadcast_to(term, x.shape) for term in functions(x, rows[:, None], lines[1][None]))
-            if counted is None:
+            x, counted = self._strip(rows, columns)
+            terms = (np.broadcast_to(term, x.shape) for term in functions(x, rows[:, None], columns[None]))
+            if counted is None:  # einsum is twice as fast here as sum
                 return np.array([np.einsum(f"ij->{kept}", term) for term in terms])
             weights = counted.astype(float)
             return np.array([np.einsum(f"ij,ij->{kept}", term, weights) for term in terms])
 
-        def sum_run(run: slice) -> Array:
-            rows = lines[0][run]
-            sums = (sum_strip(rows[part]) for part in chunks(len(rows), len(lines[1]), _STRIP_CELLS))
-            return np.asarray(sum(sums)) if axis else np.hstack(list(sums))
+        def joined(sums: Iterable[Array]) -> Array:
+            return np.asarray(sum(sums)) if axis else np.hstack([*sums])
 
-        runs = in_threads(sum_run, chunks(len(lines[0]), len(lines[1]), SMALL_CELLS // 16))
-        return np.asarray(sum(runs)) if axis else np.hstack(runs)
+        def sum_run(rows: Indices) -> Array:
+            return joined(sum_strip(rows[part]) for part in chunks(len(rows), len(columns), _STRIP_CELLS))
+
+        runs = chunks(len(all_rows), len(columns), SMALL_CELLS // 16)
+        return joined(in_threads(sum_run, (all_rows[run] for run in runs)))
 
     def matrix(self, function: CellFunction, dtype: type = np.float32) -> Matrix:
         require_cells(self.shape, np.dtype(dtype).itemsize * 1.1)

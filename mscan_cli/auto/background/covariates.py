@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.sparse import low_rank_at
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, with_data
 
 _REFILLS = 30  # rounds of EM for the missing cells
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """Fields of the lines of side ``axis``, by name: the numbers of their ``classes``, and ``measurements``.
+    """Fields of the lines of side ``axis``, by name: the numbers of their ``classes``, and the ``measurements``.
 
     The lines of ``design`` span the fields, less their means. A subset of the samples keeps its part of the same
     lines, so that coefficients fitted there apply to the other samples too.
@@ -24,14 +24,14 @@ class Covariates:
 
     axis: int
     classes: dict[str, Indices]
-    measurements: dict[str, Array]
+    measurements: list[str]
     design: Array
 
     @classmethod
     def of(cls, axis: int, classes: dict[str, Indices], measurements: dict[str, Array]) -> Covariates:
         lines = [labels == np.unique(labels)[:, None] for labels in classes.values()]
         lines += [(values - values.mean())[None] / (values.std() or 1) for values in measurements.values()]
-        return cls(axis, classes, measurements, _centred_span(np.vstack(lines).astype(float)))
+        return cls(axis, classes, [*measurements], _centred_span(np.vstack(lines).astype(float)))
 
     @property
     def sample_count(self) -> int:
@@ -63,8 +63,7 @@ class Covariates:
 
     def among(self, samples: Indices) -> Covariates:
         classes = {name: labels[samples] for name, labels in self.classes.items()}
-        measurements = {name: values[samples] for name, values in self.measurements.items()}
-        return Covariates(self.axis, classes, measurements, self.design[:, samples])
+        return replace(self, classes=classes, design=self.design[:, samples])
 
     def describe(self) -> str:
         levels = [
@@ -82,9 +81,7 @@ class Covariates:
         products = coefficients = by_sample.combine(self.basis).astype(float)
         if (holes := by_sample.observed.holes) is not None:
             for _ in range(_REFILLS):
-                fitted = low_rank_at(holes, self.basis, coefficients)
-                filled = type(holes)((fitted, holes.indices, holes.indptr), shape=holes.shape)
-                coefficients = products + self.basis @ filled
+                coefficients = products + self.basis @ with_data(holes, low_rank_at(holes, self.basis, coefficients))
         coefficients = coefficients[len(self.basis) - len(basis) :]
         left, right = (coefficients, basis) if self.axis else (basis, coefficients)
         left_over = matrix.plus(-left, right, in_place=True)

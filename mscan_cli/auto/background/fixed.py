@@ -13,7 +13,7 @@ from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.continuous import Continuous
 from mscan_cli.auto.background.ranks import ranked
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
-from mscan_cli.support.arrays import Array, Indices, spread_sample
+from mscan_cli.support.arrays import Array, Indices, thinned
 from mscan_cli.support.errors import InputError
 
 FIXED = {
@@ -41,14 +41,7 @@ class Fixed(Background):
 
     @classmethod
     def fit(cls, name: str, cells: Cells) -> Self:
-        model = cls(
-            name,
-            0.0,
-            1.0,
-            [np.zeros(side) for side in cells.shape],
-            [np.ones(side) for side in cells.shape],
-            cells.logged,
-        )
+        model = cls(name, 0.0, 1.0, [*map(np.zeros, cells.shape)], [*map(np.ones, cells.shape)], cells.logged)
         if name == "none":
             return model
         whole = Continuous.fit(cells, common=True).levels
@@ -124,9 +117,8 @@ class Medians(Fixed):
     @classmethod
     def of(cls, cells: Cells, axis: int) -> Medians:
         """``axis`` is the side of the samples."""
-        model, lines = cls.fit("none", cells), [np.arange(side) for side in cells.shape]
-        lines[axis] = spread_sample(lines[axis], cells.shape[1 - axis], SMALL_CELLS // 8)
-        x = np.where(cells.observed.mask(*lines), cells.grid(*lines), np.nan)
+        model = cls.fit("none", cells)
+        x = cells.counted(*thinned(cells.shape, axis, SMALL_CELLS // 8 // cells.shape[1 - axis]))
         with warnings.catch_warnings(action="ignore"):  # of a variable that has no cell left
             medians = np.nanmedian(x, axis, keepdims=True)
             spreads, mean_gaps = np.nanmedian(abs(x - medians), axis), np.nanmean(abs(x - medians), axis)

@@ -15,12 +15,14 @@ from mscan_cli.auto.background.detected import Detected
 from mscan_cli.auto.background.fixed import FIXED, Fixed
 from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.background.shrinkage import NormalPrior
+from mscan_cli.support.arrays import Array
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.threads import in_threads
 
 MODELS: dict[str, type[Model]] = {"binary": Binary, "counts": Counts, "continuous": Continuous, "detected": Detected}
 # With fewer lines, levels of their own would take most of any block with them.
 FEWEST_LINES = 4
+_FEWER_LINES = 0.25  # log odds against being the samples, for each factor of e in a side's length
 
 
 class Normalization(NamedTuple):
@@ -64,25 +66,31 @@ def choose(cells: Cells, normalize: Normalization = AUTOMATIC) -> Choice:
     if normalize.is_fixed:
         return Choice(Fixed.fit(normalize.name, cells), None)
     if baseline := cells.known.baseline:
-        lines = [np.arange(length) for length in cells.shape]
+        lines = [*map(np.arange, cells.shape)]
         lines[baseline.axis] = np.flatnonzero(baseline.samples)
-        choice = _best(cells.among(*lines), normalize.name)
-        choice = choice._replace(background=choice.background.for_lines(cells, baseline.axis))
+        background, reason = _best(cells.among(*lines), normalize.name)
+        background = background.for_lines(cells, baseline.axis)
     else:
-        choice = _best(cells, normalize.name)
-    return choice if normalize.is_auto else choice._replace(reason=None)
+        background, reason = _best(cells, normalize.name)
+    return Choice(background, reason if normalize.is_auto else None)
 
 
-def level_shares(cells: Cells) -> tuple[float, float]:
-    """How much of the variance of the values' ranks lies between the rows, and how much between the columns."""
+def sample_odds(cells: Cells) -> Array:
+    """For the rows and for the columns, the log odds that they are the samples, up to a constant.
+
+    Samples are usually fewer than variables, and their levels explain less of the variance of the values' ranks.
+    """
     x, *lines = cells.sample
     _, places, counts = np.unique(x, return_inverse=True, return_counts=True)
     ranks = (counts.cumsum() - counts / 2)[places] - len(x) / 2
-    rows, columns = (
-        np.sum(np.bincount(line_numbers, ranks) ** 2 / np.maximum(np.bincount(line_numbers), 1))
-        for line_numbers in lines
-    )
-    return rows / (ranks @ ranks + 1), columns / (ranks @ ranks + 1)
+    between = np.array([np.sum(np.bincount(side, ranks) ** 2 / np.maximum(np.bincount(side), 1)) for side in lines])
+    return np.asarray(np.log1p(-between / (ranks @ ranks + 1)) - _FEWER_LINES * np.log(cells.shape))
+
+
+def likelier_samples(cells: Cells) -> int:
+    """The side with the greater ``sample_odds``, or the columns in a tie."""
+    rows, columns = sample_odds(cells)
+    return int(columns >= rows)
 
 
 def _best(cells: Cells, name: str) -> Choice:
@@ -135,9 +143,3 @@ def _judge(cells: Cells) -> Callable[[Model], float]:
     sample, intervals, simplest = cells.sample, Intervals.of(cells.sample.x), plain(cells)
     base = simplest.log_likelihood(sample, intervals) - simplest.cost
     return lambda fit: (fit.log_likelihood(sample, intervals) - fit.cost - base) / len(sample.x)
-
-
-def likelier_samples(cells: Cells) -> int:
-    """The side whose lines differ less in level, leaning towards the shorter one."""
-    odds = np.log1p(-np.array(level_shares(cells))) - np.log(cells.shape) / 4
-    return int(odds[1] >= odds[0])

@@ -10,7 +10,7 @@ from mscan_cli.support.memory import require_cells
 
 def ranked(cells: Cells) -> Cells:
     """The scores within each column, up to a constant for each column."""
-    rows, columns = (np.arange(side) for side in cells.shape)
+    rows, columns = map(np.arange, cells.shape)
     if isinstance(cells, SparseCells):
         return SparseCells(_sparse_scores(cells.values), rows, columns).hiding(cells.observed.hidden)
     require_cells(cells.shape, 9)

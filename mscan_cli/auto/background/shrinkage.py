@@ -29,7 +29,7 @@ class NormalPrior(NamedTuple):
         x, noise = estimates[precisions > 0], 1 / precisions[precisions > 0]
         if not len(x):
             return cls(0.0)
-        some = spread_sample(np.arange(len(x)), 1, _MOST_LINES)
+        some = spread_sample(np.arange(len(x)), _MOST_LINES)
         widths = np.append(0, x.var() * 2.0 ** np.arange(-9, 0.6, 0.5))[:, None]
         weights = 1 / (widths + noise[some])
         means = (weights @ x[some] / weights.sum(axis=1))[:, None]
@@ -60,7 +60,7 @@ class GammaPrior(NamedTuple):
         lines = np.flatnonzero(exposures > 0)
         if not events[lines].sum() > 0:
             return cls(1.0)
-        common, some = float(events[lines].sum() / exposures[lines].sum()), spread_sample(lines, 1, _MOST_LINES)
+        common, some = float(events[lines].sum() / exposures[lines].sum()), spread_sample(lines, _MOST_LINES)
         y, e, shapes = events[some], exposures[some], 2.0 ** np.arange(np.log2(least_shape), 14)[:, None]
         means = np.full(shapes.shape, np.mean((y + 0.01) / (e + 0.01 / common)))
         for _ in range(4):

@@ -10,7 +10,7 @@ from mscan_cli.auto.background.cells import CellFunction, CellFunctions, Cells
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.observed import Observed
 from mscan_cli.search.core.sparse import SparseMatrix, low_rank_at
-from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks
+from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, with_data
 from mscan_cli.support.memory import SEARCH_BYTES_PER_LINE, require_memory
 from mscan_cli.support.threads import in_threads
 
@@ -28,7 +28,7 @@ class SparseCells(Cells):
         self._log = self.logged = log
         holes, missing = None, np.isnan(self.values.data)
         if missing.any():
-            holes = self._like(missing).copy()
+            holes = with_data(self.values, missing).copy()
             holes.eliminate_zeros()
         self.observed = Observed(self.values.shape, holes)
 
@@ -63,10 +63,10 @@ class SparseCells(Cells):
             data[starts[0] : starts[-1]] = np.clip(function(x, i, j) - smooth, -1e9, 1e9) * counted
 
         in_threads(fill, self._runs())
-        return SparseMatrix(self._like(data), left, right, self.observed)
+        return SparseMatrix(with_data(self.values, data), left, right, self.observed)
 
     def _signatures(self, weights: Array, axis: int) -> Array:
-        values = self.values if self.observed.holes is None else self._like(np.nan_to_num(self.values.data))
+        values = self.values if self.observed.holes is None else with_data(self.values, np.nan_to_num(self.values.data))
         stored = np.bincount(values.indices, minlength=self.shape[1]) if axis else np.diff(values.indptr)
         return np.array([stored, (values.T if axis else values) @ weights])
 
@@ -81,7 +81,7 @@ class SparseCells(Cells):
             terms = functions(np.zeros((1, 1)), rows[:, None], columns[None])
             return [np.broadcast_to(term, (len(rows), len(columns))) for term in terms]
 
-        rows, columns = (np.arange(side) for side in self.shape)
+        rows, columns = map(np.arange, self.shape)
         some_rows, some_columns = (lines[:: 1 + len(lines) // 4] for lines in (rows, columns))
         pivot_rows = _spanning([term.sum(axis=1) for term in evaluate(rows, some_columns)])
         pivot_columns = _spanning([term.sum(axis=0) for term in evaluate(some_rows, columns)])
@@ -102,9 +102,6 @@ class SparseCells(Cells):
 
     def _read(self, values: Array) -> Array:
         return np.log1p(values, dtype=np.float64) if self._log else values.astype(np.float64)
-
-    def _like(self, data: Array) -> SparseArray:
-        return type(self.values)((data, self.values.indices, self.values.indptr), shape=self.values.shape)
 
 
 def _spanning(summaries: list[Array]) -> Indices:

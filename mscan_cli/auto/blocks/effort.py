@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mscan_cli.search.core.matrix import Matrix
+from mscan_cli.support.arrays import Size
 
 # The unit is the work of inferring one line's membership. Profiles gave the others in those terms.
 _PER_CALL, _PER_CELL = 3000, 1 / 200  # to refit one side of one block
@@ -24,15 +25,6 @@ class Effort:
     """What is ``left`` to spend."""
 
     left: float = math.inf
-
-    @classmethod
-    def allowed(cls, cells: int, blocks: int) -> Effort:
-        """The effort for that many cells and blocks.
-
-        Each new block means refitting the others, so many blocks need the square of their number.
-        """
-        shares = max(1 + (blocks - 1) / _BLOCKS_PER_SHARE, (blocks / 10) ** 2)
-        return cls((_LEAST + _FOR_EACH_CELL * cells) * shares)
 
     @property
     def is_spent(self) -> bool:
@@ -53,8 +45,14 @@ class Efforts(NamedTuple):
     beneath: Effort
 
     @classmethod
-    def allowed(cls, cells: int, blocks: int) -> Efforts:
-        return cls(Effort.allowed(cells, blocks), Effort.allowed(cells, blocks))
+    def allowed(cls, shape: Size, blocks: int, share: float = 1.0) -> Efforts:
+        """That ``share`` of the usual efforts for a matrix of this shape.
+
+        Each new block means refitting the others, so many blocks need the square of their number.
+        """
+        for_blocks = max(1 + (blocks - 1) / _BLOCKS_PER_SHARE, (blocks / 10) ** 2)
+        work = (_LEAST + _FOR_EACH_CELL * math.prod(shape)) * for_blocks * share
+        return cls(Effort(work), Effort(work))
 
 
 def _refit(matrix: Matrix) -> float:

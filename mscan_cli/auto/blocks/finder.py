@@ -1,7 +1,5 @@
 """Find blocks: first those that stand above the noise, and then any that lie beneath the factors."""
 
-import math
-
 import numpy as np
 
 from mscan_cli.auto.blocks.effort import Efforts
@@ -10,7 +8,6 @@ from mscan_cli.auto.blocks.passing import backfit
 from mscan_cli.auto.blocks.plaid import Plaid
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.problem import Problem
-from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.support.arrays import Array
 
 _MOST_SPARE = 3
@@ -19,12 +16,9 @@ _MOST_SPARE = 3
 class Blocks:
     """The blocks of one problem. ``fit`` is the best so far, and its first ``leading`` blocks rank with the groups."""
 
-    def __init__(self, problem: Problem, spectrum: Spectrum) -> None:
-        request, symmetry = problem.request, problem.symmetry
-        correlation_unit = symmetry.spread if symmetry else 0.0
-        eligible = problem.eligible if problem.baseline else None
-        self.plaid = Plaid(problem.matrix, problem.score, spectrum, problem.signed_axis, correlation_unit, eligible)
-        efforts = problem.efforts or Efforts.allowed(math.prod(problem.matrix.shape), request.blocks)
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        request, self.plaid = problem.request, Plaid(problem, rng)
+        efforts = problem.efforts or Efforts.allowed(problem.matrix.shape, request.blocks)
         self.search = Search(self.plaid, request.signs, efforts)
         self._wanted = request.blocks
         # A few blocks more than were asked for keep the last from swallowing the next.
@@ -35,7 +29,7 @@ class Blocks:
         if problem.start:  # the blocks of an earlier pass may be the factors themselves, or lie beneath them
             earlier = self.plaid.calibrated(problem.start)
             fits.append(backfit(self.plaid, earlier, efforts.above))
-            if not spectrum.is_noise:
+            if not self.plaid.spectrum.is_noise:
                 fits.append(backfit(self.plaid, earlier, efforts.beneath, with_factors=True))
         self.fit = self.search.grow(max(fits, key=lambda fit: fit.objective), self._most)
         self.leading = len(self.fit.layers)

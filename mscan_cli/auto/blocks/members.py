@@ -12,18 +12,20 @@ import math
 import numpy as np
 
 from mscan_cli.auto.layer import Members
-from mscan_cli.support.arrays import Array
+from mscan_cli.support.arrays import Array, Mask
 
 _MOST_LOG_ODDS = 30  # it also keeps subnormal numbers, which are slow, out of the products
 _STANDARD_ERRORS = 2  # by which the members must outspread their noise before τ leaves 0
 
 
-def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) -> Members:
+def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool, eligible: Mask) -> Members:
     """One step of EM from ``before``. ``x`` and ``noise``, which is s², have an entry for each line.
 
     ``skew`` is the estimates' third cumulant over their squared variance. With ``signed``, a member may be high or low.
+    Only the ``eligible`` lines can be members.
     """
-    density = min(max(before.probabilities.sum(), 0.5), len(x) - 0.5) / len(x)
+    count = np.count_nonzero(eligible)
+    density = min(max(before.probabilities.sum(), 0.5), count - 0.5) / count
     y = np.abs(x) if signed else x
 
     mean, member_noise = before.mean, _member_noise(y, noise, skew, before)
@@ -32,7 +34,7 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) ->
     log_ratio = _surprise(level, noise, skew) - (level - mean) ** 2 / (2 * widths) - np.log(widths / noise) / 2
     log_ratio += (y - level) * mean / member_noise
     prior_odds = math.log(density / (1 - density) / (1 + signed))
-    log_odds = (log_ratio + prior_odds).clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    log_odds = np.where(eligible, log_ratio + prior_odds, -np.inf).clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     p = 1 / (1 + np.exp(-log_odds))
 
     weights = p / widths
@@ -45,7 +47,7 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool) ->
     variances = p * (shrink * member_noise + (1 - p) * strengths**2)
 
     # The divergence from the prior, of the memberships and of the strengths, and the misfit that doubt leaves.
-    cost = p @ (log_odds - prior_odds) + np.log((1 - p) / (1 - density)).sum() + (variances / noise).sum() / 2
+    cost = p @ (log_odds - prior_odds) + np.log((1 - p) / (1 - density))[eligible].sum() + (variances / noise).sum() / 2
     if tau2:
         cost += p @ ((strengths - mean) ** 2 / tau2 - shrink + np.log1p(tau2 / member_noise)) / 2
     return Members(p, np.copysign(strengths, x) if signed else strengths, variances, mean, tau2**0.5, float(cost))

@@ -53,7 +53,7 @@ class Search:
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays. One sweep gives it probabilities."""
         plaid, (_, summit) = self.plaid, max(self._summits, key=lambda pair: pair[0])
-        for axis, eligible in enumerate(plaid.eligible or ()):
+        for axis, eligible in enumerate(plaid.eligible):
             order = np.where(eligible, summit.sides[axis].probabilities, -1)
             count = max(plaid.score.min_size[axis], int((order > 0.5).sum()))
             summit = summit.with_side(axis, summit.sides[axis].agreeing_with(largest(order, count)))
@@ -222,7 +222,7 @@ def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:
 
 def _misfit(plaid: Plaid, layer: Layer, left: Array, right: Array) -> tuple[float, list[Array]]:
     """The leading singular pair of what the fit leaves in a block: its size over noise's, and its vectors."""
-    rows, columns = (spread_sample(lines, 1, _SPLIT_LINES) for lines in layer.found)
+    rows, columns = (spread_sample(lines, _SPLIT_LINES) for lines in layer.found)
     cells = np.vstack(list(plaid.matrix.strips(rows, columns))) - left[:, rows].T @ right[:, columns]
     cells *= plaid.matrix.observed.mask(rows, columns) * layer.sign
     if (cells**2).mean() < plaid.spectrum.least_variance:  # scaled up, a perfect fit's rounding would be a misfit

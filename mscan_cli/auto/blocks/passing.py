@@ -82,12 +82,7 @@ def refit_side(
             estimate -= np.average(estimate - before.means, weights=1 / variance)
         signed = axis == plaid.signed_axis
         skew = 0.0 if signed else _skew_of_estimate(regression, k, sign)
-        if plaid.eligible:
-            lines = plaid.eligible[axis]
-            posterior = infer(estimate[lines], variance[lines], skew, before.among(lines), signed).placed_at(lines)
-        else:
-            posterior = infer(estimate, variance, skew, before, signed)
-
+        posterior = infer(estimate, variance, skew, before, signed, plaid.eligible[axis])
         regression.own[k] = sign * plaid.matrix.like_the_matrix(posterior.means, axis)  # as the next block sees it
         refitted.append(_balanced(layer.with_side(axis, posterior)))
     return refitted
@@ -129,7 +124,7 @@ def _inflation(plaid: Plaid, regression: _Regression, k: int, axis: int) -> floa
     a sum of them with weights w has a variance ∝ wᵀRw.
     """
     weights, shared = regression.across[k], 0.0
-    if plaid.eligible and (ordinary := int((~plaid.eligible[1 - axis]).sum())):
+    if ordinary := np.count_nonzero(~plaid.eligible[1 - axis]):
         shared = weights.sum() ** 2 / ordinary
     elif plaid.correlation_unit:
         shared = plaid.correlation_unit * max(0, weights @ regression.products[k])

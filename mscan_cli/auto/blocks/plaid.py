@@ -16,11 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.spectrum import Spectrum
-from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
-from mscan_cli.search.core.score import Score
-from mscan_cli.support.arrays import Array, Mask
+from mscan_cli.support.arrays import Array
 
 _HEIGHTS = (0.05, 1e4)  # how far least squares may rescale a start
 
@@ -34,23 +33,13 @@ class Fit(NamedTuple):
 
 
 class Plaid:
-    """The model for one matrix. ``signed_axis`` is the side, if any, whose members may each be raised or lowered.
+    """The model for one problem. For correlations, ``correlation_unit`` is the one that a residual of 1 stands for."""
 
-    If the matrix holds correlations, ``correlation_unit`` is the correlation that a residual of 1 stands for.
-    ``eligible`` marks the rows and the columns that may be members, unless all may.
-    """
-
-    def __init__(
-        self,
-        matrix: Matrix,
-        score: Score,
-        spectrum: Spectrum,
-        signed_axis: int | None = None,
-        correlation_unit: float = 0.0,
-        eligible: tuple[Mask, Mask] | None = None,
-    ) -> None:
-        self.matrix, self.score, self.spectrum, self.signed_axis = matrix, score, spectrum, signed_axis
-        self.correlation_unit, self.eligible = correlation_unit, eligible
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.matrix = matrix = problem.matrix
+        self.spectrum = spectrum = Spectrum.of(matrix, rng)
+        self.score, self.signed_axis, self.eligible = problem.score, problem.signed_axis, problem.eligible
+        self.correlation_unit = problem.symmetry.spread if problem.symmetry else 0.0
         self.noise = Noise.of(matrix)
         self.sides = (matrix, matrix.T)  # with each side as the rows
         self._plain = spectrum.alone(self.noise.variance * matrix.observed.total).log_likelihood

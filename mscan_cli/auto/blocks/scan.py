@@ -9,6 +9,7 @@ import numpy as np
 
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.layer import Layer, Members
+from mscan_cli.auto.problem import NEARLY_ALL
 from mscan_cli.auto.spectrum import LEAST_NOISE_SHARE
 from mscan_cli.search.core.climb import climb_fixed, climb_free
 from mscan_cli.search.core.matrix import Matrix
@@ -26,7 +27,6 @@ _FLAT = ((0.5, 0.5), (0.72, 0.72))
 _FIXED_ROUNDS, _FREE_ROUNDS = 3, 6  # the fit finishes the climb
 _SEEDS, _MOST_SUMMITS = 12, 16
 _SAME = 0.3  # Jaccard's overlap on each side, from which two summits lead to one block
-_NEARLY_ALL = 0.9
 _SPECTRAL_THRESHOLD = 0.7  # of √(MN): the least θ² m n at which message passing finds a block, helped by the margins
 
 
@@ -105,7 +105,7 @@ def _summits(matrix: Matrix, score: Score, leading: Array) -> tuple[list[Found],
         noise = Noise(noise.mean, max(rest.variance, LEAST_NOISE_SHARE * noise.variance), rest.skewness)
         summits = climb(noise)
     # Taking a whole side costs no penalty, so such blocks lead the field whenever nothing is significant.
-    whole_side = np.maximum(summits.rows.mean(axis=1), summits.columns.mean(axis=1)) > _NEARLY_ALL
+    whole_side = np.maximum(summits.rows.mean(axis=1), summits.columns.mean(axis=1)) > NEARLY_ALL
     order = np.lexsort((-summits.objective, whole_side & (summits.objective < 0)))
     return [summits.block(k) for k in order[:_MOST_SUMMITS]], noise
 

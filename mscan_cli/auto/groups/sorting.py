@@ -7,9 +7,7 @@ which changes the objective by −(n/2) log of Wilks' Λ, less the cost of descr
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,43 +19,36 @@ MOST_GROUPS = 15  # when their number is not given
 _COMPONENTS = 10  # that sort the samples, unless the groups are more
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
 _TRIAL_LINES = 500  # enough to choose a side by, so that thousands of variables are not sorted in vain
-_FEWER_LINES = 0.25  # nats a line for each factor of e. It decides where neither side has clear groups.
+_MOST_GAIN = 1.0  # nats a line. Variables fall into tight modules too, so clearer groups say no more of the side.
 _CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
 _MOST_ROUNDS = 15  # real groups settle in a few, but cuts through a continuum creep on for hundreds
 
 
-class Grouping(NamedTuple):
-    """The groups of one side's lines, which add ``gain`` to the objective."""
+def choose_samples(points: dict[int, Array], least: int, most: int | None, odds: dict[int, float]) -> int:
+    """The side of the samples: its ``points`` fall more clearly into groups, and it has the better prior ``odds``."""
 
-    axis: int
-    sets: list[Members]
-    gain: float
+    def plausibility(axis: int) -> float:
+        labels, _ = _labels(points[axis], least, most, _TRIAL_LINES)
+        return min((wilks_gain(points[axis], labels) - _CHANCE_GAIN) / len(labels), _MOST_GAIN) + odds[axis]
+
+    return max(points, key=plausibility) if len(points) > 1 else next(iter(points))
 
 
-def sort_samples(points: dict[int, Array], least: int, most: int | None, level_shares: Sequence[float]) -> Grouping:
-    """From ``least`` to ``most`` groups of samples; None leaves the most to the data.
+def sort_samples(points: Array, least: int, most: int | None) -> list[Members]:
+    """From ``least`` to ``most`` groups of samples, or none if they form only one. None leaves the most to the data."""
+    labels, likelihoods = _labels(points, least, most, _MOST_LINES)
+    shares = likelihoods / likelihoods.sum(axis=0)
+    return [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(shares) if len(shares) > 1]
 
-    The samples are the side whose ``points`` fall more clearly into groups, differ less in level, and are fewer.
-    ``level_shares`` says how much of the raw values' variance each side's levels explain.
+
+def _labels(points: Array, least: int, most: int | None, most_lines: int) -> tuple[Indices, Array]:
+    """Each point's group, and its likelihood in every group.
+
+    The points are sorted by Ward's tree, then by k-means, and then by a mixture with a shared covariance.
     """
-
-    def plausibility(side: Grouping) -> float:
-        n = len(points[side.axis])
-        return (side.gain - _CHANCE_GAIN) / n + math.log1p(-level_shares[side.axis]) / 2 - _FEWER_LINES * math.log(n)
-
-    axis = next(iter(points))
-    if len(points) > 1:
-        axis = max(
-            (_groups_of(points[side], side, least, most, _TRIAL_LINES) for side in points), key=plausibility
-        ).axis
-    return _groups_of(points[axis], axis, least, most, _MOST_LINES)
-
-
-def _groups_of(points: Array, axis: int, least: int, most: int | None, most_lines: int) -> Grouping:
-    """Sort by Ward's tree, then k-means, then a mixture with a shared covariance."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    some = spread_sample(np.argsort(points[:, 0]), 1, max(most_lines, least))
+    some = spread_sample(np.argsort(points[:, 0]), max(most_lines, least))
     counts = range(least, max(least, min(most or MOST_GROUPS, len(points) // 2)) + 1)
     partitions = [np.zeros(len(some), np.intp)]
     if counts[-1] > 1:
@@ -68,10 +59,9 @@ def _groups_of(points: Array, axis: int, least: int, most: int | None, most_line
         partitions = partitions[: 1 + int(np.argmax([_silhouette(points[some], labels) for labels in partitions]))]
     best = max(partitions, key=partial(wilks_gain, points[some]))
     closeness = _closeness(points[some], best, points, shared_covariance=True)
-    labels, likelihoods = closeness.argmax(axis=0), np.exp(closeness - closeness.max(axis=0))
+    labels = closeness.argmax(axis=0)
     labels[some] = best
-    sets = [Members.of(own).agreeing_with(labels == k) for k, own in enumerate(likelihoods / likelihoods.sum(axis=0))]
-    return Grouping(axis, sets if best.any() else [], wilks_gain(points, labels))
+    return labels, np.exp(closeness - closeness.max(axis=0))
 
 
 def points_of(factors: Spectrum, axis: int, count: int, fields: Array | None, earlier: Array) -> Array:

@@ -14,7 +14,7 @@ COMPONENTS = (1, 2, 3, 5, 8, 13, 20)  # the numbers of leading components that a
 _DRAWS, _ROUNDS = 40, 6
 _MOST_SIMULATED = 400  # samples. Fewer are easier to part by chance, so this errs on the safe side.
 _NEAR = 0.1  # of the mean squared distance. A sample beyond that counts mostly by its direction.
-_BEYOND_DOUBT = 1e-12  # a smaller p-value would change no verdict, and the simulations are slow
+_BEYOND_DOUBT = 1e-4  # times the level. The simulations are slow, so they stop at a p-value that is this far under it.
 _SIZES = 5  # groups of like size are parted alike, so the choice of a size counts as so many choices
 
 
@@ -28,7 +28,9 @@ def log_tail(explained: float, freedom: float, dimensions: int = 1) -> float:
     return min(a - 1, 0) * math.log(explained) + b * math.log1p(-explained) - math.log(b) - log_beta
 
 
-def log_p_of_group(components: Array, contrast: Array, inside: Mask, freedom: int, rng: np.random.Generator) -> float:
+def log_p_of_group(
+    components: Array, contrast: Array, inside: Mask, freedom: int, rng: np.random.Generator, log_alpha: float
+) -> float:
     """The log p-value of the share of a group's ``contrast`` that the leading orthonormal ``components`` explain.
 
     It is set against the best group of that size in simulated populations.
@@ -42,7 +44,7 @@ def log_p_of_group(components: Array, contrast: Array, inside: Mask, freedom: in
         by_chance = -np.log1p(-_best_shares(rng.standard_normal((_DRAWS, n, r)), m))
         distance = (-math.log(max(1 - share, 1e-12)) - by_chance.mean()) / by_chance.std(ddof=1)
         least = min(least, stdtr(_DRAWS - 1, -distance))
-        if least < _BEYOND_DOUBT:
+        if least < _BEYOND_DOUBT * math.exp(log_alpha):
             break
     return math.log(least * len(COMPONENTS) * _SIZES + 1e-300)
 

@@ -22,7 +22,7 @@ from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance import shuffles, urns
 from mscan_cli.auto.significance.few_columns import log_e_value
 from mscan_cli.auto.significance.view import View
-from mscan_cli.model.counting import log_binomials, log_candidates
+from mscan_cli.model.counting import log_candidates, log_choices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
@@ -183,7 +183,7 @@ class WithinLines(Null):
         if self.background.name.startswith("counts"):
             rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
         evidence = log_e_value(view.take(rows), block.columns, self.rng, classes)
-        return min(tail, -evidence - math.log(M) - log_binomials(M)[len(block.rows)]) + math.log(2)
+        return min(tail, -evidence - log_choices(M, len(block.rows))) + math.log(2)
 
 
 @dataclass
@@ -242,7 +242,7 @@ class Correlations(Pairs):
 
     def _spread(self, block: Found) -> tuple[float, float]:
         """The mean correlation outside the block, and the degrees of freedom that would give their variance."""
-        lines = spread_sample(np.arange(self._values.shape[0]), 1, _SAMPLED_LINES)
+        lines = spread_sample(np.arange(self._values.shape[0]), _SAMPLED_LINES)
         inside = np.outer(np.isin(lines, block.rows), np.isin(lines, block.columns))
         rest = self._correlations(lines)[~(inside | inside.T | np.eye(len(lines), dtype=bool))]
         if len(rest := rest[~np.isnan(rest)]) < 2:

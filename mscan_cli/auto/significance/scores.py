@@ -8,7 +8,7 @@ from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.significance.distinct import COMPONENTS, log_p_of_group, log_tail
 from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times
 from mscan_cli.auto.significance.view import View
-from mscan_cli.model.counting import log_binomials
+from mscan_cli.model.counting import log_choices
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Mask, indicator, spread_sample
 
@@ -31,7 +31,7 @@ class Scores:
         self, view: View, block: Found, components: Array, spreads: Array, baseline: Mask | None, are_blocks: bool
     ) -> None:
         (N, T), removed = view.matrix.shape, view.matrix.removed[1]
-        variables = spread_sample(block.rows, T, _MOST_CELLS)
+        variables = spread_sample(block.rows, _MOST_CELLS // T)
         seen = view.matrix.observed.mask(variables)
         self._counted = counted = seen.any(axis=0)
         self._seen, self.inside = seen[:, counted], indicator(block.columns, T)[counted]
@@ -49,7 +49,7 @@ class Scores:
         self.ordinary = ~self.inside if baseline is None else ~self._open
         self._removed = np.empty((0, len(self.inside))) if removed is None else removed[:, counted]
         self._share_left = weights @ weights / len(variables)  # of a score's variance, once the samples are centred
-        self._is_wide, self._price_of_variables = N > T, math.log(N) + log_binomials(N)[len(block.rows)]
+        self._is_wide, self._price_of_variables = N > T, log_choices(N, len(block.rows))
 
     @property
     def are_enough(self) -> bool:
@@ -87,10 +87,9 @@ class Scores:
         contrast, freedom = contrast - self._removed @ contrast @ self._removed, n - max(1, len(self._removed))
         scores = self._mean(self._left) - self._mean(self._left).mean()
         explained = (scores @ contrast) ** 2 / (scores @ scores * (contrast @ contrast) + 1e-300)
-        price = self._price_of_variables + math.log(n) + log_binomials(n)[self.inside.sum()]
-        log_p = log_tail(explained, freedom) + price
+        log_p = log_tail(explained, freedom) + self._price_of_variables + log_choices(n, self.inside.sum())
         if log_p + math.log(2) > enough:
-            log_p = min(log_p, log_p_of_group(self._components, contrast, self.inside, freedom, rng))
+            log_p = min(log_p, log_p_of_group(self._components, contrast, self.inside, freedom, rng, enough))
         return float(log_p + math.log(2))
 
     def log_p_of_change(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mscan_cli.auto.significance.distinct import log_tail
-from mscan_cli.model.counting import log_binomials
+from mscan_cli.model.counting import log_binomials, log_choices
 from mscan_cli.support.arrays import Array, Mask
 
 _MOST_LAGS, _TIMES_PER_LAG = 30, 8
@@ -15,9 +15,8 @@ _MOST_LAGS, _TIMES_PER_LAG = 30, 8
 def price_of_times(inside: Mask) -> float:
     """The log price of choosing those times. Half of the level goes to sets by their size, and half by their edges."""
     T, edges = len(inside), int(np.count_nonzero(np.diff(inside)))
-    by_size = math.log(T) + log_binomials(T)[inside.sum()]
     by_edges = math.log(2 * (edges + 1) * (edges + 2)) + log_binomials(T - 1)[edges]
-    return math.log(2) - float(np.logaddexp(-by_size, -by_edges))
+    return math.log(2) - float(np.logaddexp(-log_choices(T, inside.sum()), -by_edges))
 
 
 def _without_spikes(scores: Array, ordinary: Mask) -> Array:

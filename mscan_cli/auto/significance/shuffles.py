@@ -55,7 +55,7 @@ def mirrored(matrix: Matrix) -> Matrix:
         upper = triu(matrix.stored, 1, format="csr")
         whole: Matrix = SparseMatrix((upper + upper.T).tocsr(), matrix.left, matrix.right, matrix.observed)
     else:
-        upper = np.triu(matrix.take(np.arange(matrix.shape[0])), 1)
+        upper = np.triu(matrix.dense(), 1)
         whole = DenseMatrix(upper + upper.T, matrix.observed)
     return centred(whole, matrix.rows_centred, matrix.columns_centred)
 

@@ -43,7 +43,6 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
 
     tilt, shifts = 0.0, np.log(draws / (copies.sum(axis=1) - draws))
     value, kept = objective(tilt, shifts)
-    floor = 0.0  # the objective at a possible sum is never negative; an estimated urn may make the sum impossible
     for _ in range(_MOST_STEPS):
         doubt = copies * kept * (1 - kept)
         variances, covariances = doubt.sum(axis=1) + 1e-3, (doubt * values).sum(axis=1)
@@ -52,7 +51,7 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
         tilt_step = max(-0.9 * tilt, (covariances @ (slopes / variances) - slope) / curvature)
         shift_steps = -(slopes + covariances * tilt_step) / variances
         gain = -(slope * tilt_step + slopes @ shift_steps)
-        if gain < _TOLERANCE or value <= floor:
+        if gain < _TOLERANCE or value <= 0:  # it is negative only if an estimated urn makes the sum impossible
             break
         for length in 0.5 ** np.arange(30):
             trial, trial_kept = objective(tilt + length * tilt_step, shifts + length * shift_steps)
@@ -61,4 +60,4 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
                 break
         else:
             break
-    return max(value, floor), (copies * kept * (1 - kept)).sum(axis=1)
+    return max(value, 0.0), (copies * kept * (1 - kept)).sum(axis=1)

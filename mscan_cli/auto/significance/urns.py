@@ -25,7 +25,7 @@ def from_all_cells(view: View, block: Found, strata: Strata) -> float:
     (M, N), observed = view.matrix.shape, view.matrix.observed
     # The block's rows are sampled apart from the rest, since they hold the extreme values that matter most.
     groups = [rows[observed.per_row[rows] > 0] for rows in (block.rows, np.setdiff1d(np.arange(M), block.rows))]
-    samples = [spread_sample(rows, N, _MOST_CELLS) for rows in groups]
+    samples = [spread_sample(rows, _MOST_CELLS // N) for rows in groups]
     numbers = [strata(sample, N) for sample in samples]
     count, values, copies = max(urn_numbers.max(initial=0) for urn_numbers in numbers) + 1, [], []
     for rows, sample, urn_numbers in zip(groups, samples, numbers, strict=True):
@@ -44,7 +44,7 @@ def from_its_rows(view: View, block: Found, urn_numbers: Callable[[Indices], Ind
     N, observed = view.matrix.shape[1], view.matrix.observed
     inside = indicator(block.columns, N)
     rows = block.rows[observed.times(inside.astype(float))[block.rows] > 0]
-    sample = spread_sample(rows, N, min(_MOST_CELLS, min(_MOST_ROWS, _MOST_URNS // urns_in_a_row) * N))
+    sample = spread_sample(rows, min(_MOST_CELLS // N, _MOST_ROWS, _MOST_URNS // urns_in_a_row))
     values, counted = view.take(sample), observed.mask(sample)
     numbers = np.broadcast_to(urn_numbers(sample), values.shape)
     points, copies = _urns(values[counted], numbers[counted], _POINTS_OF_MANY)
@@ -61,7 +61,7 @@ def as_outliers(view: View, block: Found) -> float:
     from scipy.special import stdtr
 
     (M, N), (rows, columns), observed = view.matrix.shape, block, view.matrix.observed
-    sample = spread_sample(np.setdiff1d(np.arange(M), rows), N, _MOST_CELLS)
+    sample = spread_sample(np.setdiff1d(np.arange(M), rows), _MOST_CELLS // N)
     rest = view.take(sample)[observed.mask(sample)]
     if len(rest) < 2 or not rest.std():
         return 0.0

@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +18,7 @@ from mscan_cli.auto.significance.scores import FEWEST_SAMPLES, Scores
 from mscan_cli.auto.significance.series import price_of_times
 from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.structure import Structure
-from mscan_cli.model.counting import log_binomials, log_candidates
+from mscan_cli.model.counting import log_candidates, log_choices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Found
@@ -37,53 +37,59 @@ _ROUNDING = 1e-4
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
 
+@dataclass
 class Tester:
     """Gives the blocks of one analysis their verdicts. The samples are the lines of side ``axis``."""
 
-    def __init__(
-        self,
-        background: Background,
-        cells: Cells,
-        structure: Structure,
-        request: Request,
-        axis: int,
-        search: Search,
-    ) -> None:
-        self._background, self._cells, self._request = background, cells, request
-        self._axis, self._search = axis, search
-        self._structure, self._log_alpha = structure, math.log(request.alpha) + 1e-12
+    background: Background
+    cells: Cells
+    structure: Structure
+    request: Request
+    axis: int
+    search: Search
+
+    def __post_init__(self) -> None:
+        self._log_alpha = math.log(self.request.alpha) + 1e-12
         self._once_each: Matrix | None = None  # the residuals without the lines that copy another
-        if max(map(np.mean, cells.copies)) > _FEW_COPIES:
-            (rows, columns), every = map(np.flatnonzero, cells.copies), [np.arange(side) for side in cells.shape]
-            self._once_each = background.matrix(cells.hiding([(rows, every[1]), (every[0], columns)]))
+        if max(map(np.mean, self.cells.copies)) > _FEW_COPIES:
+            (rows, columns), (M, N) = map(np.flatnonzero, self.cells.copies), self.cells.shape
+            self._once_each = self.background.matrix(self.cells.hiding([(rows, np.arange(N)), (np.arange(M), columns)]))
 
     def tested(self, layer: Layer, view: View, number: int, may_shuffle: bool = True) -> Layer:
         """The block with its verdict. ``number`` tells its random draws from those of other blocks."""
-        request, block, axis = self._request, layer.found, self._axis
+        request, block, axis = self.request, layer.found, self.axis
         counted = View.of(self._once_each, layer) if self._once_each else view  # copies bend the whole fit
-        scores, rng = [self._scores(counted, block, side) for side in (0, 1)], request.stream("groups", number)
+        scores = [self._scores(counted, block, side) for side in (0, 1)]
+
+        @cache
+        def log_p_of_group(side: int) -> float:
+            rng = request.stream("groups", number)
+            return scores[side].log_p_of_group(rng, self._log_alpha) if scores[side].are_enough else 0.0
+
+        # Which noise do the samples show?
         own = scores[axis]
-        serial = own.serial_correlation([group.sides[axis].inside for group in self._structure.groups])
-        applies = own.are_enough and self._cells.symmetry is None
-        follow = bool(request.dated or self._cells.known.baseline or serial)
-        is_series = applies and follow and own.ordinary.sum() >= FEWEST_SAMPLES
+        serial = own.serial_correlation([group.sides[axis].inside for group in self.structure.groups])
+        can_show = own.are_enough and self.cells.symmetry is None
+        follow = bool(request.dated or self.cells.known.baseline or serial)
+        is_series = can_show and follow and own.ordinary.sum() >= FEWEST_SAMPLES
+
+        # The block must stand out of shuffled residuals, and then out of that noise too.
         if request.permutations and may_shuffle and not own.inside.all():  # such a block may only offset another
             log_p, tested_on = self._by_permutation(layer, view, number), "block"
         else:
             log_p, tested_on = self._bound(self.null(layer), counted, block, is_series)
-        explained_by: str | None = "noise"
-        gaps = [0.0, 0.0]
-        if log_p <= self._log_alpha:
-            gaps = [side.log_p_of_group(rng, self._log_alpha) if side.are_enough else 0.0 for side in scores]
-            second = own.log_p_of_change() if is_series else gaps[axis] if applies and own.are_correlated else -math.inf
-            log_p, tested_on = max((log_p, tested_on), (second, "samples"))
-            explained_by = None if log_p <= self._log_alpha else "drift" if is_series else "correlation"
+        noise = "noise"
+        if log_p <= self._log_alpha and (is_series or (can_show and own.are_correlated)):
+            noise, of_samples = ("drift", own.log_p_of_change()) if is_series else ("correlation", log_p_of_group(axis))
+            log_p, tested_on = max((log_p, tested_on), (of_samples, "samples"))
+
+        passes = log_p <= self._log_alpha
         verdict = Verdict(
             score=self._score(view, block),
             log_p=min(0.0, float(log_p)),
-            explained_by=explained_by,
+            explained_by=None if passes else noise,
             strengths=(view.strengths(block), view.T.strengths(block.T)),
-            distinct=[bool(not explained_by and gap <= self._log_alpha) for gap in gaps],
+            distinct=[bool(passes and log_p_of_group(side) <= self._log_alpha) for side in (0, 1)],
             testable=[bool(side.are_enough) for side in scores],
             tested_on=tested_on,
             serial_correlation=serial,
@@ -91,29 +97,29 @@ class Tester:
         return replace(layer, verdict=verdict)
 
     def _scores(self, view: View, block: Found, axis: int) -> Scores:
-        baseline = self._cells.known.baseline
+        baseline = self.cells.known.baseline
         ordinary = baseline.samples if baseline and baseline.axis == axis else None
         view, block = (view, block) if axis else (view.T, block.T)
-        components, spreads = self._structure.spectrum.scores(axis), self._background.spreads(axis)
-        are_blocks = self._structure.leaves_noise and all(other.is_even for other in self._structure.blocks)
+        components, spreads = self.structure.spectrum.scores(axis), self.background.spreads(axis)
+        are_blocks = self.structure.leaves_noise and all(other.is_even for other in self.structure.blocks)
         return Scores(view, block, components, spreads, ordinary, are_blocks)
 
     def null(self, layer: Layer) -> Null:
         group_axis = layer.axis if isinstance(layer, Group) else None
-        return null_for(self._background, self._cells, self._request, group_axis)
+        return null_for(self.background, self.cells, self.request, group_axis)
 
     def _bound(self, null: Null, view: View, block: Found, is_series: bool) -> tuple[float, str]:
         """The log bound, of the "block" or its "core". A bound covers all blocks, so a faint fringe may be left out."""
 
         def log_p(part: Found) -> float:
-            part = Found(*(lines[~copies[lines]] for lines, copies in zip(part, self._cells.copies, strict=True)))
+            part = Found(*(lines[~copies[lines]] for lines, copies in zip(part, self.cells.copies, strict=True)))
             # The search could also have chosen the block's sign or, if they may be mixed, each row's.
-            choices = len(part.rows) if self._request.direction == "mixed" else len(self._request.signs) - 1
+            choices = len(part.rows) if self.request.direction == "mixed" else len(self.request.signs) - 1
             bound = null.log_p(view, part) + choices * math.log(2)
             if is_series:
-                times, baseline = indicator(part[self._axis], view.matrix.shape[self._axis]), self._cells.known.baseline
+                times, baseline = indicator(part[self.axis], view.matrix.shape[self.axis]), self.cells.known.baseline
                 times = times[~baseline.samples] if baseline else times
-                bound += price_of_times(times) - math.log(len(times)) - log_binomials(len(times))[times.sum()]
+                bound += price_of_times(times) - log_choices(len(times), times.sum())
             return bound
 
         if (whole := log_p(block)) <= self._log_alpha:
@@ -123,7 +129,7 @@ class Tester:
 
     def _by_permutation(self, layer: Layer, view: View, number: int) -> float:
         """log of (1 + the draws whose best block stands out as far) / (1 + all the draws)."""
-        matrix, count = view.matrix.plus(-view.others[0], view.others[1]), self._request.permutations
+        matrix, count = view.matrix.plus(-view.others[0], view.others[1]), self.request.permutations
         stored = isinstance(matrix, SparseMatrix) and _BYTES_PER_STORED_CELL * matrix.stored.nnz
         require_memory(
             (stored or _BYTES_PER_CELL * math.prod(matrix.shape)) * all_cores(),
@@ -134,22 +140,22 @@ class Tester:
         count_done("Shuffling", 0, count * len(draws))
 
         def search(draw: Draw, rng: np.random.Generator) -> float:
-            evidence = self._search(draw(matrix, rng), rng)
+            evidence = self.search(draw(matrix, rng), rng)
             count_done("Shuffling", next(done), count * len(draws))
             return evidence
 
         for draw in draws:
-            streams = self._request.stream("shuffles", number).spawn(count)
+            streams = self.request.stream("shuffles", number).spawn(count)
             found = in_threads(partial(search, draw), streams)
             reached.append(sum(evidence >= layer.log_evidence - _ROUNDING for evidence in found))
         return math.log((1 + max(reached)) / (1 + count))
 
     def _score(self, view: View, block: Found) -> float:
-        score, cells = score_for(view.matrix.shape, self._request.options), view.matrix.observed.inside(*block)
+        score, cells = score_for(view.matrix.shape, self.request.options), view.matrix.observed.inside(*block)
         # The residuals of mostly empty cells have a variance well under the 1 that the penalty expects.
-        variance = min(Noise.of(view.matrix).variance or 1.0, 1.0) if self._background.discrete else 1.0
+        variance = min(Noise.of(view.matrix).variance or 1.0, 1.0) if self.background.discrete else 1.0
         squared_penalty = float(score.lam(*map(len, block))) ** 2
-        if self._request.direction == "mixed":  # each row's sign was a choice too
+        if self.request.direction == "mixed":  # each row's sign was a choice too
             squared_penalty += (2 + score.delta) * len(block.rows) * math.log(2)
         return view.total(block) / math.sqrt(max(1, cells) * variance) - math.sqrt(squared_penalty)
 

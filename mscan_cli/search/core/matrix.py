@@ -57,7 +57,7 @@ class Matrix(ABC):
     @property
     def lines(self) -> Lines:
         """The rows, as the compiled climb reads them."""
-        return Lines.of_dense(self.take(np.arange(self.shape[0])))
+        return Lines.of_dense(self.dense())
 
     @property
     @abstractmethod
@@ -113,6 +113,10 @@ class Matrix(ABC):
         flipped.rows_centred, flipped.columns_centred = self.columns_centred, self.rows_centred
         flipped.removed = self.removed[::-1]
         return flipped
+
+    def dense(self) -> Array:
+        """The whole matrix as a new array."""
+        return self.take(np.arange(self.shape[0]))
 
     def sums_over(self, sets: Array) -> Array:
         """As ``combine``, for a stack of weights that are mostly zero."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from mscan_cli.search.core.matrix import SMALL_CELLS, Lines, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample, with_data
 from mscan_cli.support.threads import in_threads
 
 
@@ -28,8 +28,7 @@ class SparseMatrix(Matrix):
         """The same three parts, made to cancel on the cells that are not observed."""
         stored, holes = self.stored, self.observed.holes
         if holes is not None:
-            under = low_rank_at(holes, self.left, self.right)
-            stored = stored - type(stored)((under.astype(stored.dtype), holes.indices, holes.indptr), shape=self.shape)
+            stored = stored - with_data(holes, low_rank_at(holes, self.left, self.right).astype(stored.dtype))
         return stored, *self.observed.outside_hidden(self.left, self.right)
 
     @cached_property
@@ -51,9 +50,9 @@ class SparseMatrix(Matrix):
         return np.asarray(sums if weights.ndim == 2 else sums[0])
 
     def sums_over(self, sets: Array) -> Array:
-        stored, left, right = self._everywhere
-        weights = type(stored)(sets, dtype=self.dtype)
-        return np.asarray((weights @ stored).toarray() + weights @ left.T @ right, self.dtype)
+        (stored, left, right), rows = self._everywhere, np.flatnonzero(sets.any(axis=0))
+        weights = sets[:, rows].astype(self.dtype)
+        return np.asarray(weights @ stored[rows] + weights @ left[:, rows].T @ right, self.dtype)
 
     def take(self, rows: Indices) -> Array:
         values = self.left[:, rows].T @ self.right
@@ -73,7 +72,7 @@ class SparseMatrix(Matrix):
         stored, left, right = self._everywhere
         M, N = self.shape
         # Cubes only steer the search, so the smooth part's are estimated from some columns.
-        sample = right[:, spread_sample(np.arange(N), M, SMALL_CELLS)]
+        sample = right[:, spread_sample(np.arange(N), SMALL_CELLS // M)]
 
         def sum_part(part: slice) -> Array:
             strip, terms = stored[part], left[:, part].T
@@ -94,10 +93,9 @@ class SparseMatrix(Matrix):
     def _plus(self, left: Array, right: Array, factor: float, in_place: bool) -> Matrix:
         parts = [self.stored, self._flipped]
         if factor != 1:
-            data = [
-                np.multiply(part.data, factor, out=part.data if in_place else None, dtype=part.dtype) for part in parts
+            parts = [
+                with_data(p, np.multiply(p.data, factor, p.data if in_place else None, dtype=p.dtype)) for p in parts
             ]
-            parts = [type(p)((d, p.indices, p.indptr), shape=p.shape) for p, d in zip(parts, data, strict=True)]
         lefts, rights = factor * np.vstack([self.left, left]), np.vstack([self.right, right])
         return SparseMatrix(parts[0], lefts, rights, self.observed, parts[1])
 

@@ -22,7 +22,7 @@ def derived_lines(lines: Array, names: Sequence[str] | None) -> dict[int, str]:
         if not (np.abs(lines[-1] - np.nansum(lines[:-1], axis=0)) > slack).any():
             return {count - 1: "the sum"} | derived_lines(lines[:-1], None)
     across = np.arange(length)[_EDGE:-_EDGE] if length > 6 * _EDGE else np.arange(length)
-    sample, found = lines[:, spread_sample(across, 1, 24)].astype(float), dict[int, str]()
+    sample, found = lines[:, spread_sample(across, 24)].astype(float), dict[int, str]()
     for first, last in product(range(_EDGE // 2 + 1), range(_EDGE + 1)):
         if 0 < first + last <= count - 3:
             edge, core = [*range(first), *range(count - last, count)], sample[first : count - last]
