@@ -8,6 +8,7 @@ from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.enrichment import as_classes
 from mscan_cli.analysis.matching import normal_form
+from mscan_cli.analysis.read.layout.numbers import Numbers
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Field, Source
 from mscan_cli.auto.background.covariates import Covariates
@@ -36,7 +37,7 @@ def covariates_for(settings: Settings, source: Source, known: Sequence[Field], k
                 f"{SIDES[1 - field.axis]}. Adjust for fields of the samples only, or see --samples."
             )
         axis = field.axis
-        field = _of_searched(field, (kept.rows, kept.columns)[axis], source)
+        field = _of_searched(field, kept.lines[axis], source)
         _refuse_words_among_numbers(field)
         if _holds_classes(field):
             classes[printable(name, 40)] = np.unique(field.values, return_inverse=True)[1]
@@ -57,10 +58,10 @@ def without_loners(kept: Kept, covariates: Covariates, source: Source) -> Kept:
     axis, alone = covariates.axis, (covariates.basis**2).sum(axis=0) > _ALL
     if not alone.any():
         return kept
-    samples, names = (kept.rows, kept.columns)[axis], source.names(axis)
+    samples = kept.lines[axis]
     note = (
         f"Set aside {counted(int(alone.sum()), AXES[axis])} that adjusting leaves nothing of, as when one is alone in "
-        f"its class: {listed([names[k] for k in samples[alone]])}."
+        f"its class: {listed(source.names_at(axis, samples[alone]))}."
     )
     kept = kept._replace(notes=[*kept.notes, note])
     return kept._replace(columns=samples[~alone]) if axis else kept._replace(rows=samples[~alone])
@@ -72,7 +73,7 @@ def erased_fields(covariates: Covariates, settings: Settings, known: Sequence[Fi
     for field in known:
         if field.axis != axis or field.name in settings.adjust:
             continue
-        values = field.values[(kept.rows, kept.columns)[axis]]
+        values = field.values[kept.lines[axis]]
         if not field.numeric:  # no sum of other fields equals this coding of the classes by chance
             values = np.sin(np.unique(values.astype(str), return_inverse=True)[1] + 1.0)
         if np.isfinite(values).all() and np.ptp(values):
@@ -87,28 +88,20 @@ def erased_fields(covariates: Covariates, settings: Settings, known: Sequence[Fi
 
 
 def _refuse_words_among_numbers(field: Field) -> None:
-    """One word turns a measurement into text, and each of its values would then be a class."""
+    """Stop if a measurement holds a word. The field would be text, and each of its values a class."""
     if field.numeric:
         return
-    words = [value for value in dict.fromkeys(field.values) if not _is_number(value)]
-    numbers = [float(value) for value in field.values if value not in words]
-    if words and len(set(numbers)) > len(field.values) / 2:
+    numbers = {text: Numbers().value(text) for text in field.values}
+    words = [text for text, number in numbers.items() if number is None]
+    if words and len(numbers) - len(words) > len(field.values) / 2:
         raise InputError(
             f"adjust: {printable(field.name, 40)!r} holds numbers, and also {listed([repr(word) for word in words])}. "
             f"Give a number there, or leave those {SIDES[field.axis]} out with --drop-{SIDES[field.axis]}."
         )
 
 
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
-
-
 def _field_named(name: str, known: Sequence[Field], axis: int | None) -> Field:
-    """One of that side, if both sides have the name."""
+    """The field of that name. If the rows and the columns both have one, it is that of side ``axis``."""
     named = [field for field in known if field.name == name]
     if not named:
         names = list(dict.fromkeys(printable(field.name, 40) for field in known))
@@ -121,8 +114,7 @@ def _of_searched(field: Field, samples: Indices, source: Source) -> Field:
     values = field.values[samples]
     unknown = ~np.isfinite(values) if field.numeric else np.array([value is None for value in values])
     if unknown.any():
-        labels, noun = (source.row_labels, source.column_labels)[field.axis], AXES[field.axis]
-        which = listed([labels[k] if labels else k for k in samples[unknown]])
+        which, noun = listed(source.names_at(field.axis, samples[unknown])), AXES[field.axis]
         raise InputError(
             f"adjust: {printable(field.name, 40)!r} has no value for {counted(int(unknown.sum()), noun)}: {which}. "
             f"Fill it in, or leave those out with --drop-{noun}s."

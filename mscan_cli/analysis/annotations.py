@@ -14,7 +14,7 @@ from mscan_cli.support.text import counted, label_text, listed, printable
 
 AXES = ("row", "column")
 _DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match
-_MOST_CLASSES = 30  # a field with more values names things, as a gene does its several guides
+MOST_CLASSES = 30  # as many as a clustering usually numbers. A field with more values holds names or measurements.
 
 
 class Sheet(NamedTuple):
@@ -90,7 +90,7 @@ def _namings(source: Source) -> Iterator[_Naming]:
         parts = list(zip(*(label.split(" | ") for label in labels), strict=False))
         fields = [field.values for field in source.fields if field.axis == axis and not field.numeric]
         for cells in [*parts, *fields] if len(parts) > 1 else fields:
-            if len(set(cells)) > min(len(cells) / 2, _MOST_CLASSES):
+            if len(set(cells)) > min(len(cells) / 2, MOST_CLASSES):
                 yield _Naming(axis, own := [cell or "" for cell in cells], Names(own))
 
 
@@ -173,7 +173,7 @@ def _key_column(sheet: Sheet, keys: list[list[str]], namings: list[_Naming]) -> 
 
 
 def _add_sets(gathered: Annotations, given: SetList, namings: list[_Naming]) -> None:
-    """A set may use any of an axis's namings."""
+    """Add the sets to the side that they name more of. A member may go by any of that side's namings."""
     named = Names([member for _, members in given.sets for member in members])
     places, all_pairs = [defaultdict[str, set[int]](set) for _ in AXES], [dict[str, str]() for _ in AXES]
     for axis, labels, names in namings:

@@ -87,16 +87,15 @@ def check_baseline(cells: Cells, source: Source, variables: Indices) -> None:
             "Let it hold every class, some of them more than once, or drop --adjust."
         )
     if len(constant := variables[_constant_in(cells, samples, axis)]):
-        names = source.names(1 - axis)
         raise InputError(
             f"baseline: {counted(len(constant), noun)} never {'varies' if len(constant) == 1 else 'vary'} in it, which "
-            f"leaves no spread to judge by: {listed([names[k] for k in constant])}. "
+            f"leaves no spread to judge by: {listed(source.names_at(1 - axis, constant))}. "
             f"Lengthen the baseline, or use --drop-{noun}s."
         )
 
 
 def _constant_in(cells: Cells, samples: Indices, axis: int) -> Indices:
-    """The variables with no two different values among those samples. Equal counts still give a rate."""
+    """The variables that are constant or empty in those samples. Constant counts still give a rate, so they pass."""
     are_counts, constant = cells.are_counts, []
     for part in chunks(cells.shape[1 - axis], len(samples), 1 << 22):
         variables = np.arange(part.start, part.stop)
@@ -120,6 +119,6 @@ def without_slips(source: Source, baseline: Baseline) -> tuple[Source, list[str]
         return source, []
     values = source.values.astype(float)
     np.moveaxis(values, baseline.axis, 0)[lines] = np.moveaxis(np.where(wild, np.nan, x), baseline.axis, 0)
-    names = np.array(source.names(1 - baseline.axis))[wild.any(axis=baseline.axis)]
-    note = f"Left out {counted(int(wild.sum()), 'wild cell')} of the baseline, in {listed(names.tolist())}."
+    names = source.names_at(1 - baseline.axis, np.flatnonzero(wild.any(axis=baseline.axis)))
+    note = f"Left out {counted(int(wild.sum()), 'wild cell')} of the baseline, in {listed(names)}."
     return replace(source, values=values), [note]

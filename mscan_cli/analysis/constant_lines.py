@@ -10,7 +10,7 @@ from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.repeats import Symmetry
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.search.core.matrix import SMALL_CELLS
-from mscan_cli.support.arrays import Array, Indices, Mask, SparseArray, Values, as_dense, is_sparse, spread_sample
+from mscan_cli.support.arrays import Array, Indices, Mask, Values, as_dense, is_sparse, spread_sample
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed
 
@@ -21,15 +21,21 @@ _FILLED = 0.1  # a large array with fewer cells filled is quicker to handle as a
 
 
 class Kept(NamedTuple):
+    """The rows and the columns that are searched, notes on the others, and the ``least`` value."""
+
     rows: Indices
     columns: Indices
     notes: list[str]
     varies: bool
     least: float
 
+    @property
+    def lines(self) -> tuple[Indices, Indices]:
+        return self.rows, self.columns
+
 
 def screen(source: Source, log: bool = False, may_have_levels: Sequence[bool] = (True, True)) -> Kept:
-    """The lines to search. A constant one says nothing only if it may have a level of its own."""
+    """The lines to search. Empty lines are set aside, and so are constant ones on a side that may have levels."""
     values = source.values
     ranges = _ranges(values)
     filled = [~np.isnan(low) for low, _ in ranges]
@@ -45,8 +51,7 @@ def screen(source: Source, log: bool = False, may_have_levels: Sequence[bool] = 
     if not all(mask.all() for mask in kept) and _is_noiseless(values, *kept):
         kept = filled  # then the constant lines are the background
     notes = []
-    labels = (source.row_labels, source.column_labels)
-    for noun, has_values, stays, names in zip(("row", "column"), filled, kept, labels, strict=True):
+    for noun, has_values, stays, names in zip(("row", "column"), filled, kept, source.labels, strict=True):
         for kind, left_out in (("empty", ~has_values), ("constant", has_values & ~stays)):
             if left_out.any():
                 places = np.flatnonzero(left_out)
@@ -85,19 +90,11 @@ def cells_of(
 def _ranges(values: Values) -> list[tuple[Array, Array]]:
     """The least and greatest value of each row, then of each column; NaN where there is none."""
     if is_sparse(values):
-        return [_sparse_range(values, axis) for axis in (0, 1)]
+        return [
+            (values.nanmin(axis).toarray().astype(float), values.nanmax(axis).toarray().astype(float))
+            for axis in (1, 0)
+        ]
     return [(np.fmin.reduce(values, axis).astype(float), np.fmax.reduce(values, axis).astype(float)) for axis in (1, 0)]
-
-
-def _sparse_range(values: SparseArray, axis: int) -> tuple[Array, Array]:
-    lines = values.T.tocsr() if axis else values
-    stored = np.diff(lines.indptr)
-    bounds = []
-    for extreme in (np.fmin, np.fmax):
-        bound = np.where(stored < lines.shape[1], 0.0, np.nan)
-        bound[stored > 0] = extreme(bound[stored > 0], extreme.reduceat(lines.data, lines.indptr[:-1][stored > 0]))
-        bounds.append(bound)
-    return bounds[0], bounds[1]
 
 
 def _constant(values: Values, axis: int, low: Array, high: Array, across: Mask) -> Mask:

@@ -10,7 +10,7 @@ from mscan_cli.analysis.settings import Settings
 from mscan_cli.analysis.source import Source
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.layer import Layer
-from mscan_cli.support.arrays import Indices, as_dense, chunks, is_sparse, spread_sample
+from mscan_cli.support.arrays import Indices, chunks, excerpt, stored
 
 _MOST_CELLS = 1 << 19  # past this, evenly spaced lines stand for the others in the expected mean
 _SAMPLED_CELLS = 1 << 16
@@ -61,8 +61,7 @@ def are_ratios(background: Background, source: Source, kept: Kept, log: bool) ->
 
 def _may_be_logs(source: Source, kept: Kept) -> bool:
     """Whether the values look like logarithms: small, fractional, and with no long tail."""
-    columns = spread_sample(kept.columns, _SAMPLED_CELLS // min(len(kept.rows), 256))
-    cells = as_dense(source.values[spread_sample(kept.rows, _SAMPLED_CELLS // len(columns))][:, columns]).astype(float)
+    cells = source.grid(*excerpt(*kept.lines, _SAMPLED_CELLS))
     if not len(cells := cells[cells > 0]) or (cells == cells.round()).all():
         return False
     median, high = np.quantile(cells, [0.5, 0.99])
@@ -72,16 +71,14 @@ def _may_be_logs(source: Source, kept: Kept) -> bool:
 def _mean(source: Source, rows: Indices, columns: Indices) -> float:
     share, missing, size = 0.0, 0, len(rows) * len(columns)
     for part in chunks(len(rows), source.values.shape[1], 1 << 22):
-        strip = source.values[rows[part]][:, columns]
-        cells = (strip.data if is_sparse(strip) else strip).astype(np.float64)
+        cells = stored(source.values[rows[part]][:, columns]).astype(float)
         share, missing = share + float(np.nansum(cells / size)), missing + int(np.isnan(cells).sum())
     return share * (size / (size - missing)) if missing < size else math.nan
 
 
 def _expected(background: Background, source: Source, kept: Kept, rows: Indices, columns: Indices) -> float:
     """The mean, over the block's observed cells, that the background gives them."""
-    columns = spread_sample(columns, _MOST_CELLS // min(len(rows), math.isqrt(_MOST_CELLS)))
-    rows = spread_sample(rows, _MOST_CELLS // len(columns))
-    seen = ~np.isnan(as_dense(source.values[kept.rows[rows]][:, kept.columns[columns]]).astype(float))
+    rows, columns = excerpt(rows, columns, _MOST_CELLS)
+    seen = ~np.isnan(source.grid(kept.rows[rows], kept.columns[columns]))
     with np.errstate(over="ignore", invalid="ignore"):
-        return float(background.expected(rows[:, None], columns[None])[seen].mean()) if seen.any() else math.nan
+        return float(background.expected(*np.ix_(rows, columns))[seen].mean()) if seen.any() else math.nan

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.analysis.annotations import AXES, Annotations
+from mscan_cli.analysis.annotations import AXES, MOST_CLASSES, Annotations
 from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.findings import Block
 from mscan_cli.analysis.source import Field
@@ -16,7 +16,6 @@ from mscan_cli.auto.background.covariates import Covariates
 from mscan_cli.support.arrays import Array, Indices, Mask, indicator
 
 MOST_REPORTED = 200
-_MOST_CLASSES = 30  # as many as a clustering usually numbers
 _MOST_EXACT = 200  # values. SciPy's exact test, which it takes for a small block, needs many seconds on thousands.
 
 
@@ -27,7 +26,7 @@ def enrichment(
 
     Adjusted samples are compared only within their classes, since the block was chosen so.
     """
-    searched, members = (kept.rows, kept.columns), (block.rows, block.columns)
+    searched, members = kept.lines, (block.rows, block.columns)
     insides = [np.isin(lines, chosen) for lines, chosen in zip(searched, members, strict=True)]
     strata = [np.zeros(len(lines), np.intp) for lines in searched]
     if covariates:
@@ -110,7 +109,7 @@ def as_classes(field: Field) -> Field:
     if not field.numeric:
         return field
     levels = np.unique(field.values[np.isfinite(field.values)])
-    few = len(levels) <= min(_MOST_CLASSES, len(field.values) / 2) and (levels == levels.round()).all()
+    few = len(levels) <= min(MOST_CLASSES, len(field.values) / 2) and (levels == levels.round()).all()
     return field._replace(
         values=np.array([f"{x:z.0f}" if few and np.isfinite(x) else None for x in field.values], object)
     )

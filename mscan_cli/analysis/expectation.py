@@ -9,7 +9,7 @@ from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.matching import Names
 from mscan_cli.analysis.source import Source, as_source, axis_labels
 from mscan_cli.auto.background.cells import Cells
-from mscan_cli.support.arrays import Array, Indices, as_dense, chunks, is_sparse
+from mscan_cli.support.arrays import Array, Indices, chunks, is_sparse
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import require_cells
 from mscan_cli.support.text import counted, listed, printable
@@ -57,12 +57,12 @@ def _is_vector(given: Any) -> bool:
 def _arranged(table: Source, source: Source) -> Array:
     rows, columns = (_places(table, source, axis) for axis in (0, 1))
     require_cells((len(rows), len(columns)), 16)
-    return np.broadcast_to(as_dense(table.values[rows][:, columns]).astype(float), source.values.shape)
+    return np.broadcast_to(table.grid(rows, columns), source.values.shape)
 
 
 def _places(table: Source, source: Source, axis: int) -> Indices:
     """For each of the matrix's lines, the table's: by label if both have labels, or else by position."""
-    ours, theirs = ((matrix.row_labels, matrix.column_labels)[axis] for matrix in (source, table))
+    ours, theirs = source.labels[axis], table.labels[axis]
     length, count, noun = source.values.shape[axis], table.values.shape[axis], AXES[axis]
     if count == 1:
         return np.zeros(1, np.intp)

@@ -20,9 +20,9 @@ from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.stability import stabilities
 from mscan_cli.analysis.symmetry import symmetry_of, without_diagonal
 from mscan_cli.auto.pipeline import Outcome, find_and_test
-from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Indices
 from mscan_cli.support.errors import InputError
+from mscan_cli.support.progress import trace
 from mscan_cli.support.threads import all_cores, using_threads
 
 
@@ -204,11 +204,11 @@ def analyse(source: Source, settings: Settings, log: bool, tables: Any = None, e
         adjusted=settings.adjust,
         labels=_labels(blocks, axis, source.values.shape[axis]) if settings.groups else None,
         levels=settings.levels,
-        baseline=(kept.rows, kept.columns)[axis][baseline.samples] if baseline else None,
+        baseline=kept.lines[axis][baseline.samples] if baseline else None,
         expected_given=expected is not None,
         serial_correlation=outcome.layers[0].verdict.serial_correlation if outcome.layers[0].verdict else None,
         _markers=markers,
-        _names=(source.row_labels, source.column_labels),
+        _names=source.labels,
     )
     return Analysis(result, source, kept, outcome, annotations)
 

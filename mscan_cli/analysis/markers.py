@@ -1,7 +1,5 @@
 """How each variable differs between a block's samples and the others, allowing for depth and for what was adjusted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -26,6 +24,9 @@ from mscan_cli.support.arrays import (
     is_sparse,
     majority_level,
     spread_sample,
+    stored,
+    thinned,
+    with_data,
 )
 
 _DEPTH_VARIABLES, _EXPECTED_SAMPLES = 200, 2000  # past these, evenly spaced lines stand for the others
@@ -124,7 +125,7 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
         folds = _log2_ratios(top, bottom, *floors)
     if np.ptp(depths) > _ROUNDING:
         folds -= np.array([[_unchanged_level(*line)] for line in zip(folds, np.fmin(top, bottom), member, strict=True)])
-    positions, labels = (kept.columns, source.column_labels) if axis == 0 else (kept.rows, source.row_labels)
+    positions, labels = kept.lines[1 - axis], source.labels[1 - axis]
     verdict = outcome.layers[0].verdict
     is_series = known.baseline or (verdict and verdict.serial_correlation)
     residuals = outcome.residuals.T if axis else outcome.residuals  # samples by variables
@@ -167,11 +168,9 @@ def _contrast(inside: Mask, compared: Mask, basis: Array) -> Array:
 
 def _depths(background: Background, shape: Size, axis: int) -> Array:
     """Each sample's size over the typical one, by the background."""
-    lines = [np.arange(side) for side in shape]
-    lines[1 - axis] = spread_sample(lines[1 - axis], _DEPTH_VARIABLES)
+    rows, columns = thinned(shape, 1 - axis, _DEPTH_VARIABLES)
     with np.errstate(all="ignore"):
-        expected = background.expected(lines[0][:, None], lines[1][None])
-        logs = np.log(np.broadcast_to(expected, (len(lines[0]), len(lines[1]))))
+        logs = np.log(np.broadcast_to(background.expected(*np.ix_(rows, columns)), (len(rows), len(columns))))
     logs = logs.T if axis else logs
     logs = logs[:, np.isfinite(logs).all(axis=0)]
     return np.asarray(np.exp(logs.mean(axis=1) - logs.mean())) if logs.size else np.ones(shape[axis])
@@ -181,10 +180,9 @@ def _unlike_deviations(background: Background, cells: Cells, axis: int) -> Array
     """Each variable's standard deviation by the background, if they differ so much that the units must differ."""
     if background.discrete or not background.has_own_lines:
         return None
-    lines = [np.arange(side) for side in cells.shape]
-    lines[axis] = spread_sample(lines[axis], 5)
+    i, j = np.ix_(*thinned(cells.shape, axis, 5))
     with np.errstate(all="ignore"):
-        high, low = (background.expected(lines[0][:, None], lines[1][None], shift) for shift in (0.5, -0.5))
+        high, low = (background.expected(i, j, shift) for shift in (0.5, -0.5))
         deviations = np.nan_to_num(np.median(high - low, axis=axis), posinf=0)
     smaller, larger = np.quantile(deviations, [0.1, 0.9], method="nearest")
     return deviations if larger > _UNLIKE_UNITS * smaller else None
@@ -206,7 +204,7 @@ def _expected_means(background: Background, cells: Cells, samples: Mask, axis: i
     means, lines = [], spread_sample(np.flatnonzero(samples), _EXPECTED_SAMPLES)
     for part in chunks(cells.shape[1 - axis], len(lines)):
         rows, columns = (lines, np.arange(part.start, part.stop))[:: -1 if axis else 1]
-        expected, seen = background.expected(rows[:, None], columns[None]), cells.observed.mask(rows, columns)
+        expected, seen = background.expected(*np.ix_(rows, columns)), cells.observed.mask(rows, columns)
         means.append(_mean_of_each(expected, seen) if axis else _mean_of_each(expected.T, seen.T))
     return np.concatenate(means)
 
@@ -222,7 +220,7 @@ class _Values:
 
     def __init__(self, source: Source, kept: Kept, axis: int) -> None:
         self._values = source.values.T if axis else source.values
-        self._samples, self._variables = (kept.columns, kept.rows) if axis else (kept.rows, kept.columns)
+        self._samples, self._variables = kept.lines[axis], kept.lines[1 - axis]
         self.least, self._has_holes = np.inf, np.zeros(self._values.shape[1], bool)
 
     def means(self, weights: Array, depths: Array | float = 1.0) -> Array:
@@ -233,18 +231,16 @@ class _Values:
         sums, totals = np.zeros((len(stack), values.shape[1])), stack.sum(axis=1, keepdims=True)
         for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1], 1 << 20):
             strip = (values if is_sparse(values) else values[part]).astype(float)
-            cells = strip.data if is_sparse(strip) else strip
+            cells = stored(strip)
             self.least = min(self.least, float(np.min(cells, where=cells > 0, initial=np.inf)))
             if (missing := np.isnan(cells)).any():
                 cells[missing] = 0
-                holes = (
-                    type(strip)((missing, strip.indices, strip.indptr), strip.shape) if is_sparse(strip) else missing
-                )
+                holes = with_data(strip, missing) if is_sparse(strip) else missing
                 totals = totals - stack[:, part] @ holes
                 self._has_holes |= holes.sum(axis=0) > 0
             with np.errstate(over="ignore", invalid="ignore"):
                 sums += scaled[:, part] @ strip
-        return np.asarray((sums / np.where(totals > _ROUNDING, totals, np.nan))[:, self._variables])
+        return (sums / np.where(totals > _ROUNDING, totals, np.nan))[:, self._variables]
 
     def with_holes(self) -> Iterator[tuple[Indices, Array]]:
         """The variables in which ``means`` met missing cells, a few at a time, with a row of values for each."""
@@ -278,13 +274,13 @@ def _moderated_t(matrix: Matrix, contrasts: Array, member: Mask, against_zero: b
     sizes = np.where(usable, sizes, 1)
     effects = (matrix.combine(contrasts) - totals * sums / counts) / sizes
     squares = np.maximum(matrix.T.power_sums(2) - sums**2 / counts - effects**2 * sizes, 0)
-    freedom = np.maximum(counts - max(1, matrix.lost_freedom[0]) - 1, 0)
+    freedom = np.maximum(counts - max(1, matrix.shape[0] - matrix.freedom(0)) - 1, 0)
     t = np.full(effects.shape, np.nan)
     for k, known in enumerate(usable):
         if known.any() and squares[k, known].sum() > 1e-9 * matrix.T.power_sums(2).sum() and freedom.any():
             # Centring a sample spreads its block over all its variables. The unchanged majority puts the zero back.
             others = effects[k, known & ~member[k]]
-            effect = effects[k] - (majority_level(others) if matrix.rows_centred and len(others) else 0)
+            effect = effects[k] - (majority_level(others) if matrix.centred[0] and len(others) else 0)
             prior = GammaPrior.fit(freedom / 2, squares[k] / 2, price=0.0, least_shape=1)
             t[k] = np.where(known, effect * np.sqrt(sizes[k] * prior.posterior(freedom / 2, squares[k] / 2)), np.nan)
     return t

@@ -50,11 +50,11 @@ def of_the_background(outcome: Outcome, cells: Cells, kept: Kept, settings: Sett
         yield "No factor stands out of the noise outside the blocks, so the background has none."
     is_open = known.levels is None and not (settings.groups or settings.normalize.is_fixed or cells.symmetry)
     if is_open and not outcome.layers[0].significant and (odd := odd_levels(outcome, settings.signs)):
-        names, places = source.names(odd.axis), (kept.rows, kept.columns)[odd.axis][odd.lines]
+        names = source.names_at(odd.axis, kept.lines[odd.axis][odd.lines])
         yield (
-            f"The level of {counted(len(places), AXES[odd.axis])} lies far beyond the others', "
+            f"The level of {counted(len(names), AXES[odd.axis])} lies far beyond the others', "
             "and counts as background: "
-            f"{listed([names[k] for k in places])}. If that is what you seek, give --levels {SIDES[1 - odd.axis]}."
+            f"{listed(names)}. If that is what you seek, give --levels {SIDES[1 - odd.axis]}."
         )
 
 
@@ -70,7 +70,7 @@ def of_the_search(outcome: Outcome, kept: Kept, settings: Settings, axis: int) -
     if settings.groups:
         yield from _of_groups(outcome, settings, axis)
         return
-    sides = zip(first.found, kept[:2], strict=True)
+    sides = zip(first.found, kept.lines, strict=True)
     is_told = settings.baseline or settings.dated or settings.levels != "auto"  # then the zero is not in doubt
     if (
         len(settings.signs) == 1

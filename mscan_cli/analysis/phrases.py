@@ -48,8 +48,7 @@ def evidence(block: Block, result: Findings) -> str:
     """The p-value or, if the block is not significant, the kind of noise that could give it."""
     sample, variable = _nouns(result)
     is_small = block.tested_on == "samples" and block.p_value < _LEAST_P_OF_SAMPLES
-    sign = "=" if result.permutations else "≤"
-    p = f"p < {_LEAST_P_OF_SAMPLES}" if is_small else f"p {_p_value(block.p_value, sign)}"
+    p = f"p < {_LEAST_P_OF_SAMPLES}" if is_small else f"p {_p_value(block.p_value, '≤')}"
     if block.significant:
         is_untested = result.shape[sample == "column"] < FEWEST_SAMPLES
         return (
@@ -121,12 +120,13 @@ def members(block: Block, result: Findings, noun: str) -> str:
     positions, labels, strengths = (getattr(block, f"{noun}{part}") for part in ("s", "_labels", "_strengths"))
     lead, all_names = f"{noun}s{'' if labels else ' (from 0)'}: ", labels or list(map(str, positions))
     signs = block.row_signs if noun == "row" and block.direction == "mixed" else None
-    if signs is None and len(positions) > 2 and (are_times(labels) or _count_up(all_names, positions)):
+    dated = are_times(labels)
+    if signs is None and len(positions) > 2 and (dated or _count_up(all_names, positions)):
         runs = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
         ends = shortened([all_names[k] for run in runs for k in (run[0], run[-1])], _LONGEST_NAME)
-        if len(runs) <= _MOST_RUNS and (are_times(labels) or len(positions) >= _SHORTEST_RUN * len(runs)):
+        if len(runs) <= _MOST_RUNS and (dated or len(positions) >= _SHORTEST_RUN * len(runs)):
             return lead + ", ".join(a if a == b else f"{a} to {b}" for a, b in zip(ends[::2], ends[1::2], strict=True))
-        if are_times(labels) or (noun == _nouns(result)[0] and result.is_series):
+        if dated or (noun == _nouns(result)[0] and result.is_series):
             return f"{lead}{len(positions):,} of the {np.ptp(positions) + 1:,} from {ends[0]} to {ends[-1]}"
     order = np.arange(len(positions)) if strengths is None else np.argsort(-strengths, kind="stable")
     names = [all_names[k] + ("" if signs is None else f" ({'high' if signs[k] > 0 else 'low'})") for k in order]

@@ -17,6 +17,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.models import FEWEST_LINES
 from mscan_cli.auto.background.repeats import Symmetry
+from mscan_cli.support.arrays import with_item
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted
 
@@ -55,18 +56,18 @@ def prepare(
         kept = without_loners(kept, covariates_for(settings, source, annotations.fields, kept), source)
         covariates = covariates_for(settings, source, annotations.fields, kept)
         kept.notes.extend(erased_fields(covariates, settings, annotations.fields, kept))
-        known, settings = known.among(kept.rows, kept.columns), replace(settings, samples=covariates.axis)
+        known, settings = known.among(*kept.lines), replace(settings, samples=covariates.axis)
         known = replace(known, covariates=covariates)
     else:
-        known = known.among(kept.rows, kept.columns)
+        known = known.among(*kept.lines)
 
     needs_every_cell = known.expected is not None and all(known.expected.strides)
-    cells = cells_of(source.values, kept.rows, kept.columns, log, symmetry, may_be_sparse=not needs_every_cell)
+    cells = cells_of(source.values, *kept.lines, log, symmetry, may_be_sparse=not needs_every_cell)
     if known.expected is not None:
-        known = replace(known, expected=checked_expectation(known.expected, cells, source, kept[:2]))
+        known = replace(known, expected=checked_expectation(known.expected, cells, source, kept.lines))
     cells.known = known
     if known.baseline:
-        check_baseline(cells, source, (kept.columns, kept.rows)[known.baseline.axis])
+        check_baseline(cells, source, kept.lines[1 - known.baseline.axis])
     settings = replace(settings, likely_samples=_implied_side(settings, source, annotations))
     if settings.groups:
         settings = replace(settings, samples=settings.likely_samples)
@@ -97,7 +98,7 @@ def _levels_with_baseline(known: Known, settings: Settings, source: Source) -> t
             f"so give --levels {SIDES[1 - axis]} or both, or drop it."
         )
     of_samples = known.levels[axis] if known.levels else source.values.shape[1 - axis] >= FEWEST_LINES
-    return (True, of_samples) if axis else (of_samples, True)
+    return with_item((True, True), axis, of_samples)
 
 
 def _check_groups(settings: Settings, cells: Cells) -> None:

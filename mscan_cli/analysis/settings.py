@@ -37,7 +37,7 @@ class Settings(Request):
             "method": _method,
             "blocks": _block_count,
             "direction": values.one_of(SIGNS),
-            "normalize": lambda value: Normalization.parse(values.one_of(NORMALIZATIONS)(value)),
+            "normalize": _normalization,
             "levels": values.one_of(LEVELS),
             "baseline": _baseline_texts,
             "alpha": values.probability,
@@ -93,6 +93,11 @@ class Settings(Request):
 
 def _method(value: object) -> Method:
     return value if isinstance(value, Method) else METHODS.get(values.one_of(NAMES)(value), AUTO)
+
+
+def _normalization(value: object) -> Normalization:
+    name, plus, _ = values.one_of(NORMALIZATIONS)(value).partition("+")
+    return Normalization(name, factors=bool(plus))
 
 
 def _block_count(value: object) -> int:

@@ -1,13 +1,13 @@
 """A user's matrix, checked and labelled, whatever form it came in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mscan_cli.support.arrays import Array, SparseArray, Values, chunks, is_sparse
+from mscan_cli.support.arrays import Array, Indices, SparseArray, Values, as_dense, is_sparse, stored, with_data
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import label_text, printable
 
@@ -51,9 +51,22 @@ class Source:
     fields: tuple[Field, ...] = ()
     samples: int | None = None  # their axis, if the format says so
 
+    @property
+    def labels(self) -> tuple[list[str] | None, list[str] | None]:
+        return self.row_labels, self.column_labels
+
     def names(self, axis: int) -> list[str]:
         """The labels of one side, or else its positions."""
-        return (self.row_labels, self.column_labels)[axis] or list(map(str, range(self.values.shape[axis])))
+        return self.labels[axis] or list(map(str, range(self.values.shape[axis])))
+
+    def names_at(self, axis: int, places: Iterable[int]) -> list[str]:
+        """Some of the ``names``."""
+        labels = self.labels[axis]
+        return [labels[k] if labels else str(k) for k in places]
+
+    def grid(self, rows: Indices, columns: Indices) -> Array:
+        """Those rows and columns, as a dense array of float64."""
+        return as_dense(self.values[rows][:, columns]).astype(float)
 
     @property
     def T(self) -> "Source":
@@ -179,31 +192,20 @@ def _with_quiet_nans(values: Values) -> Values:
 
     R's NA is a signalling NaN, which warns in arithmetic and defeats np.fmin. Only a matrix with one is copied.
     """
-    cells = values.data[:, None] if is_sparse(values) else values
+    cells = stored(values)
     if cells.dtype.kind != "f" or cells.dtype.itemsize > 8:
         return values
-    quiet_bit = 1 << (np.finfo(cells.dtype).nmant - 1)
-    nans = (cells[part][np.isnan(cells[part])] for part in chunks(*cells.shape))
-    if all((part_nans.view(part_nans.dtype.str.replace("f", "u")) & quiet_bit).all() for part_nans in nans):
-        return values
-    values = values.copy()
-    cells = values.data if is_sparse(values) else values
-    cells[np.isnan(cells)] = np.nan
+    missing, quiet_bit = np.isnan(cells), 1 << (np.finfo(cells.dtype).nmant - 1)
+    if not (cells[missing].view(cells.dtype.str.replace("f", "u")) & quiet_bit).all():
+        values = values.copy()
+        stored(values)[missing] = np.nan
     return values
 
 
 def _refuse_infinite(values: Values) -> None:
-    place = None
-    if is_sparse(values):
-        for k in np.flatnonzero(np.isinf(values.data))[:1]:
-            place = np.searchsorted(values.indptr, k, side="right") - 1, values.indices[k]
-    elif values.dtype.kind == "f":
-        for part in chunks(*values.shape):
-            if np.isinf(values[part]).any():
-                place = tuple(np.argwhere(np.isinf(values[part]))[0] + (part.start, 0))
-                break
-    if place:
+    if (infinite := np.isinf(stored(values))).any():
+        rows, columns = (with_data(values, infinite) if is_sparse(values) else infinite).nonzero()
         raise InputError(
-            f"The value at row {place[0] + 1}, column {place[1] + 1} (counting from 1) is infinite. "
+            f"The value at row {rows[0] + 1}, column {columns[0] + 1} (counting from 1) is infinite. "
             "Replace it with a number, or with NaN to leave it out."
         )

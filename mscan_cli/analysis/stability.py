@@ -11,7 +11,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.layer import Layer
 from mscan_cli.auto.pipeline import find_and_test
 from mscan_cli.support.arrays import Array, Indices
-from mscan_cli.support.text import count_done
+from mscan_cli.support.progress import announce
 from mscan_cli.support.threads import all_cores, using_threads
 
 SHARE = 0.7  # of the rows, and of the columns: half of the cells
@@ -35,10 +35,10 @@ def stabilities(cells: Cells, settings: Settings, blocks: list[Layer]) -> list[S
     settings = replace(settings, blocks=len(blocks) + _SPARE_BLOCKS, permutations=0)
     tasks = (delayed(_search_part)(cells, settings, part) for part in parts)
     found: list[list[Lines]] = []
-    count_done("Searching subsamples", 0, len(parts))
+    announce("Searching subsamples", 0, len(parts))
     for answer in Parallel(min(all_cores(), len(parts)), return_as="generator")(tasks):
         found.append(answer)
-        count_done("Searching subsamples", len(found), len(parts))
+        announce("Searching subsamples", len(found), len(parts))
     return [_stability(block, parts, found) for block in blocks]
 
 

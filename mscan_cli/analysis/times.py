@@ -24,7 +24,7 @@ def are_times(labels: list[str] | None) -> bool:
 
 def dated_side(source: Source) -> int | None:
     """The one side whose labels are times, if there is one."""
-    sides = [axis for axis, labels in enumerate((source.row_labels, source.column_labels)) if are_times(labels)]
+    sides = [axis for axis, labels in enumerate(source.labels) if are_times(labels)]
     return sides[0] if len(sides) == 1 else None
 
 

@@ -15,7 +15,7 @@ from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.ranking import rank
 from mscan_cli.auto.spectrum import MOST_FACTORS, Spectrum
 from mscan_cli.auto.structure import Structure
-from mscan_cli.auto.trace import trace
+from mscan_cli.support.progress import trace
 
 Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
 

@@ -35,9 +35,8 @@ from mscan_cli.auto.problem import NEARLY_ALL, Problem
 from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
 from mscan_cli.auto.structure import Structure
-from mscan_cli.auto.trace import trace
 from mscan_cli.model.counting import log_candidates
-from mscan_cli.support.text import announce
+from mscan_cli.support.progress import announce, trace
 
 _MOST_REFITS = 2  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
@@ -145,8 +144,8 @@ def _quick_search(cells: Cells, request: Request, rigid: Background) -> Structur
 def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
     """The blocks that still pay the scan's penalty once every side that may have levels has them.
 
-    Any other may be only levels in disguise. Left out of the next fit, it would confirm itself. So would a mirror, and
-    so each is hidden in its plainest form, even if that goes the way that was not asked for.
+    Any other block may be only levels in disguise, and leaving it out of the next fit would make it look real.
+    The same goes for a mirror, so each block is hidden in its plainest form, whatever direction was asked for.
     """
     matrix, sides = structure.matrix, cells.known.may_have_levels
     squares, count = matrix.power_sums(2).sum(), max(1, matrix.observed.total)
@@ -172,7 +171,7 @@ def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer
 
 
 def _may_be_plain(cells: Cells, request: Request) -> bool:
-    """Whether plain noise is worth a search. It is not if an excerpt has levels even outside its own blocks."""
+    """Whether plain noise is worth a search: not if an excerpt has levels even outside its own blocks."""
     excerpt = cells.excerpt
     if cells.are_few or not lines_differ(excerpt):
         return True

@@ -152,7 +152,7 @@ class Group(Layer):
 
     @property
     def T(self) -> Self:
-        return replace(self, rows=self.columns, columns=self.rows, axis=1 - self.axis)
+        return replace(super().T, axis=1 - self.axis)
 
     @property
     def samples(self) -> Members:

@@ -27,12 +27,11 @@ from mscan_cli.auto.significance.nulls import Null
 from mscan_cli.auto.significance.verdict import Tester
 from mscan_cli.auto.significance.view import View
 from mscan_cli.auto.structure import Structure
-from mscan_cli.auto.trace import trace
 from mscan_cli.auto.two_valued import settled
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found, Score
 from mscan_cli.search.methods import Method
-from mscan_cli.support.text import announce
+from mscan_cli.support.progress import announce, trace
 
 _SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
 

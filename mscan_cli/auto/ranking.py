@@ -35,20 +35,16 @@ def _as_reported(layer: Layer, problem: Problem) -> Layer:
 
 
 def _in_order(plaid: Plaid, layers: list[Layer], groups: list[Group]) -> list[Layer]:
-    """The layers by their evidence. A block precedes the groups only if it has more than they have together."""
+    """Blocks with more evidence than all the groups together; then the groups and their like; then other blocks."""
     new = [group for group in groups if not _is_repeat(plaid, group, layers)]
     evidence = sum(max(0.0, group.log_evidence) for group in new)
-    first: list[Layer] = []
-    among: list[Layer] = [*new]
-    last: list[Layer] = []
-    for layer in layers:
+
+    def tier(layer: Layer) -> int:
         if layer.log_evidence > evidence:
-            first.append(layer)
-        elif any(_share_samples(group, layer) for group in groups):
-            among.append(layer)
-        else:
-            last.append(layer)
-    return [layer for part in (first, among, last) for layer in sorted(part, key=lambda layer: -layer.log_evidence)]
+            return 0
+        return 1 if any(_share_samples(group, layer) for group in groups) else 2
+
+    return sorted([*new, *layers], key=lambda layer: (tier(layer), -layer.log_evidence))
 
 
 def _is_repeat(plaid: Plaid, group: Group, layers: list[Layer]) -> bool:

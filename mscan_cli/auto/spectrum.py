@@ -30,7 +30,7 @@ class Spectrum:
     """Σ values[k] left[k] ⊗ right[k], with orthonormal lines in ``left`` (R × M) and ``right`` (R × N).
 
     ``squares`` is the whole matrix's sum of squares, and ``least_variance`` the least that its noise may be given.
-    ``sides`` is its shape less what centring took, and ``share`` that of its cells that are observed.
+    ``sides`` is its shape less what centring took, and ``share`` is the share of its cells that are observed.
     """
 
     left: Array
@@ -47,7 +47,7 @@ class Spectrum:
         M, N = matrix.shape
         if M < N:
             return cls.of(matrix.T, rng).T
-        sides = max(1, M - matrix.lost_freedom[0]), max(1, N - matrix.lost_freedom[1])
+        sides = max(1, matrix.freedom(0)), max(1, matrix.freedom(1))
         squares, least = float(matrix.power_sums(2).sum()), LEAST_NOISE_SHARE * Noise.of(matrix).variance + 1e-100
         basis = images = np.empty((0, N))
         spectrum = cls(np.empty((0, M)), np.empty(0), basis, squares, least, sides, matrix.observed.total / (M * N))
@@ -170,7 +170,7 @@ def _beyond(basis: Array, vectors: Array) -> Array:
     for _ in range(2):  # twice is enough to keep the basis orthogonal
         vectors = vectors - vectors @ basis.T @ basis
     _, lengths, directions = np.linalg.svd(vectors, full_matrices=False)
-    return np.asarray(directions[lengths > _DEPENDENT])
+    return directions[lengths > _DEPENDENT]
 
 
 def _leading_eigenpairs(gram: Array) -> tuple[Array, Array]:

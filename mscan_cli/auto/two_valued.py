@@ -1,7 +1,7 @@
 """Settle the members of a block in two-valued data by that law's own likelihood.
 
 The normal likelihood cuts halfway between members and outsiders, though the members of a nearly full block hardly vary.
-This is no search: from scratch it does worse at weak signal.
+These steps only finish a block that was found. Started from nothing, they do worse at weak signal.
 """
 
 from bisect import bisect
@@ -53,7 +53,7 @@ def _settled(block: Layer, cells: Cells, model: Binary, problem: Problem) -> Lay
     inside = [side.inside[near] for side, near in zip(block.sides, lines, strict=True)]
     is_one_set = cells.symmetry is not None and np.array_equal(rows, columns) and np.array_equal(inside[0], inside[1])
     ways = [log_binomials(int(eligible.sum())) for eligible in problem.eligible]
-    odds: list[Array] = [np.empty(0), np.empty(0)]
+    odds = [np.empty(0)] * 2
     for _ in range(_MOST_ROUNDS):
         before = list(inside)
         for axis, (seen, expected) in enumerate([(hits, chances), (hits.T, chances.T)]):

@@ -6,12 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
 from mscan_cli.support.text import printable
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
 
 _PLAIN_LETTERS = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "…": "...", "θ": "theta", "₀": "_0", "₁": "_1", "±": "+-"}
 
@@ -63,15 +60,21 @@ def listening(name: str, level: int, hear: Callable[[logging.LogRecord], None]) 
 
 @contextmanager
 def stages(first: str) -> Iterator[None]:
-    """Show what an analysis is doing: each stage by its name, and with the time left if it counts its tasks."""
+    """On a terminal, show each stage of the work by its name, and with the time left if it counts its tasks."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress
 
     def show(record: logging.LogRecord) -> None:
-        done, total = getattr(record, "tasks", (0, None))
+        done, total = vars(record)["tasks"]
         if total or bar.tasks[0].total is None:  # the counted tasks' own stages would only repeat
             bar.update(task, description=record.getMessage(), completed=done, total=total)
 
-    with _bar() as bar, listening("mscan_cli.progress", logging.DEBUG, show):
-        task = bar.add_task(first, total=None)
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task = bar.add_task(first, total=None)
+    with bar, listening("mscan_cli.progress", logging.DEBUG, show):
         yield
 
 
@@ -96,19 +99,3 @@ def say_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
-
-
-@contextmanager
-def progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to call with the tasks done and their total."""
-    with _bar() as bar:
-        task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _bar() -> "Progress":
-    """A bar that shows only on a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    return Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())

@@ -2,8 +2,6 @@
 
 import json
 import re
-import shlex
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -217,39 +215,40 @@ def localize(
         say(json.dumps(document, allow_nan=False))
     else:
         say_result(result, document.get("truth"), analysis.kept.varies, flags)
-    _write(analysis, document, "Standard input" if file == "-" else Path(file).name, reading, out, plot)
+    title = "Standard input" if file == "-" else Path(file).name
+    if out:
+        _write_folder(out, analysis, document, title, reading, flags)
+    if plot:
+        from mscan_cli.analysis.present.plot import write_plot
+
+        write_plot(plot, analysis, title)
+        note(f"Wrote {plot}.")
 
 
 def _count_or_word(text: str) -> int | str:
     return int(text) if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", text) else text
 
 
-def _write(
-    analysis: "Analysis", document: dict[str, Any], title: str, reading: list[str], out: Path | None, plot: Path | None
+def _write_folder(
+    out: Path, analysis: "Analysis", document: dict[str, Any], title: str, reading: list[str], flags: list[str]
 ) -> None:
-    if out:
-        from mscan_cli.analysis.present.page import write_page
-        from mscan_cli.analysis.present.tables import write_groups, write_markers, write_result
+    from mscan_cli.analysis.present.page import write_page
+    from mscan_cli.analysis.present.tables import is_anothers, write_groups, write_markers, write_result
 
-        write_result(out, document, analysis.result)
-        files = ["result.json", "membership.csv"]
-        writers = {"markers.csv": write_markers} | (
-            {} if analysis.result.labels is None else {"groups.csv": write_groups}
-        )
-        for name, write in writers.items():
-            if write(out / name, analysis.result):
-                files.append(name)
-            else:
-                note(f"{out / name} is not a table of ours, so it was left alone. Choose another --out to get one.")
-        note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}.")
-        if write_page(
-            page := out / "report.html", analysis, title, reading, shlex.join(["mscan", *sys.argv[1:]]), files
-        ):
-            note(f"Open {page} for the whole report.")
-        else:
-            note(f"{page} is not a report of ours, so it was left alone. Choose another --out to get one.")
-    if plot:
-        from mscan_cli.analysis.present.plot import write_plot
+    def is_free(name: str) -> bool:
+        if is_taken := is_anothers(out / name):
+            note(f"{out / name} is not a file of ours, so it was left alone. Choose another --out to get one.")
+        return not is_taken
 
-        write_plot(plot, analysis, title)
-        note(f"Wrote {plot}.")
+    result, files = analysis.result, ["result.json", "membership.csv"]
+    write_result(out, document, result)
+    if is_free("markers.csv"):
+        write_markers(out / "markers.csv", result)
+        files.append("markers.csv")
+    if result.labels is not None and is_free("groups.csv"):
+        write_groups(out / "groups.csv", result)
+        files.append("groups.csv")
+    note(f"Wrote {', '.join(files[:-1])} and {files[-1]} to {out}.")
+    if is_free("report.html"):
+        write_page(out / "report.html", analysis, title, reading, flags, files)
+        note(f"Open {out / 'report.html'} for the whole report.")

@@ -8,7 +8,7 @@ from mscan_cli.support.errors import InputError
 
 
 def read_plugins(paths: Iterable[Path] | None) -> tuple[Plugin, ...]:
-    """The files are read now, and run only when one of their functions is named."""
+    """Read the files. Each is run only when one of its functions is named."""
     plugins: dict[str, Plugin] = {}
     for path in paths or ():
         if path.suffix != ".py" or not is_dotted(f"{path.stem}.f"):

@@ -9,6 +9,7 @@ from mscan_cli.model.limits import has_limit, has_rivals
 from mscan_cli.studies.config import Config
 from mscan_cli.studies.folder import Run
 from mscan_cli.studies.study import Row
+from mscan_cli.support.text import counted
 
 _NOT_REACHED = "not reached"
 _RIVALS = "No limit applies. The noise itself holds perfect blocks of this size, which no signal can outdo."
@@ -27,8 +28,7 @@ def say_signals(run: Run) -> None:
         [
             [
                 *(row[key] for key in (*setting, "method")),
-                _number(row["theta_50"]),
-                _interval(row["theta_50_low"], row["theta_50_high"]) if row["theta_50"] is not None else "",
+                *_with_interval(row, "theta_50"),
                 _number(row["theta_90"]),
                 _number(row["limit_50"]) if row["limit_50"] else "",
                 _number(row["yardstick_50"]) if row["yardstick_50"] else "",
@@ -47,8 +47,7 @@ def say_signals(run: Run) -> None:
             [
                 [
                     *(row[key] for key in (*setting, "method", "versus")),
-                    _number(row["difference"]),
-                    _interval(row["difference_low"], row["difference_high"]) if row["difference"] is not None else "",
+                    *_with_interval(row, "difference"),
                 ]
                 for row in run.differences
             ],
@@ -60,26 +59,18 @@ def say_answer(question: Config, summary: list[Row]) -> None:
     (design,), (name,) = question.designs, question.families
     in_units: Callable[[float], float] = FAMILIES[name].mean if name in FAMILIES else float
     unit = "in SDs of the noise" if name in FAMILIES else "as θ"
-
-    def cell(row: Row, key: str) -> float | None:
-        return None if row[key] is None else in_units(row[key])
+    # Every float in these rows is a signal.
+    summary = [
+        {key: in_units(cell) if isinstance(cell, float) else cell for key, cell in row.items()} for row in summary
+    ]
 
     say(f"A block of {design}, in {name} noise. The signal that `mscan localize` needs, {unit}:")
-    rows = [
-        [
-            _GOALS[row["goal"]],
-            _number(cell(row, "theta_50")),
-            _interval(cell(row, "theta_50_low"), cell(row, "theta_50_high")) if row["theta_50"] is not None else "",
-            _number(cell(row, "theta_90")),
-        ]
-        for row in summary
-    ]
+    rows = [[_GOALS[row["goal"]], *_with_interval(row, "theta_50"), _number(row["theta_90"])] for row in summary]
     if has_limit(design, name):
         exact = next(row for row in summary if row["goal"] == "exact")
-        rows.append(["the limit", _number(cell(exact, "limit_50")), "", _number(cell(exact, "limit_90"))])
+        rows.append(["the limit", _number(exact["limit_50"]), "", _number(exact["limit_90"])])
     say_columns(["so that", "half of the time", "95% interval", "nine times in ten"], rows)
-    allowed = (design.m + design.n) // 10
-    say(f"Mostly right allows {allowed} wrong {'line' if allowed == 1 else 'lines'}.")
+    say(f"Mostly right allows {counted((design.m + design.n) // 10, 'wrong line')}.")
     if has_limit(design, name):
         say("Below the limit no method is exactly right that often, even if it is told the size. It may need more.")
     elif has_rivals(design, name):
@@ -91,7 +82,9 @@ def _number(signal: float | None) -> str:
     return _NOT_REACHED if signal is None else f"{signal:#.3g}".removesuffix(".")
 
 
-def _interval(low: float | None, high: float | None) -> str:
-    if low is None or high is None:
-        return "open-ended"
-    return f"{_number(low)} to {_number(high)}"
+def _with_interval(row: Row, key: str) -> tuple[str, str]:
+    """Two cells of a table: that figure of the row, and its interval."""
+    if row[key] is None:
+        return _NOT_REACHED, ""
+    ends = row[f"{key}_low"], row[f"{key}_high"]
+    return _number(row[key]), "open-ended" if None in ends else " to ".join(map(_number, ends))

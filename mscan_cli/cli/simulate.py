@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mscan_cli.cli.console import note, say, say_table
-from mscan_cli.cli.studies import Plugins
+from mscan_cli.cli.studies import Block, Family, Plugins, Shape
 from mscan_cli.support.errors import InputError
 
 _DEFAULT_MULTIPLE = 2.5
@@ -21,11 +21,9 @@ _MEANINGS = {
 
 def simulate(
     config: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="Take the settings from a config.")] = None,
-    shape: Annotated[tuple[int, int] | None, typer.Option(metavar="M N", help="The matrix's size.")] = None,
-    block: Annotated[tuple[int, int] | None, typer.Option(metavar="m n", help="The block's size.")] = None,
-    family: Annotated[
-        str | None, typer.Option(metavar="F", help="normal (the default), poisson, rademacher, or a plug-in's.")
-    ] = None,
+    shape: Shape = None,
+    block: Block = None,
+    family: Family = None,
     theta: Annotated[
         float | None,
         typer.Option(metavar="MULTIPLE", help="Signal in units of θ_crit.  [default: 2.5, or the config's middle one]"),

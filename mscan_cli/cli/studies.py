@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mscan_cli.cli.console import note, progress, say, say_columns, say_table
+from mscan_cli.cli.console import note, say, say_columns, say_table, stages
 from mscan_cli.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -22,6 +22,11 @@ NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write the tables 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results of a different config.")]
 Extend = Annotated[bool, typer.Option("--extend", help="Keep the folder's rows that still hold, and compute the rest.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Shape = Annotated[tuple[int, int] | None, typer.Option(metavar="M N", help="The matrix's size.")]
+Block = Annotated[tuple[int, int] | None, typer.Option(metavar="m n", help="The block's size.")]
+Family = Annotated[
+    str | None, typer.Option(metavar="F", help="normal (the default), poisson, rademacher, or a plug-in's.")
+]
 Plugins = Annotated[
     list[Path] | None, typer.Option(metavar="FILE.py", help="Load your own methods and families; repeatable.")
 ]
@@ -94,20 +99,13 @@ def run_config(
     if extend and overwrite:
         raise InputError("--extend keeps the folder's rows, and --overwrite discards them. Give one of the two.")
     resources = resources_of(jobs, scheduler)
-    folder, has_tables = out or Path("results", config.name), name in ("sweep", "threshold")
+    folder, has_tables = out or Path("results", config.name), STUDIES[name].compares_methods
     carry_on = "Finished work is saved; the same command carries on."
     with locked(folder):
         try:
-            with progress(config.name) as report:
+            with stages(config.name):
                 run = run_study(
-                    STUDIES[name],
-                    config,
-                    folder,
-                    resources,
-                    overwrite=overwrite,
-                    extend=extend,
-                    figures=not no_figures,
-                    report=report,
+                    STUDIES[name], config, folder, resources, overwrite=overwrite, extend=extend, figures=not no_figures
                 )
         except KeyboardInterrupt:
             note(f"Interrupted. {carry_on}")

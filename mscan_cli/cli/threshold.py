@@ -1,27 +1,26 @@
 """``mscan threshold``."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
 from mscan_cli.cli import studies
-from mscan_cli.cli.console import progress
+from mscan_cli.cli.console import stages
 from mscan_cli.support.errors import InputError
 
 # One question should take about half a minute, and its answer needs only two digits.
 _QUICK = {"goals": ["significant", "most", "exact"], "methods": ["localize"], "reps": 10, "precision": 0.06}
-Pair = tuple[int, int] | None
 
 
 def threshold(
     config: Annotated[
         str | None, typer.Argument(metavar="[CONFIG]", help="A YAML file, or a name from `mscan configs`.")
     ] = None,
-    shape: Annotated[Pair, typer.Option(metavar="M N", help="The matrix's size, in place of a config.")] = None,
-    block: Annotated[Pair, typer.Option(metavar="m n", help="The block's size, likewise.")] = None,
-    family: Annotated[
-        str | None, typer.Option(metavar="F", help="normal (the default), poisson, rademacher, or a plug-in's.")
-    ] = None,
+    shape: studies.Shape = None,
+    block: studies.Block = None,
+    family: studies.Family = None,
     out: studies.Out = None,
     jobs: studies.Jobs = None,
     reps: studies.Reps = None,
@@ -34,12 +33,12 @@ def threshold(
 ) -> None:
     """Find how strong a block must be, for each method.
 
-    With --shape and --block, nothing is written unless you give --out.
+    With --shape and --block in place of a config, nothing is kept unless you give --out.
     """
     from mscan_cli.cli.plugins import read_plugins
     from mscan_cli.cli.signals import say_answer, say_signals
     from mscan_cli.studies.config import THRESHOLD_KEYS, parse_config
-    from mscan_cli.studies.runner import run_in_memory
+    from mscan_cli.studies.runner import run_study
     from mscan_cli.studies.threshold import THRESHOLD
 
     if config is not None and (shape or block):
@@ -59,6 +58,6 @@ def threshold(
     if out:
         summary = studies.run_config("threshold", question, out, jobs, scheduler, no_figures, overwrite, extend).summary
     else:
-        with progress("threshold") as report:
-            summary = run_in_memory(THRESHOLD, question, studies.resources_of(jobs, scheduler), report)[1]
+        with TemporaryDirectory() as folder, stages(question.name):
+            summary = run_study(THRESHOLD, question, Path(folder), studies.resources_of(jobs, scheduler)).summary
     say_answer(question, summary)

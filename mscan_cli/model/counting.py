@@ -18,7 +18,7 @@ def log_binomials(K: int, approximate: bool = False) -> Array:
         log_factorials = np.array([math.lgamma(i + 1) for i in range(K + 1)])
         table = log_factorials[K] - log_factorials - log_factorials[::-1]
     table.flags.writeable = False
-    return np.asarray(table)
+    return table
 
 
 def log_choices(K: int, k: int) -> float:
@@ -29,4 +29,4 @@ def log_choices(K: int, k: int) -> float:
 def log_candidates(shape: Size, m: int | Array, n: int | Array, approximate: bool = False) -> Array:
     """log[MN C(M, m) C(N, n)]."""
     M, N = shape
-    return np.asarray(math.log(M * N) + log_binomials(M, approximate)[m] + log_binomials(N, approximate)[n])
+    return math.log(M * N) + log_binomials(M, approximate)[m] + log_binomials(N, approximate)[n]

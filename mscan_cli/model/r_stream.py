@@ -1,7 +1,5 @@
 """The random numbers of R 3.5.2 after ``set.seed``, and the matrices and samples that the authors drew."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cache
@@ -84,7 +82,7 @@ def _entries(family: str, uniforms: Array, theta: float | None) -> Array:
             counts += first > step
         return counts - 1.0
     plus = first >= 0.5 if theta is None else first < 1 / (1 + math.exp(-2 * theta))
-    return np.asarray(2.0 * plus - 1)
+    return 2.0 * plus - 1
 
 
 def _state_after(seed: int, twists: int) -> Array:

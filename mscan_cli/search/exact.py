@@ -45,4 +45,4 @@ def exact(matrix: Matrix, score: Score, rng: np.random.Generator) -> Found:
 
 
 def _subsets(count: int) -> Array:
-    return np.asarray((np.arange(1 << count)[:, None] >> np.arange(count)) & 1)
+    return (np.arange(1 << count)[:, None] >> np.arange(count)) & 1

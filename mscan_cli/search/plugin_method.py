@@ -1,7 +1,5 @@
 """A plug-in's function as a method, with its answers checked."""
 
-from __future__ import annotations
-
 import inspect
 import json
 from collections.abc import Mapping, Sequence

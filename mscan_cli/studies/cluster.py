@@ -11,6 +11,7 @@ from typing import Any
 from mscan_cli import __version__
 from mscan_cli.studies.workers import Finished, Work, perform
 from mscan_cli.support.errors import InputError, RunError, import_extra
+from mscan_cli.support.progress import log
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
@@ -60,9 +61,7 @@ def _connect(address: str) -> Any:
 def _await_workers(client: Any, address: str) -> None:
     remedy, deadline = f"Start some with `dask worker {address}`.", time.monotonic() + WORKER_WAIT_SECONDS
     if not client.nthreads():
-        logging.getLogger("mscan_cli").info(
-            f"The scheduler has no workers; waiting up to {WORKER_WAIT_SECONDS} s. {remedy}"
-        )
+        log.info(f"The scheduler has no workers; waiting up to {WORKER_WAIT_SECONDS} s. {remedy}")
     while not client.nthreads():
         if time.monotonic() > deadline:
             raise RunError(f"The scheduler has no workers. {remedy}")

@@ -1,6 +1,5 @@
 """A sweep's or a threshold study's comparison of its methods, as a table for a paper: in Markdown and in LaTeX."""
 
-import logging
 import math
 from collections.abc import Iterator
 
@@ -14,6 +13,7 @@ from mscan_cli.studies.markdown import table
 from mscan_cli.studies.owned_files import claim, owned
 from mscan_cli.studies.threshold import signals_of
 from mscan_cli.support.output import write_text
+from mscan_cli.support.progress import log
 
 _NONE = "–"
 _YARDSTICK = "Bayes yardstick"
@@ -23,7 +23,7 @@ def write_tables(run: Run) -> None:
     ours = owned(run.folder)
     for name, text in zip(("table.md", "table.tex"), comparison(run), strict=True):
         if (path := run.folder / name).exists() and name not in ours:
-            logging.getLogger("mscan_cli").info(f"{path} is not ours, so it was left alone. Move it to get the table.")
+            log.info(f"{path} is not ours, so it was left alone. Move it to get the table.")
         else:
             claim(run.folder, [name])
             write_text(path, text)
@@ -65,7 +65,7 @@ def comparison(run: Run) -> tuple[str, str]:
 
 def _lines(cell: Cell, goal: str, has_failures: bool) -> Iterator[list[str]]:
     run, design, is_sweep = cell.run, cell.run.designs[cell.design], cell.run.record["study"] == "sweep"
-    unit = run.record["designs"][cell.design][run.config["theta_unit"]] if is_sweep else 1.0
+    unit = run.unit(cell.design) if is_sweep else 1.0
     applies = goal == "exact" and run.config.get("stream") != "r"  # in R's stream the corner wins the ties
     least = limit(design, cell.family) if applies else None
     summary, signals, estimates = run.select(cell.summary, goal=goal), {}, {}

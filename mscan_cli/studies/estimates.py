@@ -48,7 +48,7 @@ class Cell(NamedTuple):
 def cells(*runs: Run | None, methods: tuple[str, ...] = ()) -> list[Cell]:
     """The settings of the runs that exist and have all those methods."""
     usable = [run for run in runs if run and set(methods) <= set(run.config.get("methods", ()))]
-    return [Cell(run, design, family) for run in usable for design in run.designs for family in run.config["families"]]
+    return [Cell(run, design, family) for run in usable for design, family in run.settings]
 
 
 def mean_of(table: Array) -> Estimate:
@@ -68,7 +68,7 @@ def err_gap(cell: Cell, worse: str, better: str, signals: tuple[float, float] = 
 
 
 def time_ratio(cell: Cell, slower: str, faster: str) -> Estimate:
-    """The geometric mean."""
+    """The geometric mean of one method's elapsed time over the other's."""
     top, bottom = (np.maximum(cell.table(method, "elapsed"), 1e-6) for method in (slower, faster))
     return Estimate(*np.exp(mean_of(np.log(top / bottom))))
 

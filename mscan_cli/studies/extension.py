@@ -79,7 +79,7 @@ def _earlier_runs(folder: Path) -> Iterator[_Earlier]:
 
 
 def _check_streams(earlier: _Earlier, study: Study, config: Config) -> None:
-    """Every old trial must keep its random numbers."""
+    """Raise unless every old trial keeps its random numbers."""
     old = earlier.settings
     if earlier.study != study.name:
         raise InputError(f"it holds a {earlier.study} study, and this is a {study.name}.")

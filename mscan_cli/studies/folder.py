@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,15 @@ class Run:
     @property
     def designs(self) -> dict[str, Design]:
         return {name: Design(*facts["shape"], *facts["block"]) for name, facts in self.record["designs"].items()}
+
+    @property
+    def settings(self) -> list[tuple[str, str]]:
+        """Each design's name with each family."""
+        return list(product(self.designs, self.config["families"]))
+
+    def unit(self, design: str) -> float:
+        """The θ of which a sweep's signals are multiples."""
+        return float(self.record["designs"][design][self.config["theta_unit"]])
 
     def select(self, table: list[Row], **wanted: object) -> list[Row]:
         """The rows with those values. A table without a design column has one design."""

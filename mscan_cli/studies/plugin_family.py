@@ -1,7 +1,5 @@
 """A plug-in's function as a family, with its draws checked."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from reprlib import repr as brief
 

@@ -1,7 +1,6 @@
 """The one runner of all studies."""
 
 import json
-import logging
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -19,12 +18,11 @@ from mscan_cli.studies.extension import rows_to_keep
 from mscan_cli.studies.folder import Run, describe_run, earlier_record, save_run
 from mscan_cli.studies.owned_files import RECORD, refuse_to_replace
 from mscan_cli.studies.study import Row, Study, merged, what_is_missing
-from mscan_cli.studies.workers import Finished, Work, run_locally
+from mscan_cli.studies.workers import run_locally
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import TRIAL_BYTES_PER_CELL, require_memory
+from mscan_cli.support.progress import announce, log
 from mscan_cli.support.text import counted
-
-_EXTENSIBLE = ("sweep", "threshold")
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,6 @@ def run_study(
     overwrite: bool = False,
     extend: bool = False,
     figures: bool = False,
-    report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Run:
     """Compute all that the checkpoint lacks, and save the run. The caller holds the folder's lock.
 
@@ -83,16 +80,19 @@ def run_study(
     of_releases = _notes(checkpoint, config, resumed)
     notes = [*config.warnings(), *of_releases]
     for note in notes:
-        logging.getLogger("mscan_cli").info(note)
+        log.info(note)
     if extend:
-        logging.getLogger("mscan_cli").info(f"Kept {counted(sum(map(len, kept.values())), 'row')} that still hold.")
-    report(resumed, len(tasks))
+        log.info(f"Kept {counted(sum(map(len, kept.values())), 'row')} that still hold.")
+    announce(config.name, resumed, len(tasks))
+    work, scheduler = partial(_work_on, study.work), resources.scheduler
     try:
-        with _running(partial(_work_on, study.work), waiting, resources, jobs) as done:
+        with closing(
+            run_on_cluster(work, waiting, scheduler) if scheduler else run_locally(work, waiting, jobs)
+        ) as done:
             for count, (number, rows) in enumerate(done, resumed + 1):
                 finished[number] = merged(finished.get(number, []), rows)
                 checkpoint.add(number, finished[number])
-                report(count, len(tasks))
+                announce(config.name, count, len(tasks))
     finally:
         if not finished:  # an empty checkpoint would only stand in the way of a corrected config
             checkpoint.path.unlink(missing_ok=True)
@@ -101,7 +101,7 @@ def run_study(
     facts = {
         "rows": len(rows),
         "seconds": round(time.monotonic() - started, 1),
-        "jobs": "dask" if resources.scheduler else jobs,
+        "jobs": "dask" if scheduler else jobs,
         "tasks_resumed": resumed,
         "notes": notes,
         "mixed_releases": bool(of_releases),
@@ -110,21 +110,6 @@ def run_study(
     save_run(run, study, unchanged=earlier == config)
     checkpoint.path.unlink()  # so that running again computes again
     return run
-
-
-def run_in_memory(
-    study: Study, config: Config, resources: Resources, report: Callable[[int, int], None]
-) -> tuple[list[Row], ...]:
-    """The study's tables, with nothing written."""
-    jobs, tasks, finished = _prepare(study, config, resources), study.tasks(config), {}
-    for warning in config.warnings():
-        logging.getLogger("mscan_cli").info(warning)
-    report(0, len(tasks))
-    with _running(partial(study.work, config), dict(enumerate(tasks)), resources, jobs) as done:
-        for number, rows in done:
-            finished[number] = rows
-            report(len(finished), len(tasks))
-    return study.tables(config, [row for number in range(len(tasks)) for row in finished[number]])
 
 
 def _work_on(work: Callable[[Config, Any], list[Row]], part: tuple[Config, Any]) -> list[Row]:
@@ -141,17 +126,12 @@ def _prepare(study: Study, config: Config, resources: Resources) -> int:
     return jobs
 
 
-def _running(work: Work, tasks: dict[int, Any], resources: Resources, jobs: int) -> closing[Finished]:
-    scheduler = resources.scheduler
-    return closing(run_on_cluster(work, tasks, scheduler) if scheduler else run_locally(work, tasks, jobs))
-
-
 def _same_work(folder: Path, stored: Any, study: Study, config: Config, overwrite: bool) -> Config | None:
     """The config under which a stored run goes on, if it is this run and its plug-ins are as they were."""
     theirs = as_stored(stored, study.name, config)
     changed = [plugin["name"] for plugin in config.checksums() if theirs and plugin not in stored.get("plugins", ())]
     if changed and not overwrite:
-        go_on = "Add --extend to compute its rows again" if study.name in _EXTENSIBLE else "Put the earlier file back"
+        go_on = "Add --extend to compute its rows again" if study.compares_methods else "Put the earlier file back"
         raise InputError(
             f"The plug-in {changed[0]}.py has changed since the trials in {folder} were run. {go_on}, "
             "choose another --out to keep them, or add --overwrite to start again."
@@ -172,7 +152,7 @@ def _notes(checkpoint: Checkpoint, config: Config, resumed: int) -> list[str]:
 
 def _refuse_other_work(folder: Path, study: Study, checkpoint: Checkpoint, is_repeat: bool) -> None:
     remedy = "Choose another --out, or add --overwrite to replace"
-    if study.name in _EXTENSIBLE:
+    if study.compares_methods:
         remedy = "Add --extend to keep the rows that still hold, choose another --out, or add --overwrite to replace"
     if checkpoint.path.exists():
         raise InputError(f"{folder} holds an unfinished run of another config or format version. {remedy} it.")

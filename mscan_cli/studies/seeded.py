@@ -26,7 +26,7 @@ def uniforms_for(purpose: str, seed: int, design: Design, family: str, number: i
 
 
 def check_servable(seed: int, families: Iterable[str], strongest: float, methods: Mapping[str, Entry]) -> None:
-    """Every trial must take the same numbers from the stream as in the authors' code."""
+    """Raise unless every trial takes the same numbers from the stream as in the authors' code."""
     if seed > LARGEST_SEED:
         raise InputError(f"stream: R's seeds end at {LARGEST_SEED}. Give a smaller seed, {_REMEDY}")
     for family in families:

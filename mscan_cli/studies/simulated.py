@@ -20,7 +20,7 @@ def truth_path(matrix_path: Path) -> Path:
 
 
 def write_simulation(path: Path, X: Array, truth: Truth, facts: dict[str, Any]) -> None:
-    """The truth records the checksum of each matrix that it describes, so that no other file is ever replaced."""
+    """Write the matrix and its truth. The truth holds the matrix's checksum, so no other file is ever replaced."""
     block = {"rows": truth.rows.tolist(), "columns": truth.columns.tolist()}
     record = json.loads(json.dumps({"format_version": FORMAT_VERSION, "shape": X.shape, **facts, **block}))
     earlier, matrices = _earlier(path)

@@ -60,10 +60,7 @@ class Trial(NamedTuple):
         return at, truth
 
     def method_stream(self, config: Config, entry: Entry) -> np.random.Generator:
-        """A method's random numbers.
-
-        It goes by the method and not its label, so variants of a method share their starts.
-        """
+        """A method's random numbers. They depend on its name and not its label, so its variants share starts."""
         rng, uniforms = self.stream(config, entry.method), self._uniforms(config, entry.method)
         return Sampler(uniforms, rng) if uniforms else rng
 
@@ -163,6 +160,11 @@ class Study:
     files: tuple[str, ...]
     one_at_a_time: bool = False
     warm_up: Callable[[Config], None] = warm_up
+
+    @property
+    def compares_methods(self) -> bool:
+        """Whether it compares the methods' errors. Such a study gets a table for a paper, and can be extended."""
+        return self.name in ("sweep", "threshold")
 
 
 def failure_cell(entry: Entry, has_failed: bool) -> Row:

@@ -66,7 +66,7 @@ def read_settings(path: Path) -> dict[Any, Any]:
 
 
 def _keep_as_typed(root: yaml.Node | None) -> None:
-    """A name such as 007 or 1.10 is text."""
+    """Keep a study's name as text, even if it is 007 or 1.10."""
     for key, value in root.value if isinstance(root, yaml.MappingNode) else ():
         if isinstance(value, yaml.ScalarNode) and key.value == "name" and value.tag.endswith((":int", ":float")):
             value.tag = "tag:yaml.org,2002:str"

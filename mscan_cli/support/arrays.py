@@ -1,7 +1,8 @@
 """Names for array types, and slicing that keeps temporary arrays small."""
 
+import math
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,10 @@ Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Size: TypeAlias = tuple[int, int]
+Sides: TypeAlias = tuple[bool, bool]  # something that holds, or not, of the rows and of the columns
 SparseArray: TypeAlias = Any  # SciPy ships no type information
 Values: TypeAlias = Any  # an array or a sparse matrix
+Item = TypeVar("Item")
 
 CHUNK_CELLS = 1 << 17
 
@@ -74,4 +77,20 @@ def largest(values: Array, count: int | Indices, rising: Array | None = None) ->
     if (spare := np.count_nonzero(chosen, axis=-1, keepdims=True) - counts).any():
         tied = values == cuts
         chosen &= ~tied | (tied[..., ::-1].cumsum(axis=-1, dtype=np.int32)[..., ::-1] > spare)
-    return np.asarray(chosen)
+    return chosen
+
+
+def stored(values: Values) -> Array:
+    """The cells that are held in memory: all of an array, or the entries of a sparse matrix."""
+    return np.asarray(values.data if is_sparse(values) else values)
+
+
+def excerpt(rows: Indices, columns: Indices, cells: int) -> tuple[Indices, Indices]:
+    """Evenly spaced ``rows`` and ``columns`` that cross in no more than about that many ``cells``."""
+    columns = spread_sample(columns, cells // min(len(rows), math.isqrt(cells)))
+    return spread_sample(rows, cells // len(columns)), columns
+
+
+def with_item(pair: tuple[Item, Item], axis: int, item: Item) -> tuple[Item, Item]:
+    """A pair for the rows and the columns, with that side's item replaced."""
+    return (pair[0], item) if axis else (item, pair[1])

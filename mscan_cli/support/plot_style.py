@@ -1,7 +1,7 @@
 """What all figures share. They are made without pyplot, so no window or global state is involved."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
@@ -24,6 +24,7 @@ _SETTINGS = {
     "axes.titlesize": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "grid.alpha": 0.25,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
     "savefig.dpi": 130,
@@ -41,7 +42,7 @@ def house_style(symbols: bool = False) -> Iterator[None]:
         yield
 
 
-def looks(methods: list[str]) -> dict[str, dict[str, Any]]:
+def looks(methods: Collection[str]) -> dict[str, dict[str, Any]]:
     """A colour and marker for each method. The usual methods keep theirs from figure to figure, and lend none."""
     usual = dict(zip(_USUAL, zip(_COLOURS, _MARKERS, strict=True), strict=True))
     if "spectral" not in methods:

@@ -1,6 +1,5 @@
 """Users' text, made harmless for display."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -62,13 +61,3 @@ def listed(names: Sequence[object], most: int = 5) -> str:
     """The first few, and how many more there are."""
     shown = ", ".join(shortened(names[:most], 40))
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
-
-
-def announce(stage: str) -> None:
-    """Tell whoever shows progress what a long analysis is doing now."""
-    logging.getLogger("mscan_cli.progress").debug(stage)
-
-
-def count_done(stage: str, done: int, total: int) -> None:
-    """Tell whoever shows progress how many of a stage's like tasks are done."""
-    logging.getLogger("mscan_cli.progress").debug(stage, extra={"tasks": (done, total)})

@@ -52,7 +52,7 @@ def in_threads(work: Callable[[Part], Outcome], parts: Iterable[Part]) -> list[O
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> Any:
-    """A controller knows only the libraries loaded before it, so it is made again once more ``modules`` are in."""
+    """The controller of BLAS threads. It knows only libraries loaded before it, so new ``modules`` renew it."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -138,7 +138,8 @@ def test_the_groups_heatmap_draws_every_block_at_its_whole_width():
 def test_shuffles_report_their_count(caplog):
     with caplog.at_level("DEBUG", "mscan_cli.progress"):
         localize(planted((30, 20), (6, 5), 4)[0], permutations=19)
-    assert sorted(record.tasks for record in caplog.records if hasattr(record, "tasks")) == [(k, 19) for k in range(20)]
+    counts = sorted(record.tasks for record in caplog.records if record.getMessage() == "Shuffling")
+    assert counts == [(k, 19) for k in range(20)]
 
 
 @pytest.mark.parametrize("level", [0, 1e5, 1e9])

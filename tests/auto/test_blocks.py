@@ -102,7 +102,7 @@ def test_a_shuffle_moves_the_cells_and_keeps_their_values_and_storage(form, by_r
     matrix = (DenseCells if form is np.asarray else SparseCells)(form(X), np.arange(60), np.arange(50)).matrix(
         lambda x, i, j: x + 0 * i
     )
-    matrix.rows_centred = by_rows
+    matrix.centred = by_rows, False
     rng = np.random.default_rng(1)
     after = shuffles.within_lines(matrix, rng, 0, Known(), False) if by_rows else shuffles.all_over(matrix, rng)
     Z, axis = after.take(np.arange(60)), 1 if by_rows else None

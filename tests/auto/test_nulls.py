@@ -34,7 +34,7 @@ def test_no_number_of_samples_is_a_cliff(samples):
 def test_the_e_value_averages_at_most_one_over_all_sets_of_a_row():
     rng = np.random.default_rng(0)
     for row in rng.lognormal(0, 2, (20, 1, 6)):
-        values = [math.exp(log_e_value(row, np.array(own), rng)) for own in combinations(range(6), 3)]
+        values = [math.exp(log_e_value(row, np.array(own), rng, np.zeros(6, int))) for own in combinations(range(6), 3)]
         assert 0.5 < np.mean(values) <= 1 + 1e-9
 
 

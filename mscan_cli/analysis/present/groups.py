@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.analysis.localize import Analysis
-from mscan_cli.analysis.present.pictures import commonest
+from mscan_cli.analysis.present.pictures import bars_for
 from mscan_cli.analysis.source import Field
 from mscan_cli.auto.layer import Group
-from mscan_cli.support.arrays import Array, Indices, spread_sample
+from mscan_cli.support.arrays import Array, spread_sample
 
-_MOST_MARKERS, _MOST_PER_GROUP, _MOST_SAMPLES, _MOST_TRACKS = 60, 15, 1500, 3
+_MOST_MARKERS, _MOST_PER_GROUP, _MOST_SAMPLES, _MOST_CLASSES = 60, 15, 1500, 12
 
 
 class GroupMap(NamedTuple):
@@ -35,13 +35,13 @@ def shows_groups(analysis: Analysis) -> bool:
 
 
 def group_map(analysis: Analysis) -> GroupMap:
-    result, kept, layers = analysis.result, analysis.kept, analysis.outcome.layers
-    axis = 0 if result.samples == "rows" else 1
-    labels, searched = (analysis.source.row_labels, analysis.source.column_labels), (kept.rows, kept.columns)
+    result, searched = analysis.result, analysis.kept.lines
+    layers, axis = analysis.outcome.layers, analysis.outcome.axis
     markers = result._markers
     assert markers
+    tracks = bars_for(analysis, result.blocks, axis, searched[axis], _MOST_CLASSES)
     # A sample is drawn under every block that holds it, so that each block is as wide as it is large.
-    tracks, holders = _tracks(analysis, axis), [layer.sides[axis].inside for layer in layers]
+    holders = [layer.sides[axis].inside for layer in layers]
     sets = {str(k): inside for k, inside in enumerate(holders, 1)} | {"none": ~np.any(holders, axis=0)}
     keys = [track.values[searched[axis]].astype(float if track.numeric else str) for track in tracks[:1]]
     by_track = np.argsort(keys[0], kind="stable") if keys else np.arange(len(holders[0]))
@@ -68,29 +68,10 @@ def group_map(analysis: Analysis) -> GroupMap:
     which = f"All {count:,}" if len(order) == total else f"A sample of the {count:,}"
     return GroupMap(
         residuals,
-        _names(labels[1 - axis], searched[1 - axis][variables]),
-        _names(labels[axis], positions),
+        analysis.source.names_at(1 - axis, searched[1 - axis][variables]),
+        analysis.source.names_at(axis, positions),
         [run for run in variable_runs if run[1]],
         sample_runs,
         [track._replace(values=track.values[positions]) for track in tracks],
         f"{which} {result.samples}, " + ("under each block that holds them" if total > count else "by block"),
     )
-
-
-def _tracks(analysis: Analysis, axis: int) -> list[Field]:
-    """The samples' annotations that best match any block. Labels that repeat are classes too."""
-    tests = sorted(
-        (test for block in analysis.result.blocks for test in block.enrichment or ()), key=lambda test: test["p_value"]
-    )
-    ranks = list(dict.fromkeys(test["field"] for test in tests))
-    fields = [field for field in analysis.annotations.fields if field.axis == axis and field.name in ranks]
-    fields.sort(key=lambda field: ranks.index(field.name))
-    labels = (analysis.source.row_labels, analysis.source.column_labels)[axis]
-    if labels and 1 < len(set(labels)) <= len(labels) / 2:
-        fields.append(Field("label", axis, np.array(labels, object)))
-    everyone = (analysis.kept.rows, analysis.kept.columns)[axis]
-    return [field if field.numeric else commonest(field, everyone, 12) for field in fields[:_MOST_TRACKS]]
-
-
-def _names(labels: list[str] | None, positions: Indices) -> list[str]:
-    return [labels[k] if labels else str(k) for k in positions]

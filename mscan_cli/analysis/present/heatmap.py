@@ -106,7 +106,7 @@ def _draw_panel(axes: Axes, own: Panel, scale: Normalize, keys: palette.Keys) ->
 
 def _starts(strip: Strip) -> Array:
     places = np.arange(len(strip.positions))
-    return np.asarray(places + _GAP * min(1, len(places) / 30) * (places >= strip.split))
+    return places + _GAP * min(1, len(places) / 30) * (places >= strip.split)
 
 
 def _parts(strip: Strip) -> list[slice]:

@@ -2,7 +2,8 @@
 
 import base64
 import io
-import re
+import shlex
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +20,14 @@ from mscan_cli.analysis.present.panels import Overview, Panel, Strip
 from mscan_cli.support.output import write_text
 from mscan_cli.support.text import printable, shortened
 
-_SIGNATURE = b'<meta name="generator" content="mscan'
 _MOST_NAMES = 70_000  # of a side, that the page holds so that its search can tell a typo from a non-member
 _MOST_BLOCKS, _MOST_MEMBERS, _MOST_TESTS = 20, 40_000, 50
 
 
-def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], command: str, files: list[str]) -> bool:
-    """Write the page, which names the ``files`` beside it. Returns False if another's file is in the way."""
-    if path.is_file():
-        with open(path, "rb") as file:
-            if _SIGNATURE not in file.read(1000):
-                return False
+def write_page(
+    path: Path, analysis: Analysis, title: str, reading: list[str], flags: list[str], files: list[str]
+) -> None:
+    """Write the page, which names the ``files`` beside it, and advises none of the ``flags`` that were given."""
     result, blocks = analysis.result, analysis.result.blocks[:_MOST_BLOCKS]
     panels = [pictures.panel(analysis, block) for block in blocks]
     keys, most = palette.keys(bar for panel in panels for bar in panel.bars), _MOST_MEMBERS // (2 * len(blocks))
@@ -56,9 +54,9 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         blocks=blocks,
         varies=analysis.kept.varies,
         notes=[*reading, *result.notes],
-        command=command,
+        command=shlex.join(["mscan", *sys.argv[1:]]),
         phrases=phrases,
-        advice=phrases.advice(result, re.findall(r" --([a-z]+)", command)),
+        advice=phrases.advice(result, flags),
         legends=[[(bar.name, keys[bar.name, bar.axis]) for bar in panel.bars] for panel in panels],
         spreads=[[pictures.spread(analysis, block, axis) for axis in (0, 1)] for block in blocks],
         plots=_plots(pictures.goodness(analysis)),
@@ -69,7 +67,6 @@ def write_page(path: Path, analysis: Analysis, title: str, reading: list[str], c
         groups=groups,
     )
     write_text(path, page)
-    return True
 
 
 def _groups_picture(analysis: Analysis) -> str:

@@ -16,7 +16,7 @@ CLASSES = (
 )
 RAMPS = ((90, 50, 20), (70, 70, 0), (0, 70, 70))  # the dark end for each field of numbers
 OTHER, UNKNOWN = "other", "#ffffff"
-OUTLINES = ("#333333", "#666666")  # by turns. The blocks' bars are told apart by their numbers.
+OUTLINES = ("#333333", "#666666")  # used by turns. The blocks' bars are told apart by their numbers.
 MISSING = "#999999"
 Keys: TypeAlias = dict[tuple[str, int], dict[str, str]]
 

@@ -13,7 +13,7 @@ from mscan_cli.analysis.settings import SIDES
 from mscan_cli.analysis.source import Field
 from mscan_cli.analysis.times import are_times
 from mscan_cli.auto.background.fixed import Fixed
-from mscan_cli.support.arrays import Array, Indices, as_dense, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, excerpt, indicator, spread_sample
 
 _MOST_BANDS, _LINES_PER_BAND = 160, 8
 _VIVID = 3.0  # SD
@@ -65,7 +65,7 @@ def panel(analysis: Analysis, block: Block) -> Panel:
 def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, Array, Array]:
     """Residuals, values and expected values, at places in the input."""
     i, j = analysis.kept.rows.searchsorted(rows), analysis.kept.columns.searchsorted(columns)
-    values = as_dense(analysis.source.values[rows][:, columns]).astype(float)
+    values = analysis.source.grid(rows, columns)
     background = analysis.outcome.without_blocks
     if isinstance(background, Fixed):
         residuals = np.vstack(list(analysis.outcome.residuals.strips(i, j)))
@@ -79,11 +79,11 @@ def _cells(analysis: Analysis, rows: Indices, columns: Indices) -> tuple[Array, 
 
 def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
     members, strengths = (block.rows, block.row_strengths) if axis == 0 else (block.columns, block.column_strengths)
-    labels, (most, most_others) = (analysis.source.row_labels, analysis.source.column_labels)[axis], _SHOWN[axis]
+    labels, (most, most_others) = analysis.source.labels[axis], _SHOWN[axis]
     strongest = np.argsort(-np.asarray(strengths), kind="stable")[:most]
     if axis == 0 and block.row_signs is not None:
         strongest = strongest[np.argsort(-block.row_signs[strongest], kind="stable")]
-    searched, fields = (analysis.kept.rows, analysis.kept.columns)[axis], _bars(analysis, block, axis, labels)
+    searched, fields = analysis.kept.lines[axis], bars_for(analysis, [block], axis, members, _MOST_CLASSES)
     if in_order := _keeps_order(analysis.result, axis, labels):
         positions = spread_sample(searched, _SHOWN_IN_ORDER)
         if np.isin(positions, members).sum() < min(len(members), _FEWEST_IN_ORDER):
@@ -95,7 +95,7 @@ def _strip(analysis: Analysis, block: Block, axis: int) -> Strip:
             keys = fields[0].values[others].astype(float if fields[0].numeric else str)
             others = others[np.argsort(keys, kind="stable")]
         positions = np.concatenate([members[strongest], others])
-    names = [labels[k] if labels else str(k) for k in positions]
+    names = analysis.source.names_at(axis, positions)
     bars = [field._replace(values=field.values[positions]) for field in fields]
     return Strip(positions, names, np.isin(positions, members), len(members), bars, in_order)
 
@@ -106,22 +106,24 @@ def _keeps_order(result: Findings, axis: int, labels: list[str] | None) -> bool:
     return are_times(labels) or (result.samples == SIDES[axis] and result.is_series and not are_classes)
 
 
-def _bars(analysis: Analysis, block: Block, axis: int, labels: list[str] | None) -> list[Field]:
-    """The annotations that best match the block. Labels that repeat are classes too."""
-    ranks = list(dict.fromkeys(test["field"] for test in block.enrichment or ()))
+def bars_for(analysis: Analysis, blocks: list[Block], axis: int, lines: Indices, classes: int) -> list[Field]:
+    """The annotations of one side that best match the blocks. Labels that repeat are classes too.
+
+    Each keeps so many ``classes``, the commonest among those ``lines``.
+    """
+    tests = sorted((test for block in blocks for test in block.enrichment or ()), key=lambda test: test["p_value"])
+    ranks, labels = [test["field"] for test in tests], analysis.source.labels[axis]
     fields = [field for field in analysis.annotations.fields if field.axis == axis and field.name in ranks]
     fields.sort(key=lambda field: ranks.index(field.name))
-    if analysis.result.baseline is not None and analysis.result.samples == SIDES[axis]:
+    if analysis.result.baseline is not None and analysis.outcome.axis == axis:
         is_ordinary = indicator(analysis.result.baseline, analysis.result.shape[axis])
         fields.insert(0, Field("baseline", axis, np.where(is_ordinary, np.array("ordinary", object), np.array(None))))
     if labels and 1 < len(set(labels)) <= len(labels) / 2:
         fields.append(Field("label", axis, np.array(labels, object)))
-    return [
-        field if field.numeric else commonest(field, (block.rows, block.columns)[axis]) for field in fields[:_MOST_BARS]
-    ]
+    return [field if field.numeric else _commonest(field, lines, classes) for field in fields[:_MOST_BARS]]
 
 
-def commonest(field: Field, members: Indices, most: int = _MOST_CLASSES) -> Field:
+def _commonest(field: Field, members: Indices, most: int) -> Field:
     """The field with its rarer classes, by their count among the members, as one."""
     own, everywhere = (Counter(v for v in values if v is not None) for values in (field.values[members], field.values))
     kept = {*sorted(everywhere, key=lambda value: (-own[value], -everywhere[value]))[:most], None}
@@ -172,9 +174,7 @@ def _side(kept: Indices, blocks: list[Indices]) -> tuple[list[Indices], Side]:
 
 
 def goodness(analysis: Analysis) -> Goodness:
-    kept = analysis.kept
-    columns = spread_sample(kept.columns, _FIT_CELLS // min(len(kept.rows), 256))
-    rows = spread_sample(kept.rows, _FIT_CELLS // len(columns))
+    rows, columns = excerpt(*analysis.kept.lines, _FIT_CELLS)
     residuals, values, expected = _cells(analysis, rows, columns)
     outside = ~np.isnan(values) & np.isfinite(expected)
     for block in analysis.result.blocks:

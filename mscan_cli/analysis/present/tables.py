@@ -1,7 +1,7 @@
 """A result of ``localize`` as files."""
 
-import codecs
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,12 @@ import numpy as np
 from mscan_cli.analysis.result import MEMBER_COLUMNS, Result, marker_columns, memberships
 from mscan_cli.support.output import write_csv, write_json
 
-_MARKERS_HEADER, _GROUPS_HEADER = b"block,position,label,member,", b"position,label,group\n"
+# How each of our files begins. A user may well have another under so common a name.
+_SIGNATURES = {
+    "markers.csv": rb"(\xef\xbb\xbf)?block,position,label,member,",
+    "groups.csv": rb"(\xef\xbb\xbf)?position,label,group\n",
+    "report.html": rb'(?s).*<meta name="generator" content="mscan',
+}
 
 
 def write_result(folder: Path, document: dict[str, Any], result: Result) -> None:
@@ -18,39 +23,33 @@ def write_result(folder: Path, document: dict[str, Any], result: Result) -> None
     write_json(folder / "result.json", document)
 
 
-def write_groups(path: Path, result: Result) -> bool:
-    """Write each sample's group, numbered as the blocks are. Returns False if another's file is in the way."""
+def write_groups(path: Path, result: Result) -> None:
+    """Write each sample's group, numbered as the blocks are."""
     assert result.labels is not None
-    if _is_anothers(path, _GROUPS_HEADER):
-        return False
     names = result._names[result.samples == "columns"]
     lines = (
         {"position": position, "label": names and names[position], "group": group + 1 or None}
         for position, group in enumerate(result.labels.tolist())
     )
     write_csv(path, lines, ("position", "label", "group"), bom=True)
-    return True
 
 
-def _is_anothers(path: Path, header: bytes) -> bool:
-    """Whether a file is there without our header, as it may well be under so common a name."""
+def is_anothers(path: Path) -> bool:
+    """Whether a file is there that mscan did not write."""
     if not path.is_file():
         return False
     with open(path, "rb") as file:
-        return not file.read(60).removeprefix(codecs.BOM_UTF8).startswith(header)
+        return not re.match(_SIGNATURES[path.name], file.read(1000))
 
 
-def write_markers(path: Path, result: Result) -> bool:
-    """Write every variable's figures for each block. Returns False if another's file is in the way."""
-    if _is_anothers(path, _MARKERS_HEADER):
-        return False
+def write_markers(path: Path, result: Result) -> None:
+    """Write every variable's figures for each block."""
     columns = {
         name: column.tolist() if isinstance(column, np.ndarray) else column
         for name, column in marker_columns(result).items()
     }
     lines = (dict(zip(columns, map(_cell, line), strict=True)) for line in zip(*columns.values(), strict=True))
     write_csv(path, lines, list(columns), bom=True)
-    return True
 
 
 def _cell(value: object) -> object:

@@ -15,7 +15,7 @@ from mscan_cli.support.arrays import Array, as_dense, is_sparse, spread_sample
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed, printable
 
-_MOST_CELLS, _MOST_COLUMNS = 1 << 19, 2000  # that are looked at
+_MOST_CELLS, _MOST_COLUMNS = 1 << 19, 2000  # of the sample that is looked at
 _CODE = re.compile(r"-[1-9]|-?(9|9+[6-9]|77+|88+)(\.9+)?")  # as surveys and instruments write "no answer"
 _MOST_CODES, _MOST_CODED = 3, 0.25  # on one side of the values, and as a share of them
 _QUESTIONNAIRE = 200  # columns, up to which each may have a scale of its own
@@ -28,7 +28,7 @@ def refuse_if_doubtful(source: Source, options: ReadOptions) -> None:
     """Raise the first doubt about a matrix as it was read, before any transposing."""
     M, N = source.values.shape
     width = min(N, _MOST_COLUMNS)
-    sample = as_dense(source.values[spread_sample(np.arange(M), _MOST_CELLS // width)][:, :width]).astype(float)
+    sample = source.grid(spread_sample(np.arange(M), _MOST_CELLS // width), np.arange(width))
     with np.errstate(all="ignore"):
         doubts = [*_codes(sample), *_running_totals(source), *_fractions(sample, source.names(1)), *_sums(source)]
         if source.column_labels and not options.columns and options.label_columns is None:
@@ -119,7 +119,7 @@ def _whole(sample: Array) -> Array:
 
 def _sums(source: Source) -> Iterator[str]:
     """Lines whose labels are the stems of others', as with taxa at several ranks, and which are their sum."""
-    for labels, noun in ((source.row_labels, "row"), (source.column_labels, "column")):
+    for labels, noun in zip(source.labels, ("row", "column"), strict=True):
         places, children = {label: k for k, label in enumerate(labels or ())}, defaultdict(list)
         for label, k in places.items():
             parent = label[: max(0, *map(label.rfind, "|;/"))].rstrip()

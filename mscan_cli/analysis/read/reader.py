@@ -17,7 +17,7 @@ from mscan_cli.analysis.read.layout.numbers import split_sentinels
 from mscan_cli.analysis.read.layout.options import Reading, ReadOptions
 from mscan_cli.analysis.source import Source, as_source
 from mscan_cli.analysis.times import dated_side
-from mscan_cli.support.arrays import Values, as_dense, chunks, is_sparse
+from mscan_cli.support.arrays import Values, as_dense, is_sparse, stored
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted
 
@@ -41,7 +41,7 @@ def read_matrix(name: str, options: ReadOptions) -> tuple[Source, list[str]]:
         source, how = source.T, [*how, "transposed"]
     M, N = source.values.shape
     return source, [
-        f"Read {M} × {N}: {', '.join(how)}, {counted(_count_missing(source.values), 'missing cell')}.",
+        f"Read {M} × {N}: {', '.join(how)}, {counted(int(np.isnan(stored(source.values)).sum()), 'missing cell')}.",
         *notes,
     ]
 
@@ -87,15 +87,9 @@ def _with_sentinels(values: Values, options: ReadOptions) -> Values:
     if is_sparse(values) and 0 in sentinels:
         raise InputError("--missing 0 would leave out every unstored cell of a sparse matrix. Save it dense instead.")
     values = values.astype(values.dtype if values.dtype.kind == "f" else np.float64)
-    cells = values.data if is_sparse(values) else values
+    cells = stored(values)
     with np.errstate(over="ignore"):
         for sentinel in np.array(sentinels).astype(cells.dtype):
             # Two parsers may differ in the last digit of a long number.
             cells[(cells >= np.nextafter(sentinel, -np.inf)) & (cells <= np.nextafter(sentinel, np.inf))] = np.nan
     return values
-
-
-def _count_missing(values: Values) -> int:
-    if is_sparse(values):
-        return int(np.isnan(values.data).sum())
-    return sum(int(np.isnan(values[part]).sum()) for part in chunks(*values.shape))

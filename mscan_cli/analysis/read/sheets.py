@@ -67,7 +67,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _holds_sets(path: Path, rows: list[list[str]]) -> bool:
-    """A GMT line is a name, a description and any number of members. If all are as long, only the name can tell."""
+    """Whether the file is GMT, by its name or by lines of unequal length: a name, a description and the members."""
     if ".gmt" in map(str.lower, path.suffixes):
         return True
     trimmed = list(map(_trimmed, rows))
@@ -77,7 +77,7 @@ def _holds_sets(path: Path, rows: list[list[str]]) -> bool:
 
 
 def _members(row: list[str]) -> list[str]:
-    """All of them may be in one field, with another separator."""
+    """The members of a set. They may all be in one field, with another separator between them."""
     members = [cell for cell in row[2:] if cell]
     return re.split(r"\s*[,;|]\s*|\s+", members[0]) + members if len(members) == 1 else members
 
@@ -85,7 +85,7 @@ def _members(row: list[str]) -> list[str]:
 def _typed(given: Sequence[str | None]) -> tuple[list[Any], list[str]]:
     """The cells as numbers if nearly all are, and the words among them.
 
-    Each must read back as typed: 007 is a label.
+    Cells such as 007 or TRUE are labels, so they keep the whole field as text.
     """
     cells = [cell or "" for cell in given]
     values = min(([Numbers(mark).value(cell) for cell in cells] for mark in ".,"), key=lambda own: own.count(None))

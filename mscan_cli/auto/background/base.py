@@ -11,14 +11,14 @@ import numpy as np
 
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.search.core.matrix import Matrix
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, Sides
 
 _MOST_SWEEPS = 100
 _FURTHEST = 10.0
 
 
 class Intervals(NamedTuple):
-    """The range of values that each sampled cell stands for. On these, counts and measurements can be compared."""
+    """The range of values that each sampled cell stands for. Laws of counts and of measurements are compared on it."""
 
     low: Array
     high: Array
@@ -27,7 +27,7 @@ class Intervals(NamedTuple):
     def of(cls, x: Array) -> Intervals:
         levels, places = np.unique(x, return_inverse=True)
         if (levels == levels.round()).all() and len(levels) > 2 and np.abs(levels).max() < 1e12:
-            half = np.gcd.reduce(levels.astype(np.int64)) / 2  # they may be whole tens
+            half = np.gcd.reduce(levels.astype(np.int64)) / 2  # half of the step, which may be 10 or 100
             return cls(np.where(places > 0, x - half, -np.inf), np.where(places < len(levels) - 1, x + half, np.inf))
         edges = np.concatenate([[-np.inf], levels[:-1] / 2 + levels[1:] / 2, [np.inf]])
         return cls(edges[places], edges[places + 1])
@@ -38,7 +38,7 @@ class Background(ABC):
 
     name: str
     centred = (False, False)  # whether each row, and each column, has a level of its own
-    scaled = (False, False)  # likewise, a spread
+    scaled = (False, False)  # whether each row, and each column, has a spread of its own
     multiplies = False  # its effects multiply, so a block is best told as a fold change
     discrete = False  # then the shape of a residual's law depends on the cell's expected value
     _recentres = True
@@ -73,12 +73,12 @@ class Background(ABC):
         return np.ones(())
 
     def matrix(self, cells: Cells) -> Matrix:
-        """The residuals. Lines with levels of their own are centred exactly, blocks included: searches allow for it."""
+        """The residuals. A line with a level is centred with any block still in it, which the searches allow for."""
         matrix = cells.matrix(self._bounded if self.has_own_lines else self.residuals)
         return self._projected(matrix, cells)
 
     def _projected(self, matrix: Matrix, cells: Cells) -> Matrix:
-        """The residuals without their lines' means and any part along the fields. A baseline stays the zero."""
+        """The residuals without their lines' means and the fields' effects. A baseline's mean stays at zero."""
         known, sides = cells.known, list(self.centred)
         if known.covariates:
             sides[1 - known.covariates.axis] |= known.may_have_levels[1 - known.covariates.axis]
@@ -124,7 +124,7 @@ def centred(matrix: Matrix, rows: bool, columns: bool) -> Matrix:
     row_effects, column_effects = effects(matrix, rows, columns)
     left, right = [-row_effects, np.ones(M)], [np.ones(N), -column_effects]
     matrix = matrix.plus(np.array(left), np.array(right), in_place=True)
-    matrix.rows_centred, matrix.columns_centred = rows, columns
+    matrix.centred = rows, columns
     return matrix
 
 
@@ -144,6 +144,10 @@ def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
     return by_row, by_column
 
 
-def each(flags: tuple[bool, bool]) -> str:
+def each(flags: Sides) -> str:
     """The words "each row", "each column" or "each row and column"."""
     return "each " + " and ".join(noun for noun, flag in zip(("row", "column"), flags, strict=True) if flag)
+
+
+def either(first: Sides, second: Sides) -> Sides:
+    return first[0] or second[0], first[1] or second[1]

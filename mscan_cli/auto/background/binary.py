@@ -58,7 +58,7 @@ class Binary(Model):
     def chance(self, i: Indices, j: Indices) -> Array:
         """The chance of the higher value."""
         rare = np.clip(-np.expm1(-self.sizes.rate(i, j)), 1e-12, 1 - 1e-12)
-        return np.asarray(rare if self.high_is_rare else 1 - rare)
+        return rare if self.high_is_rare else 1 - rare
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         """The signed root of the deviance, less its mean."""
@@ -78,7 +78,7 @@ class Binary(Model):
 
 
 def _evidence(low: float, high_is_rare: bool, x: Array, rate: Array) -> tuple[Array, float]:
-    """The expected number of events behind an edge: a step of EM."""
+    """The expected number of events behind each edge, which is the E step of EM."""
     return ((x > low) == high_is_rare) * rate / -np.expm1(-rate), 1.0
 
 

@@ -58,7 +58,7 @@ class Cells(ABC):
 
     @property
     def are_few(self) -> bool:
-        """Whether the excerpt has room for them all."""
+        """Whether the excerpt has room for all the cells."""
         return math.prod(self.shape) <= self._sample_cells
 
     @property
@@ -99,7 +99,7 @@ class Cells(ABC):
 
     @abstractmethod
     def _signatures(self, weights: Array, axis: int) -> Array:
-        """Each line's size, and a weighted sum that is the same to the last bit for lines that are. 2 × its length."""
+        """Two figures for each line of that side: its size, and a weighted sum that equal lines share exactly."""
 
     @cached_property
     def signatures(self) -> list[Array]:
@@ -154,7 +154,7 @@ class Cells(ABC):
 
     @cached_property
     def excerpt(self) -> DenseCells:
-        """A submatrix, small enough to try every model on. Copies of a line would pass for levels of the other side."""
+        """A submatrix small enough to try every model on. It leaves out copied lines, which would pass for levels."""
         return self.excerpt_of(
             *(own[~copies[own]] for own, copies in zip(self.sampled_lines, self.copies, strict=True))
         )

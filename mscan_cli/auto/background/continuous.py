@@ -37,8 +37,7 @@ class Continuous(Model):
         self.centred, self.scaled = self.levels.own_levels, self.levels.own_spreads
         self.cost = self.levels.cost + self.price * (2 + self.scale.parameters + self.shape.parameters)
         self.multiplies = self.logged or bool(self.scale.adjective)
-        varies = any(self.levels.own_levels + self.levels.own_spreads)
-        self.name = "continuous" if varies or self.scale.adjective or self.shape.adjective else "global"
+        self.name = "continuous" if self.has_own_lines or self.scale.adjective or self.shape.adjective else "global"
 
     @classmethod
     def fit(cls, cells: Cells, scale: type[Scale] = Scale, common: bool = False) -> Continuous:

@@ -50,7 +50,7 @@ class Counts(Model):
         return cls(sizes, dispersion, cells.price)
 
     def refit(self, cells: Cells) -> Counts:
-        """The fit for the residuals. A candidate competes at its greatest likelihood, and so without the leverage."""
+        """The model with an unbiased dispersion. Candidates go without that, as they compete by their likelihood."""
         return self.fit(cells, unbiased=True)
 
     def for_lines(self, cells: Cells, axis: int) -> Counts:

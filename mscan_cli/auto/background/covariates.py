@@ -92,4 +92,4 @@ class Covariates:
 def _centred_span(lines: Array) -> Array:
     """Orthonormal lines that span these, less their means."""
     _, lengths, directions = np.linalg.svd(lines - lines.mean(axis=1, keepdims=True), full_matrices=False)
-    return np.asarray(directions[lengths > 1e-7])
+    return directions[lengths > 1e-7]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.auto.background.base import Intervals, Model
+from mscan_cli.auto.background.base import Intervals, Model, either
 from mscan_cli.auto.background.binary import Binary
 from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
@@ -26,9 +26,8 @@ class Detected(Model):
     values: Continuous
 
     def __post_init__(self) -> None:
-        rows, columns = (a or b for a, b in zip(self.seen.centred, self.values.centred, strict=True))
-        self.centred, self.cost = (rows, columns), self.seen.cost + self.values.cost
-        self.scaled = self.values.scaled
+        self.centred, self.scaled = either(self.seen.centred, self.values.centred), self.values.scaled
+        self.cost = self.seen.cost + self.values.cost
 
     @classmethod
     def candidates(cls, cells: Cells) -> Iterator[Detected]:
@@ -40,7 +39,7 @@ class Detected(Model):
         scale = LogScale.fit(cells.sample.x)
         terms = Terms(cells.known, scale)
         terms = terms.with_fields(cells, lambda x, i, j, shift: np.where(x > 0, scale.forward(x) - shift, np.nan))
-        levels = Levels.fit(cells, lambda x, i, j: terms.taken_from(scale.forward(x), i, j), only=_is_seen)
+        levels = Levels.fit(cells, lambda x, i, j: terms.taken_from(scale.forward(x), i, j), only_positive=True)
         seen = replace(Binary.fit(cells, 0.0, 1.0), logged=False)
         return cls(seen, Continuous(scale, levels, Scale(), cells.price, cells.logged, terms=terms))
 
@@ -74,7 +73,3 @@ class Detected(Model):
 
     def describe(self) -> str:
         return f"{self.values.describe()}; a zero means not detected"
-
-
-def _is_seen(x: Array) -> Array:
-    return x > 0

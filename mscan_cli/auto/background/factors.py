@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mscan_cli.auto.background.base import Background, centred
+from mscan_cli.auto.background.base import Background, centred, either
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.terms import product_at
@@ -26,19 +26,17 @@ class WithFactors(Background):
 
     def __post_init__(self) -> None:
         self.name = self.base.name.replace("global", "continuous") + "+factors"
-        rows, columns = (a or b for a, b in zip(self.base.centred, self.levels.own_levels, strict=True))
-        self.centred, self.discrete = (rows, columns), self.base.discrete
-        self.scaled = self.base.scaled
-        self.multiplies = self.base.multiplies
+        self.centred, self.scaled = either(self.base.centred, self.levels.own_levels), self.base.scaled
+        self.discrete, self.multiplies = self.base.discrete, self.base.multiplies
 
     @classmethod
     def fit(cls, base: Background, cells: Cells, right: Array) -> WithFactors:
         """Fit by alternating least squares, from the R × N vectors ``right``. ``base`` was fitted to these cells."""
         matrix = centred(cells.matrix(base.residuals), *base.centred)
-        left = _loadings(matrix, right, matrix.rows_centred)
+        left = _loadings(matrix, right, matrix.centred[0])
         for _ in range(_REFITS):
-            right = _loadings(matrix.T, left, matrix.columns_centred)
-            left = _loadings(matrix, right, matrix.rows_centred)
+            right = _loadings(matrix.T, left, matrix.centred[1])
+            left = _loadings(matrix, right, matrix.centred[0])
         levels = Levels.fit(cells, lambda x, i, j: base.residuals(x, i, j) - product_at((left, right), i, j))
         return cls(base, (left, right), levels)
 
@@ -71,10 +69,8 @@ class WithFactors(Background):
 
 def regress(matrix: Matrix, right: Array) -> Array:
     """Each row's least-squares loadings on the lines of ``right``, over its observed cells."""
-    count = len(right)
-    grams = matrix.observed.times((right[:, None] * right).reshape(count * count, -1)).T.reshape(-1, count, count)
     ridge = np.diag((right**2).mean(axis=1) * 1e-3 + 1e-30)
-    return np.asarray(np.linalg.solve(grams + ridge, matrix.T.combine(right).T[..., None])[..., 0].T)
+    return np.linalg.solve(matrix.observed.grams(right).T + ridge, matrix.T.combine(right).T[..., None])[..., 0].T
 
 
 def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
@@ -86,8 +82,7 @@ def with_factors(base: Background, cells: Cells, rng: np.random.Generator) -> Ba
     """The ``base``, which was fitted to these cells, with their strong factors if there are any."""
     factors = Spectrum.of(base.matrix(cells), rng)
     count, values = factors.strong, factors.values[: MOST_DIFFUSE + 1]
-    if (
-        count and not factors.are_few
-    ):  # uneven noise adds faint ones, so stop at the widest gap (Ahn and Horenstein 2013)
+    if count and not factors.are_few:
+        # Uneven noise adds faint factors, so the count stops at the widest gap (Ahn and Horenstein 2013).
         count = int(np.argmax(values[:-1] / values[1:])) + 1 if len(values) > 1 else 1
     return WithFactors.fit(base, cells, factors.right[:count]) if count else base

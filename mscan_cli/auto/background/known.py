@@ -1,4 +1,4 @@
-"""What the user says is ordinary. It travels with the cells, so every model and every subset of them has it."""
+"""What the user says is ordinary. The cells carry it, so every model and every subset of the cells has it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.auto.background.covariates import Covariates
-from mscan_cli.support.arrays import Array, Indices, Mask, Size
+from mscan_cli.support.arrays import Array, Indices, Mask, Sides, Size, with_item
 
 
 class Baseline(NamedTuple):
@@ -26,21 +26,21 @@ class Known:
     ``expected`` has the shape of the cells, and may be a view that repeats one line.
     """
 
-    levels: tuple[bool, bool] | None = None
+    levels: Sides | None = None
     covariates: Covariates | None = None
     baseline: Baseline | None = None
     expected: Array | None = None
 
     @property
-    def may_have_levels(self) -> tuple[bool, bool]:
+    def may_have_levels(self) -> Sides:
         return self.levels or (True, True)
 
     def open_shape(self, shape: Size) -> Size:
         """The numbers of rows and of columns that a block can take: all but the baseline."""
         if self.baseline is None:
             return shape
-        ordinary = int(self.baseline.samples.sum())
-        return (shape[0], shape[1] - ordinary) if self.baseline.axis else (shape[0] - ordinary, shape[1])
+        axis, samples = self.baseline
+        return with_item(shape, axis, int((~samples).sum()))
 
     def among(self, rows: Indices, columns: Indices) -> Known:
         """The same, for a submatrix."""

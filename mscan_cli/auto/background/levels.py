@@ -5,7 +5,6 @@ y_ij = centre + a_i + b_j + s_i t_j × noise
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from mscan_cli.auto.background.base import each
 from mscan_cli.auto.background.cells import CellFunction, Cells
 from mscan_cli.auto.background.shrinkage import LEAST_SHAPE, GammaPrior, NormalPrior
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, Sides, with_item
 
 _UPDATES, _MOST_UPDATES = 4, 40
 # A short line's own spread would absorb a block. Until the blocks are hidden, the prior makes it up to this many cells.
@@ -43,17 +42,17 @@ class Levels:
     centre: float
     unit: float
     sides: tuple[_Side, _Side]
-    only: Callable[[Array], Array] | None = None  # which values take part
+    only_positive: bool = False  # whether the other values are left out of the fit
     limits: tuple[float, float] = (-np.inf, np.inf)  # values beyond them count as lying on them
 
     @classmethod
-    def fit(
-        cls, cells: Cells, values: CellFunction, *, common: bool = False, only: Callable[[Array], Array] | None = None
-    ) -> Levels:
+    def fit(cls, cells: Cells, values: CellFunction, *, common: bool = False, only_positive: bool = False) -> Levels:
         """Fit by coordinate ascent, from the side that explains more. ``common`` keeps to one level and one spread."""
         rows, columns = (_Side(np.zeros(length), np.ones(length)) for length in cells.shape)
         sampled = values(*cells.sample)
-        start = cls(*_location(sampled[only(cells.sample.x)] if only else sampled), (rows, columns), only)
+        start = cls(
+            *_location(sampled[cells.sample.x > 0] if only_positive else sampled), (rows, columns), only_positive
+        )
         reach = _WILD * start.unit
         bounded = replace(start, limits=(start.centre - reach, start.centre + reach))
         if common:
@@ -77,11 +76,11 @@ class Levels:
         return self._with(axis, side)._updated(cells, values, axis, keep_priors=True)
 
     @property
-    def own_levels(self) -> tuple[bool, bool]:
+    def own_levels(self) -> Sides:
         return self.sides[0].level_prior.gain > 0, self.sides[1].level_prior.gain > 0
 
     @property
-    def own_spreads(self) -> tuple[bool, bool]:
+    def own_spreads(self) -> Sides:
         return self.sides[0].precision_prior.gain > 0, self.sides[1].precision_prior.gain > 0
 
     @property
@@ -116,10 +115,10 @@ class Levels:
         return (1 / _at(rows.spreads, i, own[0])) * (1 / _at(columns.spreads, j, own[1]))
 
     def _with(self, axis: int, side: _Side) -> Levels:
-        return replace(self, sides=(self.sides[0], side) if axis else (side, self.sides[1]))
+        return replace(self, sides=with_item(self.sides, axis, side))
 
     def _taking_part(self, x: Array, terms: list[Array]) -> list[Array]:
-        return [term * self.only(x) for term in terms] if self.only else terms
+        return [term * (x > 0) for term in terms] if self.only_positive else terms
 
     def _pooled(self, cells: Cells, values: CellFunction) -> Levels:
         def terms(x: Array, i: Indices, j: Indices) -> list[Array]:
@@ -163,7 +162,7 @@ class Levels:
         typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
         squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
         # A line with a few values that happen to tie must not get a spread of 0, so their spreads keep a finite mean.
-        least_shape, price = 2 if self.only else LEAST_SHAPE, cells.price_of_levels(axis)
+        least_shape, price = 2 if self.only_positive else LEAST_SHAPE, cells.price_of_levels(axis)
         if not (cells.observed.hidden or cells.known.baseline):
             least_shape = max(least_shape, (_SHORT_LINE - freedom.max()) / 2)
         precision_prior = like.precision_prior if like else GammaPrior.fit(freedom / 2, squares / 2, price, least_shape)

@@ -31,11 +31,6 @@ class Normalization(NamedTuple):
     name: str = "auto"
     factors: bool = False
 
-    @classmethod
-    def parse(cls, text: str) -> "Normalization":
-        name, plus, _ = text.partition("+")
-        return cls(name, bool(plus))
-
     @property
     def is_auto(self) -> bool:
         return self.name == "auto"
@@ -61,7 +56,7 @@ def plain(cells: Cells) -> Continuous:
 def choose(cells: Cells, normalize: Normalization = AUTOMATIC) -> Choice:
     """Every model that can apply is tried on an excerpt, and the best is fitted to all the cells.
 
-    With a baseline, all that is done on its samples. The others then get only what belongs to a sample, such as depth.
+    With a baseline, both steps use its samples alone. Each other sample then gets only its own level, such as a depth.
     """
     if normalize.is_fixed:
         return Choice(Fixed.fit(normalize.name, cells), None)
@@ -115,7 +110,7 @@ def _best(cells: Cells, name: str) -> Choice:
 def lines_differ(cells: Cells) -> bool:
     """Whether the rows, or the columns, of the sample differ in level or spread.
 
-    It goes by ranks, so it holds for any law. To a normal model, ties and long tails alone look like unequal lines.
+    The test uses ranks, so it suits any law. To a normal model, ties and long tails alone look like unequal lines.
     """
     x, *lines = cells.sample
     scores = normal_scores(x)[0]

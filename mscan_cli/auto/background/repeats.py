@@ -9,7 +9,7 @@ import numpy as np
 
 from mscan_cli.support.arrays import Array, Indices, Mask
 
-_FEWEST_LINES = 20  # that differ. Fewer are a pattern with no noise, and not copies.
+_FEWEST_LINES = 20  # distinct ones. A matrix with fewer is a pattern without noise, so its lines are no copies.
 _CHANCE = 0.01  # that any two lines of the matrix agree by accident
 
 

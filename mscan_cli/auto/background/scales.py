@@ -14,15 +14,11 @@ from mscan_cli.support.arrays import Array
 class Scale:
     """The values as they are."""
 
-    adjective = ""
+    adjective, parameters = "", 0
 
     @classmethod
     def fit(cls, x: Array) -> Scale:
         return cls()
-
-    @property
-    def parameters(self) -> int:
-        return 0
 
     def forward(self, x: Array) -> Array:
         return x
@@ -35,16 +31,12 @@ class Scale:
 class LogScale(Scale):
     """The logarithm. ``floor`` stands in for any value that has no logarithm."""
 
-    adjective = "log"
+    adjective, parameters = "log", 1  # the choice is a parameter, or values far from zero would fit either way
     floor: float = 1e-300
 
     @classmethod
     def fit(cls, x: Array) -> Scale:
         return cls(max(1e-300, float(x[x > 0].min(initial=1e300)) / 4))
-
-    @property
-    def parameters(self) -> int:
-        return 1  # the choice itself, or values far from zero would fit either way
 
     def forward(self, x: Array) -> Array:
         return np.log(np.maximum(x, self.floor))
@@ -60,7 +52,7 @@ class RankScale(Scale):
     adjective = "rank"
     knots: Array
     scores: Array
-    count: int
+    parameters: int
 
     @classmethod
     def fit(cls, x: Array) -> Scale:
@@ -80,11 +72,7 @@ class RankScale(Scale):
         knots = np.concatenate([levels[picked], levels[edges] / 2 + levels[edges + 1] / 2])
         shares = np.concatenate([upto[picked] - counts[picked] / 2 / len(x), upto[edges]])
         knots, first = np.unique(knots, return_index=True)
-        return cls(knots, ndtri(shares[first]), len(picked))
-
-    @property
-    def parameters(self) -> int:
-        return max(1, self.count - 2)
+        return cls(knots, ndtri(shares[first]), max(1, len(picked) - 2))
 
     def forward(self, x: Array) -> Array:
         y = np.asarray(np.interp(x, self.knots, self.scores))

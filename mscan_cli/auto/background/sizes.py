@@ -12,7 +12,7 @@ from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.scales import LogScale
 from mscan_cli.auto.background.shrinkage import GammaPrior
 from mscan_cli.auto.background.terms import NO_TERMS, Terms
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, Sides, with_item
 
 # From values and their rates: the Poisson events that each cell is worth, and the weight of its exposure.
 Evidence: TypeAlias = Callable[[Array, Array], tuple[Array, Array | float]]
@@ -42,7 +42,7 @@ class Sizes(NamedTuple):
         return sizes._replace(terms=replace(terms, known=known).with_fields(cells, gap))
 
     @property
-    def differ(self) -> tuple[bool, bool]:
+    def differ(self) -> Sides:
         return self.priors[0].gain > 0, self.priors[1].gain > 0
 
     @property
@@ -84,6 +84,4 @@ class Sizes(NamedTuple):
         return self._with(axis, prior.posterior(events, exposures), prior)
 
     def _with(self, axis: int, sizes: Array, prior: GammaPrior) -> Sizes:
-        if axis:
-            return Sizes((self.sizes[0], sizes), (self.priors[0], prior), self.terms)
-        return Sizes((sizes, self.sizes[1]), (prior, self.priors[1]), self.terms)
+        return Sizes(with_item(self.sizes, axis, sizes), with_item(self.priors, axis, prior), self.terms)

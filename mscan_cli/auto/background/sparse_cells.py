@@ -114,7 +114,10 @@ def _spanning(summaries: list[Array]) -> Indices:
 
 
 def _skeleton(tall: Array, wide: Array, pivot_rows: Indices) -> tuple[Array, Array]:
-    """Where the pivot lines cross is scaled first, so that small lines are as exact as large ones."""
+    """Low-rank terms that reproduce the pivot columns, ``tall``, and the pivot rows, ``wide``.
+
+    The cells where they cross are scaled first, so that small lines come out as exact as large ones.
+    """
     crossing = tall[pivot_rows]
     by_row = 1 / (np.abs(crossing).max(axis=1) + 1e-100)
     by_column = 1 / (np.abs(crossing * by_row[:, None]).max(axis=0) + 1e-100)

@@ -16,7 +16,7 @@ from mscan_cli.support.arrays import Size
 # The unit is the work of inferring one line's membership. Profiles gave the others in those terms.
 _PER_CALL, _PER_CELL = 3000, 1 / 200  # to refit one side of one block
 _REFITS_PER_SCAN = 25
-_LEAST, _FOR_EACH_CELL = 5e6, 0.5  # that a search for one block may spend
+_LEAST, _FOR_EACH_CELL = 5e6, 0.5  # a search for one block may spend the first, plus the second for each cell
 _BLOCKS_PER_SHARE = 5  # each so many further blocks add as much again
 
 

@@ -12,9 +12,9 @@ from mscan_cli.auto.blocks.passing import backfit, refit_side
 from mscan_cli.auto.blocks.plaid import Fit, Plaid
 from mscan_cli.auto.blocks.scan import flat_starts, scan, scan_beneath
 from mscan_cli.auto.layer import Layer, Members
-from mscan_cli.auto.trace import trace
 from mscan_cli.support.arrays import Array, Indices, largest, spread_sample
-from mscan_cli.support.text import announce, counted
+from mscan_cli.support.progress import announce, trace
+from mscan_cli.support.text import counted
 
 Trials: TypeAlias = Iterator[tuple[str, Fit]]  # each with the name of its move
 
@@ -169,7 +169,7 @@ class Search:
 
 
 def _parted(layers: list[Layer], axis: int) -> Iterator[list[Layer]]:
-    """The blocks, with the lines that one shares with a larger one left to it alone, and its other side redrawn.
+    """Part a small block from a larger one that holds most of its lines, and redraw the small block's other side.
 
     Once a row is centred, being high in some columns is being low in all the rest. So the rows of a high block can
     pass for members of a low one, with a second block to make up the difference.

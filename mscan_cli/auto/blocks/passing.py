@@ -6,7 +6,7 @@ Everything here is written for rows. For the columns, ``axis`` is 1 and the matr
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from mscan_cli.auto.problem import NEARLY_ALL
 from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.support.arrays import Array
-
-AnyLayer = TypeVar("AnyLayer", bound=Layer)
 
 _MOST_SWEEPS = 50  # message passing need not converge in pure noise
 _FEWEST_SWEEPS = 4  # that a fit gets even once the effort is spent
@@ -43,7 +41,7 @@ class _Regression(NamedTuple):
 def backfit(plaid: Plaid, layers: Sequence[Layer], effort: Effort, with_factors: bool = False, held: int = 0) -> Fit:
     """Refit each block against what the others leave, rows then columns, until nothing moves.
 
-    Factors take up any misfit, and so keep the blocks where they are: only those beneath them need ``with_factors``.
+    Only blocks that lie beneath factors need ``with_factors``. Factors take up any misfit, so others would not move.
     The first ``held`` blocks are left alone.
     """
     layers, tolerance = list(layers), _SETTLED_BENEATH if with_factors else _SETTLED
@@ -62,8 +60,8 @@ def backfit(plaid: Plaid, layers: Sequence[Layer], effort: Effort, with_factors:
 
 
 def refit_side(
-    plaid: Plaid, layers: Sequence[AnyLayer], axis: int, with_factors: bool = False, held: int = 0
-) -> list[AnyLayer]:
+    plaid: Plaid, layers: Sequence[Layer], axis: int, with_factors: bool = False, held: int = 0
+) -> list[Layer]:
     """Half a sweep. For each block: estimate every row's strength, find that estimate's variance, and infer."""
     regression, refitted = _regress(plaid, layers, axis, with_factors, held), list(layers[:held])
     for k in range(held, len(layers)):
@@ -91,7 +89,7 @@ def refit_side(
 def _regress(plaid: Plaid, layers: Sequence[Layer], axis: int, with_factors: bool, held: int) -> _Regression:
     matrix, terms = plaid.sides[axis], plaid.terms(layers)
     own, across = terms[axis], terms[1 - axis]
-    products, grams = matrix.T.combine(across).astype(float), plaid.grams(across, axis)
+    products, grams = matrix.T.combine(across).astype(float), matrix.observed.grams(across)
     fitted = np.einsum("ki,kli->li", own, grams) if grams.shape[2] > 1 else grams[..., 0] @ own
     squares = np.maximum(matrix.power_sums(2) + (own * (fitted - 2 * products)).sum(axis=0), 0)  # that each row leaves
 
@@ -103,7 +101,7 @@ def _regress(plaid: Plaid, layers: Sequence[Layer], axis: int, with_factors: boo
     else:
         rest = spectrum.alone(squares.sum())
 
-    common, cells = rest.variance / rest.share, matrix.observed.per_row - matrix.rows_centred
+    common, cells = rest.variance / rest.share, matrix.observed.per_row - matrix.centred[0]
     variances = np.maximum((squares + _PRIOR_CELLS * common) / (cells + _PRIOR_CELLS), common)
     skew = _skew_of_noise(plaid, terms[0][held:], terms[1][held:], rest)
     return _Regression(own, across, products, grams, variances, skew)
@@ -148,7 +146,7 @@ def _skew_of_noise(plaid: Plaid, left: Array, right: Array, rest: Spectrum) -> f
     return Noise(0.0, variance, float(np.clip(third_moment / variance**1.5, 0, noise.skewness))).skew
 
 
-def _balanced(layer: AnyLayer) -> AnyLayer:
+def _balanced(layer: Layer) -> Layer:
     """The same layer with columns whose strengths average 1, so that the rows' are in the matrix's units."""
     size = layer.columns.mean or 1.0
     return replace(layer, rows=layer.rows.times(size), columns=layer.columns.times(1 / size))

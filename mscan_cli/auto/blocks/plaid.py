@@ -6,8 +6,6 @@ that of what the blocks leave, as factors in noise, less the cost of describing 
 members that cost is the paper's λ²/2. So a block must do better than noise, and better than a factor in its place.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -81,15 +79,8 @@ class Plaid:
         pairs = zip(layers, np.clip(heights, *_HEIGHTS), strict=False)
         return [layer.with_side(0, layer.rows.times(float(height))) for layer, height in pairs]
 
-    def grams(self, across: Array, axis: int) -> Array:
-        """Inner products of the other side's terms over each line's observed cells; for one line if none is missing."""
-        observed, count = self.sides[axis].observed, len(across)
-        if observed.complete:
-            return np.asarray(across @ across.T)[..., None]
-        return observed.times((across[:, None] * across).reshape(count * count, -1)).reshape(count, count, -1)
-
     def _inner_products(self, left: Array, right: Array) -> Array:
-        grams = self.grams(right, 0)
+        grams = self.matrix.observed.grams(right)
         if grams.shape[2] == 1:
             return np.asarray(left @ left.T * grams[..., 0])
         return np.asarray(np.einsum("ki,li,kli->kl", left, left, grams))

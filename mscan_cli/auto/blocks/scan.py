@@ -70,7 +70,7 @@ def _distinct_summits(plaid: Plaid, matrix: Matrix, sign: int, leading: Array) -
 
 
 def flat_starts(plaid: Plaid, sign: int) -> Iterator[Layer]:
-    """Starts for a block too faint for the scan. Each knows no member, and expects the least signal to be found."""
+    """Starts for a block too faint for the scan. Every line is as likely a member, at the least findable signal."""
     M, N = plaid.matrix.shape
     for a, b in _FLAT:
         m, n = plaid.score.clip((round(M**a), round(N**b)))
@@ -124,7 +124,7 @@ def _starts(matrix: Matrix, score: Score, noise: Noise, leading: Array) -> tuple
         """
         sums, squares, cubes = (side.power_sums(k) / noise.variance ** (k / 2) for k in (1, 2, 3))
         tails = -sums + squares - side.observed.per_row + 2 / 3 * cubes
-        broad = sized([squares if side.rows_centred else sums], _LARGE + _LOPSIDED)
+        broad = sized([squares if side.centred[0] else sums], _LARGE + _LOPSIDED)
         return broad + sized([tails], _SMALL + _LOPSIDED), tails
 
     by_rows, tails = marginal(matrix)

@@ -42,7 +42,7 @@ def _standing_out(t: Array, freedom: int, least: int) -> Mask:
 def _fitted(plaid: Plaid, samples: Members, axis: int, t: Array, signs: Array | int, sign: int) -> Group:
     """The group of those samples. ``t`` has each variable's moderated t, in the direction of its sign.
 
-    Markers stand out by themselves. Among few samples none can, so those that the model makes likely members join them.
+    A marker's own t must stand out. Few samples cannot give such a t, so there the model's likely members count too.
     """
     markers = _standing_out(t, plaid.spectrum.sides[axis] - 1, plaid.score.min_size[1 - axis])
     held = Members.of(samples.inside)

@@ -4,8 +4,6 @@ The objective takes the factors' scores for one normal population. Groups make t
 which changes the objective by −(n/2) log of Wilks' Λ, less the cost of describing the groups.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 
@@ -19,13 +17,13 @@ MOST_GROUPS = 15  # when their number is not given
 _COMPONENTS = 10  # that sort the samples, unless the groups are more
 _MOST_LINES = 2000  # Ward's method takes their square in time and memory. The other lines join the nearest group.
 _TRIAL_LINES = 500  # enough to choose a side by, so that thousands of variables are not sorted in vain
-_MOST_GAIN = 1.0  # nats a line. Variables fall into tight modules too, so clearer groups say no more of the side.
+_MOST_GAIN = 1.0  # in nats a line. Variables form tight modules too, so a greater gain is no sign of the samples.
 _CHANCE_GAIN = math.log(20)  # any few lines seem to form groups with this much, and a line's share of it is then large
 _MOST_ROUNDS = 15  # real groups settle in a few, but cuts through a continuum creep on for hundreds
 
 
 def choose_samples(points: dict[int, Array], least: int, most: int | None, odds: dict[int, float]) -> int:
-    """The side of the samples: its ``points`` fall more clearly into groups, and it has the better prior ``odds``."""
+    """The side of the samples, by its prior ``odds`` and by how clearly its ``points`` fall into groups."""
 
     def plausibility(axis: int) -> float:
         labels, _ = _labels(points[axis], least, most, _TRIAL_LINES)
@@ -65,10 +63,10 @@ def _labels(points: Array, least: int, most: int | None, most_lines: int) -> tup
 
 
 def points_of(factors: Spectrum, axis: int, count: int, fields: Array | None, earlier: Array) -> Array:
-    """A row for each sample. If ``count`` groups can account for the factors, it is the sample's position.
+    """A point for each sample: its position along the factors, if ``count`` groups can account for them.
 
-    Otherwise samples of one kind differ in how strongly they show it, as hubs do in a graph, so it is its direction.
-    Adjusting for ``fields`` also weakens a group where it fills most of a class, until ``earlier`` groups restore that.
+    With more factors, the samples of one group differ in strength, as hubs do in a graph, so only the direction counts.
+    Adjusting for ``fields`` weakens a group that fills most of a class. The ``earlier`` groups put that part back.
     """
     scores = (factors.left, factors.right)[axis].T * factors.values
     if not scores.size:

@@ -16,16 +16,14 @@ _EFFECT_VARIANCE = 25.0  # a member's t is expected to be about 5
 _SHARES = np.array([0.002, 0.01, 0.05, 0.25])  # of the rows that may be members
 
 
-def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: Indices | None = None) -> float:
-    """The log evidence that some ``rows`` are high in ``columns``.
+def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: Indices) -> float:
+    """The log of an e-value, whose mean under the null is at most 1, that some ``rows`` are high in ``columns``.
 
-    Its exponential has a mean of at most 1 under the null.
     Each row gives the likelihood ratio of a mixture, from its moderated t (Smyth 2004). That is divided by its mean
-    over all sets of as many columns, which makes it fair if the row's cells are exchangeable. With ``classes``,
-    the sets take as many columns from each class. The undivided ratio caps it.
+    over all sets of as many columns, which makes it fair if the row's cells are exchangeable. The sets take as
+    many columns from each of the ``classes``. The result is never more than the undivided ratio.
     """
     N = rows.shape[1]
-    classes = np.zeros(N, np.intp) if classes is None else classes
     sizes = np.bincount(classes)
     chosen = np.bincount(classes[columns], minlength=len(sizes))
     rows = rows - (rows @ np.eye(len(sizes))[classes] / sizes)[:, classes]

@@ -1,10 +1,8 @@
 """The nulls. Each gives a bound on the p-value, matrices drawn under it, and its own description.
 
 A bound is a union over all sizes and places, p ≤ MN C(M, m) C(N, n) × P(so great a sum), so it holds for any search.
-It is kept in natural logs, and may exceed 0. Where a null leaves a choice, it must hold under each.
+It is kept in natural logs, and may exceed 0. If a null allows two ways to shuffle, the bound must hold under both.
 """
-
-from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
@@ -14,6 +12,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mscan_cli.auto.background.base import Background
 from mscan_cli.auto.background.cells import Cells
@@ -25,7 +24,7 @@ from mscan_cli.auto.significance.view import View
 from mscan_cli.model.counting import log_candidates, log_choices
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.score import Found
-from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, Size, indicator, spread_sample
 
 Draw: TypeAlias = Callable[[Matrix, np.random.Generator], Matrix]
 
@@ -52,7 +51,15 @@ class Null(ABC):
             # Counts vary more where they are high, so cells in an earlier block are compared with each other.
             sides = ((view, block), (view.T, block.T))
             tail = max(tail, min(urns.from_its_rows(v, b, partial(_earlier, v)) for v, b in sides) + math.log(2))
-        return tail + float(log_candidates(view.matrix.shape, len(block.rows), len(block.columns)))
+        return tail / self.repeats(block) + self.log_ways(view.matrix.shape, block)
+
+    def repeats(self, block: Found) -> float:
+        """How many times the block holds each of its values, on average."""
+        return 1.0
+
+    def log_ways(self, shape: Size, block: Found) -> float:
+        """The log of the number of candidates that the search could have chosen."""
+        return float(log_candidates(shape, len(block.rows), len(block.columns)))
 
     @abstractmethod
     def log_tail(self, view: View, block: Found) -> float:
@@ -94,7 +101,7 @@ def null_for(background: Background, cells: Cells, request: Request, group_axis:
 class AllCells(Null):
     """The null that all residuals are exchangeable.
 
-    With ``normal``, the noise was found to be that. ``rates`` is a background of events whose rates differ.
+    ``normal`` says that the noise was found to be normal. ``rates`` is the background, if its cells' rates differ.
     """
 
     in_words = "if all the values were shuffled"
@@ -150,14 +157,16 @@ class WithinLines(Null):
         self.in_words = f"if the values were shuffled {lines}"
 
     def log_tail(self, view: View, block: Found) -> float:
-        expected, shape, (m, n) = self.background.expected, view.matrix.shape, map(len, block)
-        tail = max(
+        expected = self.background.expected
+        return max(
             self._by_rows(view.T, block.T, lambda j, i: expected(i.T, j.T).T, 1)
             if axis
             else self._by_rows(view, block, expected, 0)
             for axis in self.axes
         )
-        return tail + float(log_candidates(self.known.open_shape(shape), m, n) - log_candidates(shape, m, n))
+
+    def log_ways(self, shape: Size, block: Found) -> float:
+        return super().log_ways(self.known.open_shape(shape), block)
 
     def draws(self) -> list[Draw]:
         shuffle = partial(shuffles.within_lines, known=self.known, discrete=self.background.discrete)
@@ -196,11 +205,8 @@ class Pairs(Null):
         self.description = f"{self.cells.description}, with each pair counted once"
         self.in_words = self.cells.in_words
 
-    def log_p(self, view: View, block: Found) -> float:
-        M, (m, n) = view.matrix.shape[0], map(len, block)
-        ways = float(log_candidates((M, M), m, n))
-        twice = len(np.intersect1d(*block)) ** 2 / (m * n)  # the share of the block's cells whose mirror it also holds
-        return (self.cells.log_p(view, block) - ways) / (1 + twice) + self.log_ways(M, block)
+    def repeats(self, block: Found) -> float:
+        return 1 + len(np.intersect1d(*block)) ** 2 / math.prod(map(len, block))
 
     def log_tail(self, view: View, block: Found) -> float:
         return self.cells.log_tail(view, block)
@@ -209,14 +215,9 @@ class Pairs(Null):
         draw = self.cells.draws()[0]  # rows and columns are alike
         return [lambda matrix, rng: shuffles.mirrored(draw(matrix, rng))]
 
-    @staticmethod
-    def log_ways(M: int, block: Found) -> float:
-        """The log of the number of such blocks.
-
-        A block on the diagonal is one choice of lines. Half of the level goes to those, and half to the others.
-        """
-        ways = float(log_candidates((M, M), len(block.rows), len(block.columns)))
-        return math.log(2) + ways / (1 + np.array_equal(*block))
+    def log_ways(self, shape: Size, block: Found) -> float:
+        """A block on the diagonal is one choice of lines. Half of the level goes to those, and half to the others."""
+        return math.log(2) + super().log_ways(shape, block) / (1 + np.array_equal(*block))
 
 
 class Correlations(Pairs):
@@ -230,20 +231,20 @@ class Correlations(Pairs):
     def log_p(self, view: View, block: Found) -> float:
         M, lines = view.matrix.shape[0], np.union1d(*block)
         weights = (indicator(block.rows, M) * view.signs[0] + indicator(block.columns, M) * view.signs[1])[lines]
-        mean, freedom = self._spread(block)
+        mean, freedom = self._spread(*block)
         correlations = np.nan_to_num(self._correlations(lines), nan=mean)
         np.fill_diagonal(correlations, 1)
         ratio = weights @ correlations @ weights / ((1 - mean) * weights @ weights + mean * weights.sum() ** 2 + 1e-9)
         tail = -freedom / 2 * (ratio - 1 - math.log(ratio)) if ratio > 1 else 0.0  # Chernoff's
-        return max(super().log_p(view, block), tail + self.log_ways(M, block))
+        return max(super().log_p(view, block), tail + self.log_ways((M, M), block))
 
     def draws(self) -> list[Draw]:
-        return [partial(shuffles.correlations, freedom=self._spread(Found(*np.empty((2, 0), np.intp)))[1])]
+        return [partial(shuffles.correlations, freedom=self._spread([], [])[1])]
 
-    def _spread(self, block: Found) -> tuple[float, float]:
+    def _spread(self, rows: ArrayLike, columns: ArrayLike) -> tuple[float, float]:
         """The mean correlation outside the block, and the degrees of freedom that would give their variance."""
         lines = spread_sample(np.arange(self._values.shape[0]), _SAMPLED_LINES)
-        inside = np.outer(np.isin(lines, block.rows), np.isin(lines, block.columns))
+        inside = np.outer(np.isin(lines, rows), np.isin(lines, columns))
         rest = self._correlations(lines)[~(inside | inside.T | np.eye(len(lines), dtype=bool))]
         if len(rest := rest[~np.isnan(rest)]) < 2:
             return 0.0, 1.0

@@ -16,7 +16,7 @@ FEWEST_SAMPLES = 12  # that can show a gap
 _MOST_CELLS = 1 << 20  # past this, evenly spaced variables stand for the block's others
 _ALIGNED = 0.1  # the squared cosine, from which a term of the fit moves the block's own variables
 _STANDARD_ERRORS = 2.5
-_LEAST_INFLATION, _LEAST_SERIAL = 1.1, 0.2  # however many the samples, the bound can bear so little
+_LEAST_INFLATION, _LEAST_SERIAL = 1.1, 0.2  # the bound is cautious enough to bear less than this
 
 
 class Scores:

@@ -36,7 +36,7 @@ def within_lines(matrix: Matrix, rng: np.random.Generator, axis: int, known: Kno
         ordinary = known.baseline.samples.astype(float)
         means = lines.T.combine(ordinary) / np.maximum(lines.observed.times(ordinary), 1)
         lines = lines.plus(-means, np.ones(len(ordinary)), in_place=True)
-    shuffled = centred(lines.T if axis else lines, matrix.rows_centred, matrix.columns_centred)
+    shuffled = centred(lines.T if axis else lines, *matrix.centred)
     return covariates.taken_from(shuffled) if covariates else shuffled
 
 
@@ -57,7 +57,7 @@ def mirrored(matrix: Matrix) -> Matrix:
     else:
         upper = np.triu(matrix.dense(), 1)
         whole = DenseMatrix(upper + upper.T, matrix.observed)
-    return centred(whole, matrix.rows_centred, matrix.columns_centred)
+    return centred(whole, *matrix.centred)
 
 
 def correlations(matrix: Matrix, rng: np.random.Generator, freedom: float) -> Matrix:
@@ -65,18 +65,17 @@ def correlations(matrix: Matrix, rng: np.random.Generator, freedom: float) -> Ma
     M = matrix.shape[0]
     cases = max(3, min(round(freedom) + 1, 10 * M))
     values = np.corrcoef(rng.standard_normal((M, cases))) * (cases - 1) ** 0.5 * matrix.observed.mask(np.arange(M))
-    return centred(DenseMatrix(values.astype(np.float32), matrix.observed), matrix.rows_centred, matrix.columns_centred)
+    return centred(DenseMatrix(values.astype(np.float32), matrix.observed), *matrix.centred)
 
 
 def _within_rows(matrix: Matrix, strata: Array, rng: np.random.Generator) -> Matrix:
     M, N = matrix.shape
     if isinstance(matrix, SparseMatrix):
-        old, places = matrix.stored, matrix.stored.indices.copy()
+        old, stored = matrix.stored, matrix.stored.copy()
         for stratum in np.unique(strata):
             columns, entries = np.flatnonzero(strata == stratum), np.flatnonzero(strata[old.indices] == stratum)
             for of_a_row in filter(len, np.split(entries, entries.searchsorted(old.indptr[1:-1]))):
-                places[of_a_row] = rng.choice(columns, len(of_a_row), replace=False)
-        stored = type(old)((old.data.copy(), places, old.indptr.copy()), shape=old.shape)
+                stored.indices[of_a_row] = rng.choice(columns, len(of_a_row), replace=False)
         if matrix.observed.holes is not None:
             stored = (stored - stored.multiply(matrix.observed.holes)).tocsr()
         return SparseMatrix(matrix.observed.without_hidden(stored), matrix.left, matrix.right, matrix.observed)

@@ -26,13 +26,13 @@ from mscan_cli.search.core.sparse import SparseMatrix
 from mscan_cli.search.methods import score_for
 from mscan_cli.support.arrays import indicator
 from mscan_cli.support.memory import require_memory
-from mscan_cli.support.text import count_done
+from mscan_cli.support.progress import announce
 from mscan_cli.support.threads import all_cores, in_threads
 
 # Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
-_FEW_COPIES = 0.02  # of a side. So few cannot bend the fit, and the bound leaves them out anyway.
+_FEW_COPIES = 0.02  # of a side. Fewer copied lines cannot bend the fit, and the bound leaves them out anyway.
 _ROUNDING = 1e-4
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
@@ -137,11 +137,11 @@ class Tester:
             "Leave it out to use the bound.",
         )
         reached, draws, done = [], self.null(layer).draws(), itertools.count(1)
-        count_done("Shuffling", 0, count * len(draws))
+        announce("Shuffling", 0, count * len(draws))
 
         def search(draw: Draw, rng: np.random.Generator) -> float:
             evidence = self.search(draw(matrix, rng), rng)
-            count_done("Shuffling", next(done), count * len(draws))
+            announce("Shuffling", next(done), count * len(draws))
             return evidence
 
         for draw in draws:

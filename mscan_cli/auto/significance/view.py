@@ -57,7 +57,7 @@ class View(NamedTuple):
         matrix, (rows, columns) = self.matrix, block
         (M, N), inside = matrix.shape, indicator(columns, matrix.shape[1]).astype(float)
         sums = (matrix.T.combine(inside * self.signs[1]) - self._sums_of_others(columns)) * self.signs[0]
-        left = (1 - matrix.rows_centred * len(columns) / N) * (1 - matrix.columns_centred * len(rows) / M)
+        left = (1 - matrix.centred[0] * len(columns) / N) * (1 - matrix.centred[1] * len(rows) / M)
         return np.asarray((sums / np.maximum(matrix.observed.times(inside), 1))[rows] / max(left, _LEAST_LEFT))
 
     def _sums_of_others(self, columns: Indices) -> Array:

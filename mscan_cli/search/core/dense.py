@@ -72,11 +72,9 @@ class DenseMatrix(Matrix):
 
     @property
     def lines(self) -> Lines:
-        return (
-            Lines.of_bytes(self._compact, self.dtype)
-            if self._compact.dtype == np.int8
-            else Lines.of_dense(self._compact)
-        )
+        if self._compact.dtype == np.int8:
+            return Lines.of_dense(np.empty((0, 0), self.dtype))._replace(small=self._compact)
+        return Lines.of_dense(self._compact)
 
     @property
     def rows(self) -> Array:

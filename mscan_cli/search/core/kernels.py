@@ -300,7 +300,7 @@ def _count_above(sums: Array, cut: float) -> int:
 def _range(sums: Array) -> tuple[float, float]:
     """The least and the greatest value.
 
-    LLVM vectorizes the least of integers but not of floats, so float32's bits stand in.
+    LLVM vectorizes a minimum of integers but not of floats, so float32 values are compared by their bits.
     """
     if sums.itemsize > 4:
         low = high = sums[0]
@@ -318,16 +318,13 @@ def _range(sums: Array) -> tuple[float, float]:
 
 @kernel
 def _in_order(bits: np.int32) -> np.int32:
-    """Bits that order as their floats do.
-
-    Floats order as their bits do, once those of negative ones are turned round. It is its own inverse.
-    """
+    """A float's bits, flipped if it is negative, so that they order as the floats do. This is its own inverse."""
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 
 @kernel
 def _falling(sums: Array, places: Array) -> Array:
-    """The sums at those places, in falling order. Shell's sort: they are few, and Numba's sort is slow to compile."""
+    """The sums at those places, in falling order. Shellsort will do for so few, and Numba's sort compiles slowly."""
     values, gap = np.empty(len(places), sums.dtype), 1
     for i in range(len(places)):
         values[i] = sums[places[i]]
@@ -371,7 +368,7 @@ def flagged(marks: Array) -> Array:
 
 @kernel
 def differences(first: Mask, second: Mask) -> int:
-    """Runs are counted in 16 bits, so that twice as many go into one instruction."""
+    """How many flags differ. They are counted in 16 bits, so that twice as many go into one instruction."""
     total = 0
     for start in range(0, len(first), _RUN):
         count = np.uint16(0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.support.arrays import Array, Indices, Size, chunks
+from mscan_cli.support.arrays import Array, Indices, Sides, Size, chunks
 from mscan_cli.support.threads import in_threads
 
 # Up to this many cells, copies of the matrix are cheap and threads do not pay.
@@ -36,22 +36,17 @@ class Lines(NamedTuple):
         no_terms = np.empty((0, 0), values.dtype)
         return cls(values, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, values.dtype), no_terms, no_terms)
 
-    @classmethod
-    def of_bytes(cls, values: Array, dtype: np.dtype[np.floating]) -> Lines:
-        return cls.of_dense(np.empty((0, 0), dtype))._replace(small=values)
-
 
 class Matrix(ABC):
     """A matrix Z whose unobserved cells read as zero. It never changes.
 
-    ``rows_centred`` and ``columns_centred`` say that those means were removed, and a block's with them. ``removed``
-    goes further: for each axis, it may hold orthonormal lines along which the matrix has no part.
+    ``centred`` says whether each row's mean, and each column's, was taken out, and part of any block's rise with it.
+    ``removed`` goes further: for each axis, it may hold orthonormal lines along which the matrix has no part.
     """
 
     shape: Size
     observed: Observed
-    rows_centred = False
-    columns_centred = False
+    centred = (False, False)
     removed: tuple[Array | None, Array | None] = (None, None)
 
     @property
@@ -87,18 +82,14 @@ class Matrix(ABC):
     def _transposed(self) -> Matrix: ...
 
     @property
-    def sums_to_zero(self) -> tuple[bool, bool]:
+    def sums_to_zero(self) -> Sides:
         """Whether ``Z.sum(axis)`` is zero, for each axis as in NumPy. Axis 0 sums over the rows, down each column."""
-        return self.columns_centred, self.rows_centred
+        return self.centred[::-1]
 
-    @property
-    def lost_freedom(self) -> tuple[int, int]:
-        """How many dimensions of each side were taken by centring, or by what was ``removed``."""
-        rows, columns = (
-            int(centred) if basis is None else len(basis)
-            for centred, basis in zip(self.sums_to_zero, self.removed, strict=True)
-        )
-        return rows, columns
+    def freedom(self, axis: int) -> int:
+        """The length of that side, less the dimensions that centring or what was ``removed`` took from it."""
+        basis = self.removed[axis]
+        return self.shape[axis] - (self.sums_to_zero[axis] if basis is None else len(basis))
 
     def like_the_matrix(self, vector: Array, axis: int) -> Array:
         """A vector over one side, less what the matrix has lost along that side."""
@@ -110,8 +101,7 @@ class Matrix(ABC):
     def T(self) -> Matrix:
         """The transpose, so that each step is written once, for rows. It holds no reference to this object."""
         flipped = self._transposed()
-        flipped.rows_centred, flipped.columns_centred = self.columns_centred, self.rows_centred
-        flipped.removed = self.removed[::-1]
+        flipped.centred, flipped.removed = self.centred[::-1], self.removed[::-1]
         return flipped
 
     def dense(self) -> Array:
@@ -125,7 +115,7 @@ class Matrix(ABC):
     @property
     def row_sums(self) -> Array:
         # After centring they are zero, and rounding errors must not pass for an order among the rows.
-        return np.zeros(self.shape[0]) if self.rows_centred else self.power_sums(1)
+        return np.zeros(self.shape[0]) if self.centred[0] else self.power_sums(1)
 
     def gram(self, vector: Array) -> Array:
         """Zᵀ Z v."""
@@ -134,12 +124,11 @@ class Matrix(ABC):
     def plus(self, left: Array, right: Array, factor: float = 1.0, *, in_place: bool = False) -> Matrix:
         """factor × (Z + Σ left[k] ⊗ right[k]) on the observed cells. After ``in_place``, stop using this object."""
         result = self._plus(left.reshape(-1, self.shape[0]), right.reshape(-1, self.shape[1]), factor, in_place)
-        result.rows_centred, result.columns_centred = self.rows_centred, self.columns_centred
-        result.removed = self.removed
+        result.centred, result.removed = self.centred, self.removed
         return result
 
-    def scaled(self, factor: float, *, in_place: bool = False) -> Matrix:
-        return self.plus(np.empty(0), np.empty(0), factor, in_place=in_place)
+    def scaled(self, factor: float) -> Matrix:
+        return self.plus(np.empty(0), np.empty(0), factor)
 
     def strips(self, rows: Indices, columns: Indices) -> Iterator[Array]:
         """A block as dense arrays, a few rows at a time."""

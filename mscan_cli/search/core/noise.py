@@ -1,5 +1,6 @@
 """The first three moments of a matrix as a whole."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +19,16 @@ class Noise(NamedTuple):
         return cls._of_sums([matrix.power_sums(k).sum() for k in (1, 2, 3)], matrix.observed.total)
 
     @classmethod
-    def inside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
-        """The moments of a block's cells."""
-        return cls._of_sums(_power_sums_in(matrix, rows, columns), matrix.observed.inside(rows, columns))
-
-    @classmethod
     def outside(cls, matrix: Matrix, rows: Indices, columns: Indices) -> "Noise":
         """The moments of the cells outside a block."""
-        sums = [matrix.power_sums(k).sum() - part for k, part in enumerate(_power_sums_in(matrix, rows, columns), 1)]
+        sums = np.array([matrix.power_sums(k).sum() for k in (1, 2, 3)])
+        for strip in matrix.strips(rows, columns):
+            cells = strip.astype(float).ravel()
+            sums -= cells.sum(), cells @ cells, cells * cells @ cells
         return cls._of_sums(sums, matrix.observed.total - matrix.observed.inside(rows, columns))
 
     @classmethod
-    def _of_sums(cls, power_sums: list[float], cells: int) -> "Noise":
+    def _of_sums(cls, power_sums: Iterable[float], cells: int) -> "Noise":
         mean, square, cube = (float(total) / max(1, cells) for total in power_sums)
         variance = square - mean * mean
         if not variance > 1e-6 * square + 1e-24:
@@ -51,12 +50,3 @@ class Noise(NamedTuple):
             return np.asarray(excess)
         ratio = np.maximum(excess * self.skew, 1e-3)
         return np.where(ratio > 1e-3, np.sqrt(2 * ((1 + ratio) * np.log1p(ratio) - ratio)) / self.skew, excess)
-
-
-def _power_sums_in(matrix: Matrix, rows: Indices, columns: Indices) -> list[float]:
-    sums = [0.0, 0.0, 0.0]
-    for strip in matrix.strips(rows, columns):
-        cells = strip.astype(float).ravel()
-        squares = cells * cells
-        sums = [sums[0] + cells.sum(), sums[1] + squares.sum(), sums[2] + squares @ cells]
-    return sums

@@ -47,6 +47,13 @@ class Observed:
         sums: Array = (weights @ self._open.T)[..., self._group]
         return sums if self.holes is None else sums - (self.holes @ weights.T).T
 
+    def grams(self, vectors: Array) -> Array:
+        """The inner products of K vectors over each row's cells that count: K × K × M, or K × K × 1 if all count."""
+        if self.complete:
+            return np.asarray(vectors @ vectors.T)[..., None]
+        count = len(vectors)
+        return self.times((vectors[:, None] * vectors).reshape(count * count, -1)).reshape(count, count, -1)
+
     def inside(self, rows: Indices, columns: Indices) -> int:
         """How many of a block's cells count."""
         if self.complete:
@@ -61,7 +68,7 @@ class Observed:
 
     def outside_hidden_blocks(self, rows: Indices, columns: Indices) -> Mask:
         """As ``mask``, for a caller that knows the holes already."""
-        return np.asarray(self._open.take(columns, axis=1)[self._group[rows]])
+        return self._open.take(columns, axis=1)[self._group[rows]]
 
     def unhidden(self, rows: Indices, columns: Indices) -> Mask:
         """Whether each of a flat list of cells lies outside the hidden blocks."""

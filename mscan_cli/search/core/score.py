@@ -54,10 +54,10 @@ class Score:
         return log_binomials(self.shape[0], self.penalty == "approximate")
 
     def lam(self, m: int | Array, n: int | Array) -> Array:
-        return np.asarray(np.sqrt((2 + self.delta) * log_candidates(self.shape, m, n, self.penalty == "approximate")))
+        return np.sqrt((2 + self.delta) * log_candidates(self.shape, m, n, self.penalty == "approximate"))
 
     def of_sum(self, total: float | Array, m: int | Array, n: int | Array) -> Array:
-        return np.asarray(total / np.sqrt(m * n) - self.lam(m, n))
+        return total / np.sqrt(m * n) - self.lam(m, n)
 
     def of_block(self, matrix: Matrix, rows: Indices, columns: Indices) -> float:
         """The score in float64. Only observed cells count towards mn."""

@@ -23,8 +23,7 @@ class ShiftedMatrix(Matrix):
 
     def __init__(self, base: DenseMatrix, left: Array, right: Array) -> None:
         self._base, self._left, self._right = base, np.ascontiguousarray(left), np.ascontiguousarray(right)
-        self.shape, self.observed = base.shape, base.observed
-        self.rows_centred, self.columns_centred = base.rows_centred, base.columns_centred
+        self.shape, self.observed, self.centred = base.shape, base.observed, base.centred
         self._power_sums: dict[int, Array] = {}
 
     @property

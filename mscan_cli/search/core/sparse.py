@@ -57,7 +57,7 @@ class SparseMatrix(Matrix):
     def take(self, rows: Indices) -> Array:
         values = self.left[:, rows].T @ self.right
         values += self.stored[rows].toarray()
-        return np.asarray(values if self.observed.complete else values * self.observed.mask(rows))
+        return values if self.observed.complete else values * self.observed.mask(rows)
 
     def block_sum(self, rows: Indices, columns: Indices) -> float:
         stored, left, right = self._everywhere

@@ -29,7 +29,7 @@ def gss(
     sections: str = "golden",
     last_step: str = "all_sizes",
 ) -> Found:
-    """The defaults follow the paper's text, and each option's other value follows its authors' code."""
+    """The block that Algorithm 3 finds. The defaults follow the paper, and the other values its authors' code."""
     target, rule = _Target(matrix, score, start_from == "columns", until), _SECTIONS[sections]
     frame = list(zip(score.min_size, score.clip(max_size), strict=True))  # step 1
     while any(high - low > _FINAL_WIDTH for low, high in frame):  # step 5

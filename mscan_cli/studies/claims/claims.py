@@ -84,7 +84,7 @@ def text_start_claim(run: Run | None) -> Claim:
 
 
 def corner_claims(random_place: Run | None, *published: Run | None) -> list[Claim]:
-    """The same scans on other matrices, so each difference is between two independent trials."""
+    """Whether the block's place in the corner helps. The two studies draw other matrices, so nothing is paired."""
     elsewhere = {str(cell): cell for cell in cells(random_place, methods=_SCANS)}
     pairs = [
         (corner, other)

@@ -63,7 +63,7 @@ def details(runs: dict[str, Run], sections: dict[str, list[Claim]]) -> Iterator[
 
 
 def verdicts(own: list[Claim]) -> str:
-    """A column for each setting, so that nothing is averaged and none is dropped."""
+    """A table of the claims, with a column for each setting, so that none is averaged away or dropped."""
     found = [dict(zip(claim.short_names(), claim.findings.values(), strict=True)) for claim in own]
     settings = list(dict.fromkeys(name for estimates in found for name in estimates))
     rows = [

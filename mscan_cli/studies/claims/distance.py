@@ -18,7 +18,7 @@ SHOWN = ("oracle", "auto", "adaptive", "gss", "spectral")
 
 def swept_over_limit(cell: Cell, method: str) -> float:
     """A sweep's 50% signal over the limit. It is infinite if that signal lies beyond the sweep."""
-    unit = cell.run.record["designs"][cell.design][cell.run.config["theta_unit"]]
+    unit = cell.run.unit(cell.design)
     return float(recovery_signal(cell, method).value * unit / _limit(cell))
 
 
@@ -62,7 +62,7 @@ def designs_table(settings: list[Cell]) -> str:
 
 
 def minimax_table() -> str:
-    """Adding a line raises Z²/2 − λ²/2 just when the Bayes rule keeps it, so that score needs the yardstick."""
+    """The signal that two scores need as the matrix grows. Z²/2 − λ²/2 keeps the lines that the Bayes rule keeps."""
     designs = [Design(10**power, 10**power, *[round(10 ** (GROWTH * power))] * 2) for power in POWERS]
     lines: list[tuple[str, Callable[[Design], float | None], float]] = [
         ("the limit", partial(limit, family="normal"), 1),

@@ -1,7 +1,6 @@
 """The paper's Figures 1 to 4, in its layout and colours, from the shipped configs that stand for them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ def _entries(run: Run) -> list[tuple[str, str, str]]:
         labels = [label for label in _AS_RUN.get(method, (method,)) if label in methods]
         entries += [(label, name, _COLOURS[method]) for label in labels[:1]]
     others = [label for label, entry in methods.items() if entry["method"].removeprefix("oracle_") not in PAPER_NAMES]
-    usual = {label: (label, method_name(label), look["color"]) for label, look in looks(list(methods)).items()}
+    usual = {label: (label, method_name(label), look["color"]) for label, look in looks(methods).items()}
     return [*entries, *(usual[label] for label in others)] or list(usual.values())
 
 
@@ -70,7 +69,7 @@ def _legend(figure: Figure, entries: list[tuple[str, str, str]]) -> None:
 
 def _errors(run: Run) -> Figure:
     entries, multiples = _entries(run), sorted(run.config["theta"])
-    settings, step = list(product(run.designs, run.config["families"])), min(np.diff(multiples), default=0.1)
+    settings, step = run.settings, min(np.diff(multiples), default=0.1)
     figure, width = Figure((13, 0.6 + 3 * len(settings))), _BOXES_SHARE * step / len(entries)
     for axes, (design, family) in zip(figure.subplots(len(settings), squeeze=False)[:, 0], settings, strict=True):
         for k, (label, _, colour) in enumerate(entries):
@@ -80,12 +79,12 @@ def _errors(run: Run) -> Figure:
             _boxes(axes, errors, colour, positions=places, widths=0.9 * width)
         axes.set(
             title=f"{_title(run.designs[design])}, {family_name(family)}",
-            xlabel=signal_label(run.config["theta_unit"]),
+            xlabel=signal_label(run),
             ylabel="Err",
             xticks=multiples[:: 1 + len(multiples) // 40],
             xlim=(multiples[0] - step, multiples[-1] + step),
         )
-        axes.grid(axis="y", alpha=0.25)
+        axes.grid(axis="y")
     _legend(figure, entries)
     return figure
 
@@ -104,7 +103,7 @@ def _times(run: Run) -> Figure:
             axes.annotate(f"{median:.3f}", (place, whisker), (0, 3), textcoords="offset points", ha="center", size=8)
     axes.set(title="; ".join(map(_title, run.designs.values())), ylabel="Seconds", xlim=(-0.5, len(CLOCKS) - 0.5))
     axes.set_xticks(range(len(CLOCKS)), [f"{clock.capitalize()} time" for clock in CLOCKS])
-    axes.grid(axis="y", alpha=0.25)
+    axes.grid(axis="y")
     _legend(figure, entries)
     return figure
 

@@ -1,7 +1,6 @@
 """The paper's fourth-power levelplot of f(m, n), beside the signed surface."""
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 from matplotlib.colors import CenteredNorm
@@ -59,8 +58,8 @@ def _surface(run: Run, design: str, peak: Row) -> Figure:
 def _onset(run: Run) -> Figure:
     figure = Figure((11, 4.4))
     single, placed = figure.subplots(1, 2, sharex=True, sharey=True)
-    multiples, settings = sorted(run.config["theta"]), list(product(run.designs, run.config["families"]))
-    for (design, family), look in zip(settings, looks(list(map(str, settings))).values(), strict=True):
+    multiples, settings = sorted(run.config["theta"]), run.settings
+    for (design, family), look in zip(settings, looks([*map(str, settings)]).values(), strict=True):
         groups = [run.select(run.summary, design=design, family=family, theta_multiple=x) for x in multiples]
         for axes, passes in (
             (single, lambda row: row["local_maxima"] == 1),
@@ -76,8 +75,8 @@ def _onset(run: Run) -> Figure:
             )
             axes.fill_between(multiples, low, high, color=look["color"], alpha=0.15, linewidth=0)
     for axes, title in ((single, "Exactly one local maximum"), (placed, "Highest peak within 2 of the true size")):
-        axes.set(title=title, xlabel=signal_label(run.config["theta_unit"]))
-        axes.grid(alpha=0.25)
+        axes.set(title=title, xlabel=signal_label(run))
+        axes.grid()
     single.set_ylabel(f"Share of {run.config['reps']} matrices, with 95% Wilson bands")
     figure.legend(*single.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.suptitle("Where the surface becomes unimodal")

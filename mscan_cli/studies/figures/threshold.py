@@ -36,9 +36,8 @@ _YARDSTICK: dict[str, Any] = {
     "alpha": 0.6,
     "label": "Bayes yardstick, not told the size",
 }
-_NEAR = (
-    0.15  # over the limit. The close-up is linear this near to it, and logarithmic beyond, so that it clips nothing.
-)
+# The close-up is linear within this share of the limit, and logarithmic beyond, so that it clips nothing.
+_NEAR = 0.15
 _RATIO_TICKS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100)
 
 
@@ -55,7 +54,7 @@ def _power(run: Run) -> Figure:
         reached = [signal for signal in signals_of(rows) if 0 < signal < math.inf] or [1.0]
         least = limit(design, family, 0.02) if goal == "exact" else None
         thetas = np.geomspace(0.9 * min(*reached, least or math.inf), 1.1 * max(reached), 400)
-        for method, look in looks(list(run.config["methods"])).items():
+        for method, look in looks(run.config["methods"]).items():
             if len(signals := signals_of(run.select(rows, method=method))):
                 shares = (signals <= thetas[:, None]).mean(axis=1)
                 axes.plot(thetas, shares, label=method_name(method), markevery=0.12, fillstyle="none", **look)
@@ -64,7 +63,7 @@ def _power(run: Run) -> Figure:
         axes.set(title=f"{family_name(family)}: {GOAL_NAMES[goal]}", xlabel=r"Signal $\theta$", ylim=(-0.03, 1.03))
         if thetas[-1] > 4 * thetas[0]:
             _in_logs(axes, "x")
-        axes.grid(alpha=0.25)
+        axes.grid()
     for axes in panels[:, 0]:
         axes.set_ylabel("Share of the matrices")
     figure.suptitle(f"Power for {design} ({run.config['reps']} matrices)")
@@ -91,8 +90,8 @@ def _phase(run: Run) -> Figure:
             _draw_close_up(axes, run, designs, family)
         else:
             if goal != "significant" and family in FAMILIES:
-                _draw_theory(axes, list(designs.values()), family, goal)
-            _draw_methods(axes, run, list(designs), family, goal, np.ones(len(designs)))
+                _draw_theory(axes, designs, family, goal)
+            _draw_methods(axes, run, designs, family, goal, np.ones(len(designs)))
             _in_logs(axes, "y")
         axes.set_title(f"{family_name(family)}: {GOAL_NAMES[goal]}" + ", over the limit" * is_close)
         axes.set_xticks(range(len(designs)), [name.format(*design) for design in designs.values()], rotation=30)
@@ -111,8 +110,8 @@ def _phase(run: Run) -> Figure:
     return figure
 
 
-def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: str, units: Array) -> None:
-    for method, look in looks(list(run.config["methods"])).items():
+def _draw_methods(axes: Axes, run: Run, designs: dict[str, Design], family: str, goal: str, units: Array) -> None:
+    for method, look in looks(run.config["methods"]).items():
         if found := {row["design"]: row for row in run.select(run.summary, family=family, method=method, goal=goal)}:
             middle, low, high = (
                 np.array([found.get(design, {}).get(key) or np.nan for design in designs]) / units
@@ -120,11 +119,11 @@ def _draw_methods(axes: Axes, run: Run, designs: list[str], family: str, goal: s
             )
             axes.plot(middle, label=method_name(method), markersize=4.5, linewidth=1.1, fillstyle="none", **look)
             axes.vlines(range(len(designs)), low, high, color=look["color"], alpha=0.35, linewidth=2.5)
-    axes.grid(alpha=0.2)
+    axes.grid()
 
 
-def _draw_theory(axes: Axes, designs: list[Design], family: str, goal: str) -> None:
-    """The two outer bounds are named beside their lines, which keeps the legend short."""
+def _draw_theory(axes: Axes, designs: dict[str, Design], family: str, goal: str) -> None:
+    """Draw the calculated signals. The two outer bounds are named beside their lines, to keep the legend short."""
     axes.plot(_along(designs, partial(limit, family=family)), zorder=1, **_LIMIT)
     axes.plot(_along(designs, partial(bayes_yardstick, family=family)), zorder=1, **_YARDSTICK)
     if goal == "most":
@@ -145,20 +144,20 @@ def _draw_theory(axes: Axes, designs: list[Design], family: str, goal: str) -> N
 
 
 def _draw_close_up(axes: Axes, run: Run, designs: dict[str, Design], family: str) -> None:
-    limits = _along(list(designs.values()), partial(limit, family=family))
+    limits = _along(designs, partial(limit, family=family))
     axes.plot(limits / limits, zorder=1, **_LIMIT)
-    axes.plot(_along(list(designs.values()), partial(bayes_yardstick, family=family)) / limits, zorder=1, **_YARDSTICK)
+    axes.plot(_along(designs, partial(bayes_yardstick, family=family)) / limits, zorder=1, **_YARDSTICK)
     if family == "normal":
-        ratios = _along(list(designs.values()), scan_limit) / limits
+        ratios = _along(designs, scan_limit) / limits
         axes.plot(ratios, color="black", linestyle=":", linewidth=1.5, label="The exact scan, by calculation")
-        axes.plot(_along(list(designs.values()), theta_0) / limits, color="0.5", linewidth=0.9, linestyle="--")
-    _draw_methods(axes, run, list(designs), family, "exact", limits)
+        axes.plot(_along(designs, theta_0) / limits, color="0.5", linewidth=0.9, linestyle="--")
+    _draw_methods(axes, run, designs, family, "exact", limits)
     axes.set_yscale("function", functions=(lambda y: np.arcsinh((y - 1) / _NEAR), lambda z: 1 + _NEAR * np.sinh(z)))
     axes.yaxis.set(major_locator=FixedLocator(_RATIO_TICKS), major_formatter="{x:g}")
 
 
-def _along(designs: list[Design], signal: Callable[[Design], float | None]) -> Array:
-    return np.array([signal(design) or np.nan for design in designs])
+def _along(designs: dict[str, Design], signal: Callable[[Design], float | None]) -> Array:
+    return np.array([signal(design) or np.nan for design in designs.values()])
 
 
 def _in_logs(axes: Axes, side: str) -> None:

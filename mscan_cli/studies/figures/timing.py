@@ -33,7 +33,7 @@ def timing_figures(run: Run) -> Iterator[tuple[str, Figure]]:
         axes.set(title=f"{clock.capitalize()} time", xscale="log")
         axes.set_yticks(range(0, -len(methods), -1), list(map(method_name, methods)))
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-        axes.grid(axis="x", alpha=0.25)
+        axes.grid(axis="x")
     designs = "; ".join(map(str, run.designs.values()))
     figure.suptitle(f"Time per matrix on one thread: {designs}, {len(run.rows) // len(methods)} matrices")
     figure.supxlabel(f"Milliseconds (shorter times are drawn at {_FLOOR_MS})", fontsize=11)

@@ -1,6 +1,7 @@
 """What figures call methods, families and signals. A label that a user made up stays as it is."""
 
 from mscan_cli.model.families import FAMILIES
+from mscan_cli.studies.folder import Run
 
 PAPER_NAMES = {
     "adaptive": "Adaptive Hill-climbing",
@@ -40,5 +41,5 @@ def family_name(family: str) -> str:
     return family.capitalize() if family in FAMILIES else family
 
 
-def signal_label(unit: str) -> str:
-    return rf"Signal $\theta$ / {UNIT_SYMBOLS[unit]}"
+def signal_label(run: Run) -> str:
+    return rf"Signal $\theta$ / {UNIT_SYMBOLS[run.config['theta_unit']]}"

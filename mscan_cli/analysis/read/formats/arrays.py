@@ -30,7 +30,7 @@ def _array(file: IO[bytes]) -> Array:
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which could run code. Save it as an array of numbers.")
     require_cells(shape, dtype.itemsize)
-    return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+    return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def read_npz(file: IO[bytes], options: ReadOptions) -> Reading:

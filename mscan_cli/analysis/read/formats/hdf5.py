@@ -31,7 +31,7 @@ def read_hdf5(file: IO[bytes], options: ReadOptions) -> Reading:
         else:
             raise InputError("it is an HDF5 file, but not AnnData, 10x, loom or BIOM. Save the matrix as .npy.")
     source = reading.source
-    for length, labels in zip(source.values.shape, (source.row_labels, source.column_labels), strict=True):
+    for length, labels in zip(source.values.shape, source.labels, strict=True):
         if labels and len(labels) != length:
             raise ValueError("the matrix and its names differ in size")
     return reading
@@ -106,7 +106,7 @@ def _compressed(group: Any, shape: tuple[int, ...]) -> SparseArray:
 
 
 def _fields(group: Any, axis: int, length: int, texts: Callable[[Any], list[str]]) -> Iterator[Field]:
-    """A list of texts for each line, such as a taxonomy, is joined."""
+    """The group's fields with a value for each line. Several texts for one line, as in a taxonomy, are joined."""
     for name, item in group.items():
         if _is_group(item) or item.shape[:1] != (length,):
             continue

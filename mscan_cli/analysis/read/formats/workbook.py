@@ -97,7 +97,7 @@ def _count_numbers(records: list[Record]) -> int:
 
 
 def records_of(rows: Iterable[Sequence[Any]], skip_rows: int) -> list[Record]:
-    """Each row is cut after its last value at once: formatting alone can stretch it to 16,384 cells."""
+    """A sheet's rows as records. Each is cut after its last value, as formatting can stretch it to 16,384 cells."""
     kept = []
     with warnings.catch_warnings(action="ignore"):
         for line, row in enumerate(rows, 1):

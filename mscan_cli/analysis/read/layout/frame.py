@@ -125,7 +125,7 @@ def _is_footnote(record: Record, after_one: bool) -> bool:
 
 
 def _geo_table(records: list[Record]) -> tuple[list[Record], list[Record]]:
-    """A series matrix marks where its table lies, and describes the samples above it."""
+    """The table of a GEO series matrix, and the lines above it that describe the samples. Other files pass whole."""
     marks = [k for k, record in enumerate(records) if record.text.startswith((known.GEO_START, known.GEO_END))]
     if not marks or not records[marks[0]].text.startswith(known.GEO_START):
         return records, []
@@ -178,10 +178,7 @@ def _or_last(last: str, cell: str) -> str:
 
 
 def _choose_header(headings: list[Record], spaced: bool) -> tuple[Record | None, list[Record]]:
-    """Choose the header.
-
-    Of the last lines of text, that with most distinct names is the header. The others describe the columns.
-    """
+    """The header, which is the line with most distinct names, and the other lines that describe the columns."""
     run = headings[-1:]
     for record in [] if spaced else reversed(headings[:-1]):
         if record.filled_width < max(2, run[0].filled_width - 1):
@@ -231,7 +228,7 @@ def _is_data(record: Record, width: int, numbers: Numbers) -> bool:
 
 
 def _is_comment(record: Record, width: int, numbers: Numbers, labelled: bool) -> bool:
-    """A label may start with a comment mark, but then the rest of its line is a full row of numbers."""
+    """Whether the line is a comment. A label may start with a comment mark too, but a row of numbers follows it."""
     if not record.text.startswith(COMMENT_MARKS) or 0 in record.quoted:
         return False
     first = record.text.partition("\n")[0]

@@ -24,7 +24,7 @@ _WITH_UNIT = re.compile(r"[-−]?[$€£¥] ?[-−]?[\d.,]+|[-−+]?[\d.,]+( [^\
 
 
 class Grid(ABC):
-    """The first ``least_labels`` columns are labels for certain."""
+    """A table's columns, of which the first ``least_labels`` are labels for certain."""
 
     names: list[str] | None
     width: int
@@ -118,7 +118,7 @@ def _arranged(
 
 
 def _refuse_measures_among_text(grid: Grid, names: list[str], columns: list[int]) -> None:
-    """A column that was not taken as data may hold measurements all the same, with a unit or a word such as <LOD."""
+    """Stop if a column that was taken for text may hold measurements, with a unit or a word such as <LOD."""
     for j, column in zip(columns, grid.sample(columns), strict=True):
         values, count = labels.cell_values(column.cells, grid.numbers)
         words = sorted({cell for cell in column.cells if grid.numbers.value(cell) is None})
@@ -173,10 +173,7 @@ def _parts(grid: Grid, names: list[str], layouts: list[known.Layout], options: R
 
 
 def _label_columns(grid: Grid, columns: list[int], texts: set[int], as_is: bool) -> list[int]:
-    """The columns of text and ids at either end.
-
-    Text among the numbers, such as a call beside each value, is neither.
-    """
+    """The columns of text and ids at either end. Text between the numbers, such as a flag for each, is no label."""
     runs = [j for k, j in enumerate(columns) if j in texts and (not k or columns[k - 1] not in texts)]
     bed = _bed_columns(grid.sample(columns[: labels.MOST_LABEL_COLUMNS + 1]))
     if bed <= 3 and (len(runs) > 3 or (len(runs) == 3 and runs[2] - runs[1] == 2)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Layout(NamedTuple):
-    """Each is a pattern for whole names, in any case.
+    """One tool's columns, as patterns that match whole names in any case.
 
     The header must have a name for each of the ``signature``. The data is the first of the ``data`` patterns that any
     column fits or, with none, every column of numbers that is not ``about`` the rows. ``labels`` name the rows.
@@ -75,7 +75,7 @@ def recognize(names: Sequence[str]) -> list[Layout]:
 
 
 def without_contrasts(names: Sequence[str]) -> list[str]:
-    """A table of several contrasts repeats each statistic, with the affixes of its logFC: logFC.B, PValue.B, t.B."""
+    """The names of statistics without their contrast: logFC.B, PValue.B and t.B become logFC, PValue and t."""
     bare = list(names)
     for start, end in {match.groups("") for match in map(_CONTRAST.fullmatch, names) if match} - {("", "")}:
         for j, name in enumerate(names):

@@ -70,136 +70,57 @@ def count_label_columns(columns: Sequence[Column], numbers: Numbers, least: int 
             break  # a text column after measurements is a fault, not a label
     while count < min(MOST_LABEL_COLUMNS, len(columns) - 1):
         others = [values for values, _ in parsed[count + 1 :] if len(values)]
-        if not _is_id_column(_Candidate(count, columns[count], parsed[count][0], columns[count + 1 :], others), as_is):
+        ids, column, later = parsed[count][0], columns[count], columns[count + 1 :]
+        if not (
+            _is_marked_as_ids(count, column, ids, later) or _look_like_ids(count, column, ids, later, others, as_is)
+        ):
             break
         count += 1
     return count
 
 
-class _Candidate:
-    """A column that may hold ids: its numbers, and those of the ``later`` columns. Each property is one sign."""
-
-    def __init__(self, place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array]) -> None:
-        self.place, self.column, self.ids, self.later, self.others = place, column, ids, later, others
-
-    @property
-    def in_series(self) -> bool:
-        """A name in the series of its neighbours, as s1 beside s2, marks a sample."""
-        name, next_name = self.column.name, self.later[0].name
-        return name is not None and next_name is not None and stem(name) == stem(next_name)
-
-    @property
-    def quoted_as_ids(self) -> bool:
-        """Whether its quotes mark the column as ids.
-
-        Quotes alone are not enough, since workbooks often store a column of numbers as text.
-        """
-        if not self.column.quoted or self.in_series or not _is_whole(self.ids):
-            return False
-        return self.place == 0 or _distinct_share(self.ids) >= 0.9
-
-    @property
-    def named_as_ids(self) -> bool:
-        """Whether the header marks it as ids: by an empty corner, or by a name of its own such as "gene_id"."""
-        name, last_name = self.column.name, self.later[-1].name
-        if name == "":
-            return self.place == 0 and bool(last_name)
-        return name is not None and is_id_name(name) and not is_id_name(last_name or "")
-
-    @property
-    def padded_with_zeros(self) -> bool:
-        padded = re.compile(r"0\d+").fullmatch
-        return any(map(padded, self.column.cells)) and not padded(self.later[-1].cells[0])
-
-    @property
-    def rising(self) -> bool:
-        return _rises(self.ids) and not any(map(_rises, self.others[-3:]))
-
-    @property
-    def counting(self) -> bool:
-        return self.rising and self.ids[-1] - self.ids[0] == len(self.ids) - 1
-
-    @property
-    def among_fractions(self) -> bool:
-        return _whole_share(np.concatenate(self.others)) < 0.5
-
-    @property
-    def prominence(self) -> float:
-        """Its typical size over that of the later columns."""
-        usual = np.median([np.quantile(np.abs(other), 0.75) for other in self.others])
-        return float(np.median(np.abs(self.ids)) / max(1.0, usual))
-
-    @property
-    def suspect(self) -> bool:
-        """Whether its numbers are distinct, and unlike the later ones."""
-        if self.in_series or len(self.ids) < 5 or _distinct_share(self.ids) < 0.9:
-            return False
-        return self.among_fractions or self.prominence > 3 or (self.rising and len(self.ids) >= 8)
+def _is_in_series(column: Column, neighbour: Column) -> bool:
+    """Whether the two are named alike, as s1 and s2 are. Such a column is a sample."""
+    return column.name is not None and neighbour.name is not None and stem(column.name) == stem(neighbour.name)
 
 
-def _is_id_column(column: _Candidate, as_is: bool) -> bool:
-    """The first rule that applies decides."""
-    count = len(column.ids)
-    if column.quoted_as_ids or column.named_as_ids:
+def _is_marked_as_ids(place: int, column: Column, ids: Array, later: Sequence[Column]) -> bool:
+    """Whether quotes, an empty corner or a name such as "gene_id" mark the column as ids."""
+    # Quotes alone are not enough, since workbooks often store a column of measurements as text.
+    is_quoted = column.quoted and _is_whole(ids) and not _is_in_series(column, later[0])
+    if is_quoted and (place == 0 or _distinct_share(ids) >= 0.9):
         return True
-    if count < 3 or not column.others or not _is_whole(column.ids):
+    if not column.name:
+        return column.name == "" and place == 0 and bool(later[-1].name)
+    return is_id_name(column.name) and not is_id_name(later[-1].name or "")
+
+
+def _look_like_ids(
+    place: int, column: Column, ids: Array, later: Sequence[Column], others: list[Array], as_is: bool
+) -> bool:
+    """Whether a column's numbers, the ``ids``, are unlike the ``others`` in the later columns."""
+    count, padded = len(ids), re.compile(r"0\d+").fullmatch
+    if count < 3 or not others or not _is_whole(ids):
         return False
-    if column.padded_with_zeros:
+    if any(map(padded, column.cells)) and not padded(later[-1].cells[0]):
         return True
-    numbers_the_rows = column.counting and (column.among_fractions or count >= 5) and not column.in_series
-    if numbers_the_rows:
+    in_series, among_fractions = _is_in_series(column, later[0]), _whole_share(np.concatenate(others)) < 0.5
+    rising = _rises(ids) and not any(map(_rises, others[-3:]))
+    counting = rising and ids[-1] - ids[0] == count - 1
+    if counting and (among_fractions or count >= 5) and not in_series:
         return True
     # Once the rows have labels, large numbers under a name are more often a measure.
-    if column.column.name and not column.rising and (as_is or column.place > 0):
+    if column.name and not rising and (as_is or place > 0):
         return False
-    towers = column.prominence > 20
-    if column.suspect and (column.among_fractions or towers or (column.rising and column.prominence > 3)):
+    # The column's typical size over that of the later ones.
+    prominence = np.median(np.abs(ids)) / max(1.0, np.median([np.quantile(np.abs(other), 0.75) for other in others]))
+    distinct = not in_series and count >= 5 and _distinct_share(ids) >= 0.9
+    if distinct and (among_fractions or prominence > (3 if rising else 20)):
         return True
-    if column.suspect or (towers and _distinct_share(column.ids) > 0.2) or (column.counting and count >= 8):
-        raise UnclearColumnError(column.place, column.column.cells)
+    suspect = distinct and (prominence > 3 or (rising and count >= 8))
+    if suspect or (prominence > 20 and _distinct_share(ids) > 0.2) or (counting and count >= 8):
+        raise UnclearColumnError(place, column.cells)
     return False
-
-
-class _FirstRow:
-    """A first row of numbers that may be ``names``, and some later rows. Each property is one sign."""
-
-    def __init__(self, cells: Sequence[str], names: Array, body: list[Array]) -> None:
-        self.names, self.body, self.steps, self.later = names, body, np.diff(names), np.concatenate(body)
-        self.bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
-        self.rising = _rises(names) and np.mean([_rises(row) for row in body]) < 0.75
-        self.among_fractions = self.bare and _whole_share(self.later) < 0.5
-        self.even = len(names) >= 4 and np.allclose(self.steps, self.steps[0])
-
-    @property
-    def designed(self) -> bool:
-        return _is_designed(self.names) and sum(map(_is_designed, self.body)) < len(self.body) / 4
-
-    @property
-    def rounder(self) -> bool:
-        """Whether it has one decimal at most, where the later rows have more."""
-        names, later = self.names, self.later
-        return bool(len(names) >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2)
-
-    @property
-    def rises_beyond_chance(self) -> bool:
-        count = len(self.names)
-        ruled = self.even and (count >= 6 or self.names[0] == 0)
-        return bool(self.rising and (self.among_fractions or self.rounder or count >= 9 or ruled))
-
-    @property
-    def numbers_the_columns(self) -> bool:
-        return self.among_fractions and bool((self.steps == 1).all())
-
-    @property
-    def rises_from_zero(self) -> bool:
-        names = self.names
-        return bool(self.rising and names[0] == 0 and (len(names) >= 5 or (len(names) == 3 and names[-1] == 2)))
-
-    @property
-    def towers(self) -> bool:
-        """Whether it holds distinct whole numbers, far above all the later ones."""
-        distinct = self.bare and len(self.names) >= 4 and _distinct_share(self.names) == 1
-        return bool(distinct and self.names.min() > 20 * max(1, np.max(self.later)))
 
 
 def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], numbers: Numbers) -> bool:
@@ -210,11 +131,24 @@ def is_numeric_header(line: int, cells: Sequence[str], body: list[Array], number
     names, _ = cell_values(cells, numbers)
     if len(names) < max(2, len(cells)) or not any(map(len, body)):
         return False
-    row = _FirstRow(cells, names, body)
-    if row.designed or row.rises_beyond_chance or row.numbers_the_columns:
+    count, steps, later = len(names), np.diff(names), np.concatenate(body)
+    bare = all(map(_lacks_fraction, cells)) and _is_whole(names)
+    among_fractions = bare and _whole_share(later) < 0.5
+    rising = _rises(names) and np.mean([_rises(row) for row in body]) < 0.75
+    even = count >= 4 and np.allclose(steps, steps[0])
+
+    designed = _is_designed(names) and sum(map(_is_designed, body)) < len(body) / 4
+    rounder = count >= 4 and (names == names.round(1)).all() and np.mean(later == later.round(1)) < 0.2
+    ruled = even and (count >= 6 or names[0] == 0)
+    rises_beyond_chance = rising and (among_fractions or rounder or count >= 9 or ruled)
+    numbers_the_columns = among_fractions and (steps == 1).all()
+    if designed or rises_beyond_chance or numbers_the_columns:
         return True
-    whole_among_fractions = row.among_fractions and len(names) >= 4 and row.steps.any()
-    if whole_among_fractions or row.rises_from_zero or (row.rising and row.even) or row.towers:
+
+    whole_among_fractions = among_fractions and count >= 4 and steps.any()
+    rises_from_zero = rising and names[0] == 0 and (count >= 5 or (count == 3 and names[-1] == 2))
+    towers = bare and count >= 4 and _distinct_share(names) == 1 and names.min() > 20 * max(1, later.max())
+    if whole_among_fractions or rises_from_zero or (rising and even) or towers:
         raise InputError(
             f"line {line} ({', '.join(cells[:3])}, …) could be names or data. Add --header or --no-header."
         )

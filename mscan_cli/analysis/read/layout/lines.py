@@ -50,19 +50,15 @@ def without_descriptions(source: Source, options: ReadOptions, notes: list[str])
     tallies = {k: why for why, pattern in known.ROWS.items() for k in edges if pattern.fullmatch(labels[k])}
     source = _without(source, 0, tallies, notes, annotate=False)
     for axis in (0,) if options.columns else (1, 0):
-        found = derived_lines(np.moveaxis(source.values, axis, 0), _labels(source, axis))
+        found = derived_lines(np.moveaxis(source.values, axis, 0), source.labels[axis])
         source = _without(
             source, axis, {k: f"{what} of the others; {_KEEP}" for k, what in found.items()}, notes, annotate=False
         )
     return source
 
 
-def _labels(source: Source, axis: int) -> list[str] | None:
-    return source.column_labels if axis else source.row_labels
-
-
 def _names(source: Source, axis: int) -> list[str]:
-    return _labels(source, axis) or [str(k + 1) for k in range(source.values.shape[axis])]
+    return source.labels[axis] or [str(k + 1) for k in range(source.values.shape[axis])]
 
 
 def _without(source: Source, axis: int, reasons: Mapping[int, str], notes: list[str], annotate: bool = True) -> Source:

@@ -176,7 +176,10 @@ def _measurements(fields: list[_Field], a: int, b: int) -> list[int] | None:
 
 
 def _are_keys(first: _Field, second: _Field) -> float:
-    """The share of distinct pairs, or 0. Whole numbers could be data, so they must avoid chance repeats."""
+    """The share of the lines whose pair of keys is distinct; or 0 if the two fields are no keys.
+
+    Whole numbers could be data, so their pairs must all differ although chance would repeat some.
+    """
     count, distinct = len(first.cells), len(set(zip(first.cells, second.cells, strict=True)))
     if distinct <= max(len(first.counts), len(second.counts)):  # one merely describes the other
         return 0.0

@@ -33,7 +33,7 @@ def pivot(frame: Any, plan: Plan, options: ReadOptions, sep: str | None) -> Read
         raise InputError(f"--absent {options.absent!r} is not known. Give 0 or missing.")
     if options.repeats not in (None, "add", "mean"):
         raise InputError(f"--repeats {options.repeats!r} is not known. Give add or mean.")
-    unnamed = [frame.iloc[:, k].isna() | frame.iloc[:, k].isin([""]) for k in plan[:2]]
+    unnamed = [frame.iloc[:, k].isna() | (frame.iloc[:, k] == "") for k in plan[:2]]
     if (blank := unnamed[0] & unnamed[1]).any():
         frame = frame[~(blank & (frame.isna() | frame.isin([""])).all(axis=1))]  # lines of bare separators
     (i, rows), (j, columns) = (_keys(frame.iloc[:, k], plan.names[k]) for k in (plan.row, plan.column))

@@ -116,7 +116,7 @@ def _quoted_record(number: int, line: str, sep: str) -> Record | None:
 
 
 def _is_numeric(tail: list[str]) -> bool:
-    """A line's last fields end in a number, or are mostly numbers with notes after them."""
+    """Whether a line's last fields end in a number, or are mostly numbers with notes after them."""
     numeric = [Numbers().value(cell) is not None for cell in tail]
     return bool(tail) and (numeric[-1] or sum(numeric) > len(tail) / 2)
 

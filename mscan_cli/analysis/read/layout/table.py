@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,9 +34,8 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
     if not body:
         raise InputError("it has a header and no rows of data. Check the file, or add --no-header.")
     names = None if header is None else header.fields(width)
-    short_header = (
-        names is not None and len(names) - (names[-1] == "" and "" not in names[1:-1]) == width - 1 > 0
-    )  # as R writes it
+    # R writes no name for the column of row names.
+    short_header = names is not None and len(names) - (names[-1] == "" and "" not in names[1:-1]) == width - 1 > 0
     if names is not None and short_header:
         names = ["", *names[: width - 1]]
     if names is not None and header is not None and (len(names) != width or header.filled_width > width):
@@ -50,8 +49,7 @@ def read_table(records: list[Record], options: ReadOptions, sep: str | None) -> 
         )
         for r in frame.about
     ]
-    grid = _TextGrid(body, names, width, numbers, sep, [] if header else frame.blank_top)
-    grid.least_labels = int(short_header)
+    grid = _TextGrid(body, names, width, numbers, sep, [] if header else frame.blank_top, int(short_header))
     reading = arrange(grid, options, about)
     reading = reading._replace(
         notes=[*reading.notes, *left_out("line", [r.text.strip() for r in frame.below], "below the table")]
@@ -85,24 +83,23 @@ def _without_unwanted_text(
     return kept, [records[k] for k in sorted(unwanted)], replace(options, drop_rows=tuple(patterns))
 
 
+@dataclass
 class _TextGrid(Grid):
-    def __init__(
-        self,
-        body: list[Record],
-        names: list[str] | None,
-        width: int,
-        numbers: Numbers,
-        sep: str | None,
-        blank_top: list[Record],
-    ) -> None:
-        self.names, self.width, self.numbers = names, width, numbers
-        self._body, self._sep, self._blank_top = body, sep, blank_top
+    """A table of text. ``blank_top`` are the empty lines that start it, which are rows only if there are no labels."""
+
+    body: list[Record]
+    names: list[str] | None
+    width: int
+    numbers: Numbers
+    sep: str | None
+    blank_top: list[Record]
+    least_labels: int
 
     def sample(self, columns: Sequence[int]) -> list[labels.Column]:
-        return _sample(self._body, self.names, self.width, columns)
+        return _sample(self.body, self.names, self.width, columns)
 
     def text_columns(self) -> set[int]:
-        rows = [_fields(record, self.width) for record in self._body[:: 1 + len(self._body) // _FIRST_LOOK_ROWS]]
+        rows = [_fields(record, self.width) for record in self.body[:: 1 + len(self.body) // _FIRST_LOOK_ROWS]]
         kinds = {cell: self.numbers.value(cell) for row in rows for cell in row}
         numeric = [
             sum(kinds[cell] is not None and kinds[cell] == kinds[cell] for cell in cells)
@@ -124,15 +121,15 @@ class _TextGrid(Grid):
         return found
 
     def cells(self, columns: Sequence[int]) -> list[list[str]]:
-        rows = [_picked(record, columns, self.width) for record in self._body] if columns else []
+        rows = [_picked(record, columns, self.width) for record in self.body] if columns else []
         return [list(cells) for cells in zip(*rows, strict=True)]
 
     def values(self, columns: Sequence[int], labelled: bool) -> Array:
-        self._body = [r for r in self._body if not r.text.isspace()] if labelled else [*self._blank_top, *self._body]
-        require_cells((len(self._body), len(columns)), 8)
-        rows = (_cells(record, columns, self.width) for record in self._body)
-        self.numbers = Numbers(self.numbers.decimal or decimal_mark(rows, self._sep), self.numbers.missing)
-        return _parse(self._body, columns, self.width, self.numbers)
+        self.body = [r for r in self.body if not r.text.isspace()] if labelled else [*self.blank_top, *self.body]
+        require_cells((len(self.body), len(columns)), 8)
+        rows = (_cells(record, columns, self.width) for record in self.body)
+        self.numbers = Numbers(self.numbers.decimal or decimal_mark(rows, self.sep), self.numbers.missing)
+        return _parse(self.body, columns, self.width, self.numbers)
 
 
 def _fields(record: Record, count: int) -> list[str]:
