@@ -84,6 +84,10 @@ def modules(rng: Rng) -> Array:
     return rng.poisson(np.exp(logs) * rng.gamma(10, 0.1, logs.shape))
 
 
+def strong_factors(rng: Rng) -> Array:
+    return 2 * rng.standard_normal((300, 3)) @ rng.standard_normal((3, 80)) + rng.standard_normal((300, 80))
+
+
 def forecast(rng: Rng) -> Told:
     expected = rng.lognormal(0.5, 1.2, (120, 30))
     return rng.poisson(1.2 * expected), {"expected": expected}
@@ -123,6 +127,7 @@ CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object]]] =
     ("a series", "drifts and a cycle", drifts, {}),
     ("a series, `--baseline`", "drifts and a cycle", drifts, {"baseline": "0..99", "direction": "both"}),
     ("one population, `--samples`", "counts in 5 modules", modules, {"samples": "columns"}),
+    ("one population", "3 factors, each twice the noise", strong_factors, {}),
 ]
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mscan_cli.analysis.localize import localize
     from mscan_cli.analysis.result import Result
 
-__version__ = "1.5.0"
+__version__ = "1.6.0"
 # MultiscaleScan is public too, but a star import must work without scikit-learn.
 __all__ = ["Block", "InputError", "Result", "localize"]
 

@@ -75,7 +75,8 @@ def test_links_lead_somewhere():
 
 
 def test_the_citation_has_this_version():
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert (citation["version"], citation["cff-version"]) == (__version__, "1.2.0")  # the second is the format's
 
 
 def imported_by(node):

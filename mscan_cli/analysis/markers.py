@@ -232,7 +232,7 @@ class _Values:
         for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1], 1 << 20):
             strip = (values if is_sparse(values) else values[part]).astype(float)
             cells = stored(strip)
-            self.least = min(self.least, float(np.min(cells, where=cells > 0, initial=np.inf)))
+            self.least = min(self.least, float(cells[cells > 0].min(initial=np.inf)))
             if (missing := np.isnan(cells)).any():
                 cells[missing] = 0
                 holes = with_data(strip, missing) if is_sparse(strip) else missing

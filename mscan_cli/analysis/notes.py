@@ -21,7 +21,7 @@ def of_repeats(cells: Cells, settings: Settings) -> Iterator[str]:
         yield f"The matrix is symmetric, so {diagonal}each pair counts once."
     for noun, copies in zip(AXES, cells.copies, strict=True):
         if copies.any():
-            found = counted(int(copies.sum()), f"exact copy of another {noun}", f"exact copies of other {noun}s")
+            found = counted(int(copies.sum()), f"likely copy of another {noun}", f"likely copies of other {noun}s")
             yield f"Found {found}. Copies count once in the test."
 
 

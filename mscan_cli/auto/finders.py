@@ -1,7 +1,6 @@
 """What is seen in one matrix of residuals: blocks, groups, or both."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import TypeAlias
 
 import numpy as np
@@ -23,7 +22,6 @@ Finder: TypeAlias = Callable[[Problem, np.random.Generator], Structure]
 def _upright(find: Finder) -> Finder:
     """Search with the longer side as the rows, so that a matrix and its transpose are treated alike."""
 
-    @wraps(find)
     def find_upright(problem: Problem, rng: np.random.Generator) -> Structure:
         M, N = problem.matrix.shape
         return find(problem, rng) if M >= N else find(problem.T, rng).turned_back(problem.matrix)
@@ -44,9 +42,8 @@ def find_structure(problem: Problem, rng: np.random.Generator) -> Structure:
     if blocks.fit.factors.is_noise:
         return _ranked(problem, blocks, [])
     # Among times, groups would take in the baseline or cut a drift into pieces.
-    groups = (
-        [] if problem.has_baseline or problem.request.dated else _groups(problem, blocks.plaid, blocks.empty.factors)
-    )
+    has_times = problem.has_baseline or problem.request.dated
+    groups = [] if has_times else _groups(problem, blocks.plaid, blocks.empty.factors)
     blocks.look_beneath(len(groups))
     allowed = [group for group in groups if problem.score.allows(group.found)]
     return _ranked(problem, blocks, [] if blocks.fit.factors.is_noise else allowed)

@@ -136,9 +136,9 @@ def _search(
     return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
 
 
-def _quick_search(cells: Cells, request: Request, rigid: Background) -> Structure:
-    """A search with half the usual effort. Glaring blocks settle quickly, and others can wait for a later rung."""
-    return _search(cells, request, find_blocks, rigid, efforts=Efforts.allowed(cells.shape, request.blocks, 0.5))
+def _quick_search(cells: Cells, request: Request, rigid: Background, share: float = 0.5) -> Structure:
+    """A search with a ``share`` of the usual effort. Glaring blocks settle quickly, and others can wait."""
+    return _search(cells, request, find_blocks, rigid, efforts=Efforts.allowed(cells.shape, request.blocks, share))
 
 
 def _to_hide(structure: Structure, cells: Cells, request: Request) -> list[Layer]:
@@ -175,7 +175,7 @@ def _may_be_plain(cells: Cells, request: Request) -> bool:
     excerpt = cells.excerpt
     if cells.are_few or not lines_differ(excerpt):
         return True
-    structure = _quick_search(excerpt, replace(request, options={}), plain(excerpt))
+    structure = _quick_search(excerpt, replace(request, options={}), plain(excerpt), share=0.2)
     return not lines_differ(_outside(excerpt, structure.blocks))
 
 

@@ -26,7 +26,7 @@ _LEAST_VARIANCE = 1e-6  # of the levels, for matrices with no noise
 
 
 def plainest_forms(
-    blocks: Sequence[Layer], cells: Cells, problem: Problem, sides: Sequence[bool] = (False, False)
+    blocks: list[Layer], cells: Cells, problem: Problem, sides: Sequence[bool] = (False, False)
 ) -> list[Layer]:
     """Of each block and its mirrors, the one that leaves the plainest levels; or the smallest, where that is close.
 
@@ -34,7 +34,7 @@ def plainest_forms(
     """
     choices = [problem.mirrors(block, sides) for block in blocks]
     if all(len(forms) == 1 for forms in choices):
-        return list(blocks)
+        return blocks
     (ranks, lines), chosen = _ranks(cells, blocks), list(blocks)
 
     def members(block: Layer) -> list[Array]:

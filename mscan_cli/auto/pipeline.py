@@ -19,7 +19,7 @@ from mscan_cli.auto.background.models import AUTOMATIC, Normalization, likelier_
 from mscan_cli.auto.by_method import find_by
 from mscan_cli.auto.finders import find_groups, find_structure
 from mscan_cli.auto.ladder import Fitted, fit, refitted
-from mscan_cli.auto.layer import Layer
+from mscan_cli.auto.layer import Group, Layer
 from mscan_cli.auto.mirror import plainest_forms
 from mscan_cli.auto.problem import Problem
 from mscan_cli.auto.request import Request
@@ -34,6 +34,9 @@ from mscan_cli.search.methods import Method
 from mscan_cli.support.progress import announce, trace
 
 _SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
+_CLEAR_GAP = (
+    2  # between two singular values. Factors that fade without one leave no noise, so fitting them is time lost.
+)
 
 
 class Outcome(NamedTuple):
@@ -51,8 +54,7 @@ class Outcome(NamedTuple):
 
 def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     """Up to ``request.blocks`` significant blocks, each with its verdict, or else the best candidate."""
-    fitted = fit(cells, request)
-    outcome = _tested(fitted, cells, request, method)
+    outcome = _tested(fitted := fit(cells, request), cells, request, method)
     axis, background = outcome.axis, outcome.background
     if request.groups or request.normalize.is_fixed:
         return outcome
@@ -60,11 +62,14 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         # A time's own level would swallow an event in all its variables, so the times are also tried without.
         cells = cells.told(replace(cells.known, levels=(axis == 1, axis == 0)))
         return min(outcome, _tested(fit(cells, request), cells, request, method), key=lambda own: own.layers[0].log_p)
-    if outcome.correlated and request.normalize == AUTOMATIC and not outcome.layers[0].significant:
-        # The last rung: factors that hold no finding are background, if what lies beneath them is blocks in noise.
+    found = [layer for layer in outcome.layers if layer.significant]
+    are_clear = outcome.correlated and any(fitted.structure.spectrum.gaps > _CLEAR_GAP)
+    if are_clear and request.normalize == AUTOMATIC and not any(isinstance(own, Group) for own in found):
+        # The last rung: clear factors that hold no group are background, if what lies beneath them is blocks in noise.
+        # A failed candidate is a slice of a factor, and would confirm itself if the factors were fitted without it.
         request = replace(request, normalize=Normalization(factors=True))
-        beneath = _tested(refitted(cells, request, fitted.structure.blocks), cells, request, method)
-        return beneath if beneath.layers[0].significant and not beneath.correlated else outcome
+        beneath = _tested(refitted(cells, request, found), cells, request, method)
+        return beneath if (found or beneath.layers[0].significant) and not beneath.correlated else outcome
     return outcome
 
 

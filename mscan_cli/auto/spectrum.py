@@ -105,7 +105,7 @@ class Spectrum:
     @property
     def edge(self) -> float:
         """The greatest singular value that the noise would have (Marchenko and Pastur)."""
-        return float(self.variance**0.5 * sum(side**0.5 for side in self.sides))
+        return math.sqrt(self.variance) * sum(map(math.sqrt, self.sides))
 
     @property
     def rank(self) -> int:
@@ -129,7 +129,13 @@ class Spectrum:
     @property
     def are_few(self) -> bool:
         """Whether the strong factors are few enough to be a background, or blocks that a search could untangle."""
-        return self.rank < MOST_FACTORS and self.strong <= min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR)
+        return self.rank < MOST_FACTORS and self.strong <= len(self.gaps)
+
+    @property
+    def gaps(self) -> Array:
+        """Each singular value over the next, for as many factors as a background could hold."""
+        values = self.values[: min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR) + 1]
+        return values[:-1] / values[1:]
 
     @property
     def log_likelihood(self) -> float:

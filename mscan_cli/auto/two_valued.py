@@ -65,7 +65,7 @@ def _settled(block: Layer, cells: Cells, model: Binary, problem: Problem) -> Lay
                 inside[1 - axis], odds[1 - axis] = inside[axis], odds[axis]
         if all(map(np.array_equal, before, inside)):
             break
-    if gain <= ways[0][inside[0].sum()] + np.log(np.prod(cells.shape, dtype=float)):
+    if gain <= ways[0][inside[0].sum()] + np.log(cells.shape).sum():
         return block
     sides = []
     for side, near, members, log_odds in zip(block.sides, lines, inside, odds, strict=True):

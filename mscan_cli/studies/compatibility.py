@@ -10,7 +10,7 @@ from mscan_cli.studies.seeded import without_quirks
 from mscan_cli.support.errors import InputError
 
 # The release in which each method last changed its answers. The others never have. Stored answers test this.
-_LAST_CHANGED = {"auto": (1, 5, 0), "localize": (1, 5, 0), "gss": (1, 3, 0)}
+_LAST_CHANGED = {"auto": (1, 6, 0), "localize": (1, 6, 0), "gss": (1, 3, 0)}
 
 
 def has_changed_since(version: str | None, entry: Entry) -> bool:

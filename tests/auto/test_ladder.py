@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import battery
+from benchmarks import battery, calibration
 from mscan_cli import localize
 from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.continuous import Continuous
@@ -151,3 +151,8 @@ def test_the_battery_finds_its_blocks_and_seldom_anything_else():
         np.array([[battery.is_found(k, signal, seed) for seed in scenes] for k in kinds]) for signal in (1, 0)
     )
     assert right.mean() >= 0.92 and right.mean(axis=1).min() >= 0.7 and false.mean() <= 0.06
+
+
+@pytest.mark.parametrize("draw", [calibration.modules, calibration.strong_factors])
+def test_a_slice_of_a_factor_does_not_confirm_itself_beneath_the_other_factors(draw):
+    assert sum(localize(draw(np.random.default_rng(seed))).blocks[0].significant for seed in range(6)) <= 1

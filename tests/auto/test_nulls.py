@@ -88,7 +88,7 @@ def test_copies_of_a_line_are_counted_and_are_no_block(turned):
     X[:25] = X[0]
     result = localize(X.T if turned else X)
     assert not result.blocks[0].significant
-    assert any("24 exact copies" in note for note in result.notes)
+    assert any("24 likely copies" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("seed", range(6))

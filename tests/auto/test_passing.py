@@ -50,7 +50,7 @@ def test_the_fit_climbs_to_the_best_of_all_blocks(seed):
     i, j = np.unravel_index((sums / np.sqrt(cells * (1 - cells / X.size))).argmax(), sums.shape)  # least squares
     plaid = plaid_of(X)
     start = Layer.of(Found(rows[1:], np.union1d(columns, np.setdiff1d(range(8), columns)[:1])), X.shape)
-    (layer,) = backfit(plaid, plaid.calibrated([start]), Effort()).layers
+    (layer,) = backfit(plaid, plaid.calibrated([start]), Effort(np.inf)).layers
     assert np.array_equal(layer.rows.inside, by_row[i]) and np.array_equal(layer.columns.inside, by_column[j])
 
 
@@ -58,7 +58,7 @@ def test_the_fit_climbs_to_the_best_of_all_blocks(seed):
 def test_the_evidence_is_the_likelihood_ratio_less_the_cost_of_naming_the_members(seed):
     X, rows, columns = planted((30, 24), (9, 6), 4.0, seed)
     plaid, inside = plaid_of(X), np.outer(np.isin(range(30), rows), np.isin(range(24), columns))
-    (layer,) = backfit(plaid, plaid.calibrated([Layer.of(Found(rows, columns), X.shape)]), Effort()).layers
+    (layer,) = backfit(plaid, plaid.calibrated([Layer.of(Found(rows, columns), X.shape)]), Effort(np.inf)).layers
     left = X - np.where(inside, X[inside].mean(), X[~inside].mean())
     naming = sum(-k * math.log(k / K) - (K - k) * math.log(1 - k / K) for K, k in ((30, 9), (24, 6)))
     direct = X.size / 2 * math.log(np.mean((X - X[~inside].mean()) ** 2) / left.var()) - naming - math.log(X.size) / 2

@@ -10,7 +10,7 @@ from mscan_cli.auto.background.base import Background, centred, either
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.terms import product_at
-from mscan_cli.auto.spectrum import MOST_DIFFUSE, Spectrum
+from mscan_cli.auto.spectrum import Spectrum
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.support.arrays import Array, Indices
 from mscan_cli.support.text import counted
@@ -81,8 +81,8 @@ def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
 def with_factors(base: Background, cells: Cells, rng: np.random.Generator) -> Background:
     """The ``base``, which was fitted to these cells, with their strong factors if there are any."""
     factors = Spectrum.of(base.matrix(cells), rng)
-    count, values = factors.strong, factors.values[: MOST_DIFFUSE + 1]
+    count = factors.strong
     if count and not factors.are_few:
         # Uneven noise adds faint factors, so the count stops at the widest gap (Ahn and Horenstein 2013).
-        count = int(np.argmax(values[:-1] / values[1:])) + 1 if len(values) > 1 else 1
+        count = int(np.argmax([*factors.gaps, 0])) + 1
     return WithFactors.fit(base, cells, factors.right[:count]) if count else base

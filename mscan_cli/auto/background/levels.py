@@ -94,11 +94,10 @@ class Levels:
         return self.centre + self.unit * (self._level(i, j) + z / self._inverse_spread(i, j))
 
     def describe(self) -> str:
-        if self.own_levels == self.own_spreads:
-            return (
-                f"a level and a spread for {each(self.own_levels)}" if any(self.own_levels) else "one level and spread"
-            )
-        kinds = (("level", self.own_levels), ("spread", self.own_spreads))
+        levels, spreads = self.own_levels, self.own_spreads
+        if levels == spreads:
+            return f"a level and a spread for {each(levels)}" if any(levels) else "one level and spread"
+        kinds = ("level", levels), ("spread", spreads)
         return " and ".join(f"a {noun} for {each(sides)}" if any(sides) else f"one {noun}" for noun, sides in kinds)
 
     def _in_units(self, y: Array) -> Array:

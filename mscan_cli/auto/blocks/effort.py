@@ -15,7 +15,7 @@ from mscan_cli.support.arrays import Size
 
 # The unit is the work of inferring one line's membership. Profiles gave the others in those terms.
 _PER_CALL, _PER_CELL = 3000, 1 / 200  # to refit one side of one block
-_REFITS_PER_SCAN = 25
+_REFITS_PER_SCAN, _SCAN_PER_LINE = 25, 60  # a scan also sorts the lines at each step of each climb
 _LEAST, _FOR_EACH_CELL = 5e6, 0.5  # a search for one block may spend the first, plus the second for each cell
 _BLOCKS_PER_SHARE = 5  # each so many further blocks add as much again
 
@@ -24,7 +24,7 @@ _BLOCKS_PER_SHARE = 5  # each so many further blocks add as much again
 class Effort:
     """What is ``left`` to spend."""
 
-    left: float = math.inf
+    left: float
 
     @property
     def is_spent(self) -> bool:
@@ -35,7 +35,7 @@ class Effort:
         self.left -= 2 * blocks * (_refit(matrix) + _PER_CELL * 4 * blocks * holes)  # holes need all pairs of blocks
 
     def scan(self, matrix: Matrix) -> None:
-        self.left -= _REFITS_PER_SCAN * _refit(matrix)
+        self.left -= _REFITS_PER_SCAN * _refit(matrix) + _SCAN_PER_LINE * sum(matrix.shape)
 
 
 class Efforts(NamedTuple):

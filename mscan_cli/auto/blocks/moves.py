@@ -53,10 +53,10 @@ class Search:
     def candidate(self) -> Layer:
         """The scan's best summit, for when no block pays. One sweep gives it probabilities."""
         plaid, (_, summit) = self.plaid, max(self._summits, key=lambda pair: pair[0])
-        for axis, eligible in enumerate(plaid.eligible):
-            order = np.where(eligible, summit.sides[axis].probabilities, -1)
+        for axis, side in enumerate(summit.sides):
+            order = np.where(plaid.eligible[axis], side.probabilities, -1)
             count = max(plaid.score.min_size[axis], int((order > 0.5).sum()))
-            summit = summit.with_side(axis, summit.sides[axis].agreeing_with(largest(order, count)))
+            summit = summit.with_side(axis, side.agreeing_with(largest(order, count)))
         layers = plaid.calibrated([summit])
         for axis in (0, 1):
             layers = refit_side(plaid, layers, axis)
@@ -152,20 +152,20 @@ class Search:
 
     def _smaller(self, fit: Fit) -> Iterator[tuple[str, list[Layer]]]:
         """Starts with a block dropped, merged or redrawn. Two blocks with one side in common may be one block."""
-        layers = fit.layers
+        plaid, layers = self.plaid, fit.layers
         for k, layer in enumerate(layers):
             if layer.log_evidence < 0:
-                yield "drop", [*layers[:k], *layers[k + 1 :]]
-        for axis, side in enumerate(self.plaid.terms(layers)):
+                yield "drop", layers[:k] + layers[k + 1 :]
+        for axis, side in enumerate(plaid.terms(layers)):
             side = side / (np.linalg.norm(side, axis=1, keepdims=True) + 1e-300)
             likeness, a, b = max((abs(side[a] @ side[b]), a, b) for a, b in combinations(range(len(layers)), 2))
             if likeness > _ALIKE:
                 first, second = layers[a].sides[1 - axis], layers[b].sides[1 - axis]
                 joined = Members.of(first.inside | second.inside, first.signs * second.signs)
                 others = [layer for k, layer in enumerate(layers) if k not in (a, b)]
-                yield "merge", self.plaid.calibrated([*others, layers[a].with_side(1 - axis, joined)])
-            if self.plaid.matrix.sums_to_zero[axis] and len(self.signs) > 1 and self.plaid.signed_axis is None:
-                yield from (("part", self.plaid.calibrated(parted)) for parted in _parted(layers, 1 - axis))
+                yield "merge", plaid.calibrated([*others, layers[a].with_side(1 - axis, joined)])
+            if plaid.matrix.sums_to_zero[axis] and len(self.signs) > 1 and plaid.signed_axis is None:
+                yield from (("part", plaid.calibrated(parted)) for parted in _parted(layers, 1 - axis))
 
 
 def _parted(layers: list[Layer], axis: int) -> Iterator[list[Layer]]:
@@ -202,7 +202,7 @@ def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:
     """Split the block that fits worst into two: side by side, or one inside the other."""
     left, right = plaid.terms(layers)
     misfits = [_misfit(plaid, layer, left, right) for layer in layers]
-    k = max(range(len(layers)), key=lambda k: misfits[k][0])
+    k = int(np.argmax([size for size, _ in misfits]))
     layer, (size, vectors) = layers[k], misfits[k]
     if size < _MISFIT:
         return
@@ -210,7 +210,7 @@ def _splits(plaid: Plaid, layers: list[Layer]) -> Iterator[list[Layer]]:
         [side.inside & (sign * vector > -_LEANING) for side, vector in zip(layer.sides, vectors, strict=True)]
         for sign in (1, -1)
     ]
-    stronger = [np.abs(side.means) > np.abs(side.means[side.inside]).mean() for side in layer.sides]
+    stronger = [abs(side.means) > abs(side.means[side.inside]).mean() for side in layer.sides]
     for pair in (halves, ([side.inside for side in layer.sides], stronger)):
         parts = [
             Layer(Members.of(rows, layer.rows.signs), Members.of(columns, layer.columns.signs), layer.sign)

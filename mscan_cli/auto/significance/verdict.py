@@ -32,7 +32,8 @@ from mscan_cli.support.threads import all_cores, in_threads
 # Runs the search on a matrix, and says how far its best block stands out, as in ``Layer.log_evidence``.
 Search: TypeAlias = Callable[[Matrix, np.random.Generator], float]
 
-_FEW_COPIES = 0.02  # of a side. Fewer copied lines cannot bend the fit, and the bound leaves them out anyway.
+# Of a side, weighed by the lines' sizes, as nearly empty lines agree by chance. Fewer copies cannot bend the fit.
+_FEW_COPIES = 0.02
 _ROUNDING = 1e-4
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 12, 24  # of a shuffled copy and its transpose
 
@@ -51,7 +52,8 @@ class Tester:
     def __post_init__(self) -> None:
         self._log_alpha = math.log(self.request.alpha) + 1e-12
         self._once_each: Matrix | None = None  # the residuals without the lines that copy another
-        if max(map(np.mean, self.cells.copies)) > _FEW_COPIES:
+        sizes = (abs(sizes) for sizes, _ in self.cells.signatures)
+        if any(own @ copies > _FEW_COPIES * own.sum() for own, copies in zip(sizes, self.cells.copies, strict=True)):
             (rows, columns), (M, N) = map(np.flatnonzero, self.cells.copies), self.cells.shape
             self._once_each = self.background.matrix(self.cells.hiding([(rows, np.arange(N)), (np.arange(M), columns)]))
 
