@@ -64,8 +64,10 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         return min(outcome, _tested(fit(cells, request), cells, request, method), key=lambda own: own.layers[0].log_p)
     found = [layer for layer in outcome.layers if layer.significant]
     are_clear = outcome.correlated and any(fitted.structure.spectrum.gaps > _CLEAR_GAP)
-    if are_clear and request.normalize == AUTOMATIC and not any(isinstance(own, Group) for own in found):
-        # The last rung: clear factors that hold no group are background, if what lies beneath them is blocks in noise.
+    # A block with more evidence than the matrix has rows and columns is itself one of the factors.
+    hold_findings = any(isinstance(own, Group) or own.log_evidence > sum(cells.shape) for own in found)
+    if are_clear and request.normalize == AUTOMATIC and not hold_findings:
+        # The last rung: clear factors that hold no finding are background, if only blocks and noise lie beneath them.
         # A failed candidate is a slice of a factor, and would confirm itself if the factors were fitted without it.
         request = replace(request, normalize=Normalization(factors=True))
         beneath = _tested(refitted(cells, request, found), cells, request, method)

@@ -49,6 +49,7 @@ def test_any_column_names_are_accepted(names):
     assert model.transform(frame).shape == (60, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "how"),
     [

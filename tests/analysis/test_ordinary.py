@@ -78,6 +78,7 @@ def test_a_fault_in_most_variables_is_not_taken_for_the_samples_levels():
     assert block.direction == "up" and not mismatches(block, range(50, 120), range(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("permutations", [0, 19])
 def test_the_error_of_a_short_baseline_is_no_block_and_no_candidate_takes_from_it(permutations):
     options = {"baseline": "t000..t007", "permutations": permutations}
@@ -113,6 +114,7 @@ TOLD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("told", TOLD)
 @pytest.mark.parametrize(
     "options",

@@ -55,6 +55,7 @@ def test_groups_are_found_on_the_side_that_is_named(groups, side):
     assert "--samples" not in " ".join(result.notes)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), st.integers(2, 24), st.integers(1, 12), st.floats(0, 1), st.booleans())
 def test_there_are_exactly_as_many_groups_as_were_asked_for(seed, samples, variables, share, tied):
@@ -150,6 +151,7 @@ def test_the_e_value_averages_at_most_one_over_the_swaps_within_pairs():
     assert 0.5 < np.mean([np.exp(log_e_value(row, columns, rng, pairs)) for columns in swaps]) <= 1 + 1e-9
 
 
+@pytest.mark.slow
 def test_a_sparse_matrix_is_adjusted_without_being_made_dense(monkeypatch):
     rng, batch, kinds = np.random.default_rng(0), np.arange(80) % 2, np.arange(80) // 40
     X = rng.poisson(0.3 * np.exp(rng.normal(0, 1, (2, 300))[batch] + rng.normal(0, 0.6, (2, 300))[kinds]))

@@ -35,6 +35,7 @@ def test_auto_comes_near_an_oracle_on_any_shape_and_scale(design, multiple):
     assert ours <= 1.5 * theirs + 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 0.02, -5])
 def test_auto_finds_a_block_too_weak_for_the_scan_whatever_the_offset(offset):
     X, rows, columns = planted((1000, 1200), (170, 140), 0.235, seed=3)
@@ -83,6 +84,7 @@ def test_three_blocks_with_overlap_a_low_one_and_missing_cells(theta, adds, shar
         assert nearest.direction == ("up" if sign > 0 else "down")
 
 
+@pytest.mark.slow
 def test_a_sparse_block_is_not_outscored_by_the_ones_of_a_single_row():
     rng = np.random.default_rng(0)
     X = rng.random((1500, 1200)) < 0.01

@@ -169,6 +169,7 @@ def test_a_constant_matrix_is_called_that(value):
     assert not result.blocks[0].significant
 
 
+@pytest.mark.slow
 def test_a_model_can_be_named_and_refuses_values_that_it_cannot_hold():
     X = drawn("factors")[0]
     assert [localize(X, normalize=how).normalize for how in ("continuous", "continuous+factors")] == [

@@ -43,6 +43,7 @@ def adjusted(X, sheet, **options):
     return localize(X, annotations=sheet, adjust=list(sheet), samples="columns", **options)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, scales, shares, shares)
 def test_every_way_of_asking_gives_the_block_and_not_its_mirror(seed, scale, rows_share, columns_share):
@@ -53,6 +54,7 @@ def test_every_way_of_asking_gives_the_block_and_not_its_mirror(seed, scale, row
     assert is_block(localize(X.T).blocks[0], columns, rows)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, scales, st.floats(1, 3))
 def test_fields_neither_hide_a_block_nor_make_one(seed, scale, effect):
@@ -78,6 +80,7 @@ def test_a_variable_that_parts_two_groups_is_not_flattened_by_its_own_spread():
     assert len(set(zip(labels, kind, strict=True))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_high_block_and_a_low_one_on_row_levels_stay_apart(seed):
     rng = np.random.default_rng(seed)
@@ -153,6 +156,7 @@ def test_the_battery_finds_its_blocks_and_seldom_anything_else():
     assert right.mean() >= 0.92 and right.mean(axis=1).min() >= 0.7 and false.mean() <= 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [calibration.modules, calibration.strong_factors])
 def test_a_slice_of_a_factor_does_not_confirm_itself_beneath_the_other_factors(draw):
     assert sum(localize(draw(np.random.default_rng(seed))).blocks[0].significant for seed in range(6)) <= 1

@@ -68,6 +68,7 @@ SQUARES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SQUARES)
 def test_a_symmetric_matrix_gives_one_set_once_and_noise_alone_none(kind, monkeypatch):
     if kind == "sparse graph":  # or so small a matrix would be made dense

@@ -48,6 +48,7 @@ def test_a_glaring_block_of_any_share_is_exact_and_above_what_is_expected(scene)
     assert noise.min() - 1e-3 * step <= block.expected <= noise.max() + 1e-3 * step < block.mean
 
 
+@pytest.mark.slow
 @few
 @given(scenes(noisy, st.floats(0.1, 0.9)), seeds, st.sampled_from([0.15, 1]), st.sampled_from([(1, 0), (0, 1), (1, 1)]))
 def test_a_glaring_block_is_not_taken_for_its_mirror_where_lines_have_levels(scene, seed, spread, sides):
@@ -66,6 +67,7 @@ def test_a_broad_block_on_levels_is_found_by_the_papers_scan_and_in_a_large_matr
     assert not mismatches(localize(X, method=method).blocks[0], *truth)
 
 
+@pytest.mark.slow
 @few
 @given(scenes(noisy, st.floats(0.25, 0.8)), seeds)
 def test_a_glaring_block_stays_exact_when_a_batch_is_adjusted(scene, seed):
@@ -78,6 +80,7 @@ def test_a_glaring_block_stays_exact_when_a_batch_is_adjusted(scene, seed):
     assert np.array_equal(cells_of(block, mask.shape), mask)
 
 
+@pytest.mark.slow
 @few
 @given(scenes(noisy), st.sampled_from([1e-3, 1, 250]), st.sampled_from([-40, 0, 1e6]))
 def test_units_and_offsets_change_nothing(scene, unit, offset):
@@ -97,6 +100,7 @@ def test_a_stronger_signal_keeps_its_block_and_its_score(scene):
     assert (np.diff([block.score for block in blocks]) >= -1e-3 * blocks[-1].score).all()
 
 
+@pytest.mark.slow
 @few
 @given(scenes(noisy, st.floats(0.25, 0.5)), st.sampled_from([-1e6, 1e3, 1e9]))
 def test_one_wild_cell_elsewhere_does_not_move_what_is_expected(scene, wild):

@@ -69,6 +69,7 @@ def degrees(rng, shape):
     return 0.02 * weights / weights.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [lambda w: w, lambda w: w / (1 + w), lambda w: np.minimum(w, 0.15)])
 def test_degrees_alone_are_noise_however_hubs_saturate(link):
     rng = np.random.default_rng(3)

@@ -21,6 +21,7 @@ def degrees(rng):
     return 1 - np.exp(-0.5 * rng.lognormal(0, 0.25, (200, 1)) * rng.lognormal(0, 0.25, 200))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chance", "side"), [(lambda rng: 0.5, 20), (lambda rng: 0.7, 36), (degrees, 20)])
 def test_a_block_of_ones_is_exact_and_its_probabilities_agree(chance, side):
     blocks = [localize(coins(seed, chance, side)).blocks[0] for seed in range(6)]

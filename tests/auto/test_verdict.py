@@ -59,6 +59,7 @@ def test_the_best_cut_of_one_population_is_seldom_distinct():
     assert sum(passes) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [{}, {"method": "gss"}, {"permutations": 19}], ids=str)
 def test_a_group_is_significant_and_the_end_of_a_gradient_is_not(how):
     rng = np.random.default_rng(9)

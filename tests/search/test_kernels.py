@@ -124,6 +124,7 @@ def test_a_large_matrix_plus_terms_is_no_copy_and_reads_like_their_sum(monkeypat
         assert ours == pytest.approx(plain, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_levels", [False, True])
 def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch, with_levels):
     for module in (dense, shifted, cells_module):

@@ -76,6 +76,7 @@ def test_the_medians_interval_is_scipys(count):
     assert median_interval(sample, 0)[1:] == tuple(stats.quantile_test(sample).confidence_interval())
 
 
+@pytest.mark.slow
 def test_the_tables_are_the_same_for_any_jobs_and_redraw(tmp_path):
     for jobs in (1, 2):
         done = mscan(

@@ -139,7 +139,7 @@ def effects(matrix: Matrix, rows: bool, columns: bool) -> tuple[Array, Array]:
             by_row = (row_sums - observed.times(by_column)) / np.maximum(observed.per_row, 1)
         if columns:
             by_column = (column_sums - observed.T.times(by_row)) / np.maximum(observed.T.per_row, 1)
-        if np.abs(by_row - previous).max() < 1e-7:
+        if abs(by_row - previous).max() < 1e-7:
             break
     return by_row, by_column
 

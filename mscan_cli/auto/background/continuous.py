@@ -110,7 +110,7 @@ def log_normal_mass(low: Array, high: Array) -> Array:
     from scipy.special import log_ndtr
 
     low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
-    middle, width = -np.abs(low + high) / 2, np.maximum(high - low, 1e-15)
+    middle, width = -abs(low + high) / 2, np.maximum(high - low, 1e-15)
     masses = np.log(width) - (middle**2 + np.log(2 * np.pi)) / 2
     wide = width > 0.05  # for a narrow interval, the density will do
     lower, upper = log_ndtr((middle - width / 2)[wide]), log_ndtr((middle + width / 2)[wide])

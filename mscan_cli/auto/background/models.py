@@ -114,7 +114,7 @@ def lines_differ(cells: Cells) -> bool:
     """
     x, *lines = cells.sample
     scores = normal_scores(x)[0]
-    for values, line_numbers in product((scores, np.abs(scores)), compress(lines, cells.known.may_have_levels)):
+    for values, line_numbers in product((scores, abs(scores)), compress(lines, cells.known.may_have_levels)):
         if len(x) and values.std() > 1e-9:
             counts = np.bincount(line_numbers)
             means = np.bincount(line_numbers, (values - values.mean()) / values.std()) / np.maximum(counts, 1)

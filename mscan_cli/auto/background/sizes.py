@@ -53,7 +53,7 @@ class Sizes(NamedTuple):
         return self.sizes[0][i] * self._exposure(i, j, 0)
 
     def is_near(self, other: Sizes) -> bool:
-        return all(np.abs(now / before - 1).max() < 0.03 for now, before in zip(self.sizes, other.sizes, strict=True))
+        return all(abs(now / before - 1).max() < 0.03 for now, before in zip(self.sizes, other.sizes, strict=True))
 
     def swept(self, cells: Cells, evidence: Evidence) -> Sizes:
         fitted = self

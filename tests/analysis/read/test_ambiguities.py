@@ -82,6 +82,7 @@ def test_a_last_column_of_another_kind_is_data(tmp_path):
     assert read(tmp_path, GAUGES.assign(errors=RNG.poisson(2, 40)).to_csv()).values.shape == (40, 13)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(1.005, 1.2))
 def test_only_the_exact_mean_is_a_summary(seed, factor):
     forecast = np.outer(np.random.default_rng(seed).lognormal(3, 0.4, 9), 1.5 + np.sin(np.arange(50) / 8)).round(2)

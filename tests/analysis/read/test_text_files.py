@@ -99,6 +99,7 @@ def test_ids_beside_counts_are_labels_or_a_question_but_never_data(tmp_path):
     assert read(tmp_path, unclear, label_columns=0).values.shape == (30, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.1, 3, 5000])
 def test_plain_counts_lose_no_row_or_column(tmp_path, mean):
     rng = np.random.default_rng(0)
