@@ -43,7 +43,7 @@ def store(result: Findings, names: tuple[list[str] | None, list[str] | None], da
 
 
 def _places_then(then: list[str] | None, index: Any, side: str) -> Indices:
-    """Where each line was when it was analysed. Lines that have only been renamed stay where they are."""
+    """Each cell's or gene's position at the time of the analysis. If only the names changed, the order is kept."""
     now = axis_labels(index)
     if then is None or now is None:
         return np.arange(len(index))

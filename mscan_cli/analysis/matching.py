@@ -46,7 +46,7 @@ class Names:
 
     @cached_property
     def cores(self) -> dict[str, str]:
-        """The names by their forms without folders and the ending that all share, as in lib1_R1.fastq.gz."""
+        """From each name without its folders and a shared ending, such as _R1.fastq.gz, to the full name."""
         return self._by(list(map(_last_part, self._without_ending))) if self._ending else {}
 
     @cached_property

@@ -60,7 +60,7 @@ def inner_maxima(f: Array) -> int:
 
 
 def peak_error(summary: Row) -> int:
-    """The larger of the highest peak's two errors in size."""
+    """How far the highest peak is from the true size, in rows or in columns, whichever is more."""
     return int(max(abs(summary["peak_m"] - summary["true_m"]), abs(summary["peak_n"] - summary["true_n"])))
 
 

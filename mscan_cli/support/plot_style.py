@@ -43,7 +43,7 @@ def house_style(symbols: bool = False) -> Iterator[None]:
 
 
 def looks(methods: Collection[str]) -> dict[str, dict[str, Any]]:
-    """A colour and marker for each method. The usual methods keep theirs from figure to figure, and lend none."""
+    """A colour and marker for each method. The usual methods have fixed ones, which no other method gets."""
     usual = dict(zip(_USUAL, zip(_COLOURS, _MARKERS, strict=True), strict=True))
     if "spectral" not in methods:
         usual["oracle_spectral"] = usual["spectral"]

@@ -50,7 +50,7 @@ class Counts(Model):
         return cls(sizes, dispersion, cells.price)
 
     def refit(self, cells: Cells) -> Counts:
-        """The model with an unbiased dispersion. Candidates go without that, as they compete by their likelihood."""
+        """The model with an unbiased dispersion. While models compete, the likeliest dispersion is used instead."""
         return self.fit(cells, unbiased=True)
 
     def for_lines(self, cells: Cells, axis: int) -> Counts:

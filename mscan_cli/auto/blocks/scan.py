@@ -118,7 +118,7 @@ def _starts(matrix: Matrix, score: Score, noise: Noise, leading: Array) -> tuple
         return [(order, *score.clip((round(M**a), round(N**b)))) for order in orders for a, b in powers]
 
     def marginal(side: Matrix) -> tuple[list[tuple[Array, int, int]], Array]:
-        """Starts from the lines' margins, and the lines' tails.
+        """Starts that are ranked by each row's sum or by its upper tail, and the measure of that tail.
 
         Sums show large, weak blocks. Small, strong ones show in Σ exp(2x), here to its third Hermite term.
         """

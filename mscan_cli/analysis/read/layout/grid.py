@@ -41,7 +41,7 @@ class Grid(ABC):
 
     @abstractmethod
     def cells(self, columns: Sequence[int]) -> list[list[str]]:
-        """All the cells of each."""
+        """The text of every cell in each of those columns."""
 
     @abstractmethod
     def values(self, columns: Sequence[int], labelled: bool) -> Array:
