@@ -8,7 +8,6 @@ from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.constant_lines import Kept
 from mscan_cli.analysis.enrichment import as_classes
 from mscan_cli.analysis.matching import normal_form
-from mscan_cli.analysis.read.layout.numbers import Numbers
 from mscan_cli.analysis.settings import SIDES, Settings
 from mscan_cli.analysis.source import Field, Source
 from mscan_cli.auto.background.covariates import Covariates
@@ -91,13 +90,22 @@ def _refuse_words_among_numbers(field: Field) -> None:
     """Stop if a measurement holds a word. The field would be text, and each of its values a class."""
     if field.numeric:
         return
-    numbers = {text: Numbers().value(text) for text in field.values}
-    words = [text for text, number in numbers.items() if number is None]
-    if words and len(numbers) - len(words) > len(field.values) / 2:
+    words = [value for value in dict.fromkeys(field.values) if not _is_number(value)]
+    numbers = [float(value) for value in field.values if value not in words]
+    if words and len(set(numbers)) > len(field.values) / 2:
         raise InputError(
             f"adjust: {printable(field.name, 40)!r} holds numbers, and also {listed([repr(word) for word in words])}. "
             f"Give a number there, or leave those {SIDES[field.axis]} out with --drop-{SIDES[field.axis]}."
         )
+
+
+def _is_number(text: str) -> bool:
+    """Stricter than the reader's ``Numbers``, which would let n/a and TRUE pass."""
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _field_named(name: str, known: Sequence[Field], axis: int | None) -> Field:

@@ -92,7 +92,7 @@ def test_a_note_names_just_the_fields_that_adjusting_erases():
     assert "site, heat," in note and "sex" not in note
 
 
-@pytest.mark.parametrize("word", ["unknown", ">89", "n.d."])
+@pytest.mark.parametrize("word", ["unknown", ">89", "n.d.", "n/a", "TRUE"])
 def test_a_word_in_a_measurement_is_named(word):
     with pytest.raises(InputError, match=f"holds numbers, and also '{word}'"):
         adjusted(halves(12), {"age": [word, *map(str, np.linspace(20, 80, 11))]}, ["age"])
