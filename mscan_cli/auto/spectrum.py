@@ -129,13 +129,18 @@ class Spectrum:
     @property
     def are_few(self) -> bool:
         """Whether the strong factors are few enough to be a background, or blocks that a search could untangle."""
-        return self.rank < MOST_FACTORS and self.strong <= len(self.gaps)
+        return self.rank < MOST_FACTORS and self.strong <= self._room
 
     @property
     def gaps(self) -> Array:
         """Each singular value over the next, for as many factors as a background could hold."""
-        values = self.values[: min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR) + 1]
+        values = self.values[: self._room + 1]
         return values[:-1] / values[1:]
+
+    @property
+    def _room(self) -> int:
+        """How many factors a background could hold."""
+        return min(MOST_DIFFUSE, min(self.sides) // LINES_PER_FACTOR)
 
     @property
     def log_likelihood(self) -> float:

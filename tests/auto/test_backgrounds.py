@@ -206,3 +206,10 @@ def test_the_seed_does_not_decide_what_the_factors_are(shape):
             assert spectrum.values[:count] == pytest.approx(values[:count], rel=1e-3)
     assert all(len(verdict) == 1 for verdict in verdicts)
     assert verdicts[0] != verdicts[-1]
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_a_few_factors_are_few_even_with_no_noise_after_them(rank):
+    X = np.kron(np.diag([3, 4, 5, 0] * (np.arange(4) < rank)), np.ones((15, 10))).astype(np.float32)
+    spectrum = Spectrum.of(DenseMatrix(X), np.random.default_rng(0))
+    assert spectrum.strong == rank and spectrum.are_few
