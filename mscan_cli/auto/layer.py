@@ -33,7 +33,7 @@ class Members(NamedTuple):
         """A start, from a mask or from probabilities."""
         p = np.asarray(probabilities, float)
         strengths = np.full(len(p), strengths, float)
-        return cls(p, strengths, np.zeros(len(p)), float(p @ np.abs(strengths) / (p.sum() + 1e-300)))
+        return cls(p, strengths, np.zeros(len(p)), float(p @ abs(strengths) / (p.sum() + 1e-300)))
 
     @property
     def means(self) -> Array:

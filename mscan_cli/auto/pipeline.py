@@ -34,9 +34,8 @@ from mscan_cli.search.methods import Method
 from mscan_cli.support.progress import announce, trace
 
 _SPARE_EVENTS = 2  # that are tested beyond those asked for, in case one has a stronger verdict
-_CLEAR_GAP = (
-    2  # between two singular values. Factors that fade without one leave no noise, so fitting them is time lost.
-)
+# Between two singular values. Factors that fade without such a gap leave no noise, so fitting them is time lost.
+_CLEAR_GAP = 2
 
 
 class Outcome(NamedTuple):

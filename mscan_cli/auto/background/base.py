@@ -26,7 +26,7 @@ class Intervals(NamedTuple):
     @classmethod
     def of(cls, x: Array) -> Intervals:
         levels, places = np.unique(x, return_inverse=True)
-        if (levels == levels.round()).all() and len(levels) > 2 and np.abs(levels).max() < 1e12:
+        if (levels == levels.round()).all() and len(levels) > 2 and abs(levels).max() < 1e12:
             half = np.gcd.reduce(levels.astype(np.int64)) / 2  # half of the step, which may be 10 or 100
             return cls(np.where(places > 0, x - half, -np.inf), np.where(places < len(levels) - 1, x + half, np.inf))
         edges = np.concatenate([[-np.inf], levels[:-1] / 2 + levels[1:] / 2, [np.inf]])

@@ -70,7 +70,7 @@ class Cells(ABC):
     def are_counts(self) -> bool:
         """Whether the sampled values, as they were given, are whole numbers of at least 0."""
         x = np.expm1(self.sample.x) if self.logged else self.sample.x
-        return bool(((x >= 0) & (x < 1e12) & (np.abs(x - x.round()) <= 1e-9 * x * self.logged)).all())
+        return bool(((x >= 0) & (x < 1e12) & (abs(x - x.round()) <= 1e-9 * x * self.logged)).all())
 
     def price_of_levels(self, axis: int) -> float:
         """The gain in log likelihood that levels on this side must bring; infinite if the user rules them out."""

@@ -65,7 +65,7 @@ class Fixed(Background):
 
     def residuals(self, x: Array, i: Indices, j: Indices) -> Array:
         if self.name == "none":
-            if (np.abs(x) > 1e9).any():
+            if (abs(x) > 1e9).any():
                 raise InputError(
                     "--normalize none expects noise of variance 1, but values pass 1e9. Use --normalize global."
                 )

@@ -180,5 +180,5 @@ def _location(y: Array) -> tuple[float, float]:
     if not len(y):
         return 0.0, 1.0
     centre = float(np.quantile(y, 0.5, method="lower"))
-    sizes = np.abs(y - centre)
+    sizes = abs(y - centre)
     return centre, float(np.quantile(sizes[sizes > 0], 0.99, method="lower")) if sizes.any() else 1.0

@@ -106,7 +106,7 @@ class SparseCells(Cells):
 
 def _spanning(summaries: list[Array]) -> Indices:
     """Lines across the whole range of the summary that varies most: half by rank, half by value."""
-    summary = max(summaries, key=lambda values: (values / (np.abs(values).max() + 1e-300)).std())
+    summary = max(summaries, key=lambda values: (values / (abs(values).max() + 1e-300)).std())
     order = np.argsort(summary, kind="stable")
     by_rank = np.linspace(0, len(order) - 1, _SKELETON_LINES // 2).astype(np.intp)
     by_value = summary[order].searchsorted(np.linspace(summary.min(), summary.max(), _SKELETON_LINES // 2))
@@ -119,10 +119,10 @@ def _skeleton(tall: Array, wide: Array, pivot_rows: Indices) -> tuple[Array, Arr
     The cells where they cross are scaled first, so that small lines come out as exact as large ones.
     """
     crossing = tall[pivot_rows]
-    by_row = 1 / (np.abs(crossing).max(axis=1) + 1e-100)
-    by_column = 1 / (np.abs(crossing * by_row[:, None]).max(axis=0) + 1e-100)
+    by_row = 1 / (abs(crossing).max(axis=1) + 1e-100)
+    by_column = 1 / (abs(crossing * by_row[:, None]).max(axis=0) + 1e-100)
     u, s, v = np.linalg.svd(crossing * by_row[:, None] * by_column, full_matrices=False)
     kept = s > _TOLERANCE * s[0]
     left, right = (v[kept] * by_column / s[kept, None]) @ tall.T, (u.T[kept] * by_row) @ wide
-    size = np.abs(right).max(axis=1, keepdims=True, initial=1e-100)
+    size = abs(right).max(axis=1, keepdims=True, initial=1e-100)
     return left * size, right / size

@@ -26,7 +26,7 @@ def infer(x: Array, noise: Array, skew: float, before: Members, signed: bool, el
     """
     count = np.count_nonzero(eligible)
     density = min(max(before.probabilities.sum(), 0.5), count - 0.5) / count
-    y = np.abs(x) if signed else x
+    y = abs(x) if signed else x
 
     mean, member_noise = before.mean, _member_noise(y, noise, skew, before)
     widths = member_noise + before.spread**2

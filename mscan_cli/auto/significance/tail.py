@@ -38,7 +38,7 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
 
     def objective(tilt: float, shifts: Array) -> tuple[float, Array]:
         odds = tilt * values + shifts[:, None]
-        softplus = np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds)))
+        softplus = np.maximum(odds, 0) + np.log1p(np.exp(-abs(odds)))
         return float((softplus * copies).sum() - draws @ shifts - tilt * total), np.exp(odds - softplus)
 
     tilt, shifts = 0.0, np.log(draws / (copies.sum(axis=1) - draws))

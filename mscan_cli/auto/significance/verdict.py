@@ -52,7 +52,7 @@ class Tester:
     def __post_init__(self) -> None:
         self._log_alpha = math.log(self.request.alpha) + 1e-12
         self._once_each: Matrix | None = None  # the residuals without the lines that copy another
-        sizes = (abs(sizes) for sizes, _ in self.cells.signatures)
+        sizes = (abs(own) for own, _ in self.cells.signatures)
         if any(own @ copies > _FEW_COPIES * own.sum() for own, copies in zip(sizes, self.cells.copies, strict=True)):
             (rows, columns), (M, N) = map(np.flatnonzero, self.cells.copies), self.cells.shape
             self._once_each = self.background.matrix(self.cells.hiding([(rows, np.arange(N)), (np.arange(M), columns)]))

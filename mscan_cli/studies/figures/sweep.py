@@ -76,10 +76,11 @@ def _curves(run: Run, methods: list[str], recovery: bool = False) -> Figure:
     down = math.ceil(len(places) / across)
     figure = Figure((max(7.5, 1 + 3.9 * across), 1.3 + 3.2 * down))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    all_looks = looks(run.config["methods"])
     limits: list[Line2D] = []
     for axes, (design, family) in zip(panels, places, strict=False):
         for k, method in enumerate(methods):
-            look = looks(run.config["methods"])[method]
+            look = all_looks[method]
             rows = run.select(run.summary, design=design, family=family, method=method)
             x, y, low, high = np.array(sorted(_point(row, recovery) for row in rows)).T
             # Curves often coincide, so each marker is hollow and smaller than the one before.
