@@ -36,14 +36,17 @@ from mscan_cli.auto.request import Request
 from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
 from mscan_cli.auto.structure import Structure
 from mscan_cli.model.counting import log_candidates
+from mscan_cli.support.arrays import excess_kurtosis
 from mscan_cli.support.progress import announce, trace
 
+# Shares of the usual effort. Glaring blocks settle quickly, and an excerpt only decides whether a rung is tried.
+_RIGID_EFFORT, _EXCERPT_EFFORT = 0.5, 0.2
 _MOST_REFITS = 2  # a member on the margin may come and go for ever
 _MOST_VARIABLES = 500  # for the medians. Among more, a block has enough variables to show through their spreads.
 _SHARE_IF_PLAIN = 0.25  # of the penalty, for an even block in noise. Faint ones pay 0.4 or more, and levels under 0.2.
 _UNCHANGED = 0.95  # of a block's lines, on each side
 _SLIGHT = 0.02  # of its lines. Such a block cannot have bent their levels or sizes enough to mislead the search.
-_MOST_KURTOSIS = 5.0  # normal noise has 3. With heavier tails, a model of their law finds fainter blocks.
+_MOST_KURTOSIS = 2.0  # above that of normal noise. With heavier tails, a model of their law finds fainter blocks.
 _MOST_RESCALING = 300  # with next to no noise, the residuals must still be finite
 
 
@@ -103,7 +106,7 @@ def refitted(cells: Cells, request: Request, hidden: list[Layer], choice: Choice
         outside = _outside(cells, hidden)
         background, reason = choice or choose(outside, request.normalize)
         if request.normalize.factors:
-            background = with_factors(background, outside, request.stream("factors"))
+            background = with_factors(background, outside, request.stream("factors"), request.normalize.is_auto)
         structure = _search(cells, request, find_structure, _held(background, hidden), start, efforts)
         # Where groups lead, the blocks are slices of factors. A fit without them would only feed the next search.
         blocks = hidden if structure.layers[0] in structure.groups else _to_hide(structure, cells, request)
@@ -136,8 +139,8 @@ def _search(
     return structure.with_blocks(plainest_forms(structure.blocks, cells, problem))
 
 
-def _quick_search(cells: Cells, request: Request, rigid: Background, share: float = 0.5) -> Structure:
-    """A search with a ``share`` of the usual effort. Glaring blocks settle quickly, and others can wait."""
+def _quick_search(cells: Cells, request: Request, rigid: Background, share: float = _RIGID_EFFORT) -> Structure:
+    """A search for blocks alone, with a ``share`` of the usual effort."""
     return _search(cells, request, find_blocks, rigid, efforts=Efforts.allowed(cells.shape, request.blocks, share))
 
 
@@ -175,7 +178,7 @@ def _may_be_plain(cells: Cells, request: Request) -> bool:
     excerpt = cells.excerpt
     if cells.are_few or not lines_differ(excerpt):
         return True
-    structure = _quick_search(excerpt, replace(request, options={}), plain(excerpt), share=0.2)
+    structure = _quick_search(excerpt, replace(request, options={}), plain(excerpt), _EXCERPT_EFFORT)
     return not lines_differ(_outside(excerpt, structure.blocks))
 
 
@@ -188,7 +191,7 @@ def _is_plain(structure: Structure, noise: Continuous, outside: Cells, choice: C
         return False
     z = noise.residuals(*outside.sample)
     rises = (abs(structure.matrix.block_sum(*block.found) / block.cells - z.mean()) for block in structure.blocks)
-    return bool(np.mean((z - z.mean()) ** 4) <= _MOST_KURTOSIS * z.var() ** 2 or min(rises, default=0) > np.ptp(z))
+    return bool(excess_kurtosis(z) <= _MOST_KURTOSIS or min(rises, default=0) > np.ptp(z))
 
 
 def _remeasured(structure: Structure, noise: Continuous, outside: Cells, choice: Choice) -> Fitted:

@@ -66,11 +66,12 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
     # A block with more evidence than the matrix has rows and columns is itself one of the factors.
     hold_findings = any(isinstance(own, Group) or own.log_evidence > sum(cells.shape) for own in found)
     if are_clear and request.normalize == AUTOMATIC and not hold_findings:
-        # The last rung: clear factors that hold no finding are background, if only blocks and noise lie beneath them.
+        # The last rung: clear factors that hold no finding are background. A block must stand out of that too.
         # A failed candidate is a slice of a factor, and would confirm itself if the factors were fitted without it.
         request = replace(request, normalize=Normalization(factors=True))
         beneath = _tested(refitted(cells, request, found), cells, request, method)
-        return beneath if (found or beneath.layers[0].significant) and not beneath.correlated else outcome
+        if found or (beneath.layers[0].significant and not beneath.correlated):
+            return beneath
     return outcome
 
 

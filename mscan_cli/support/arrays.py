@@ -52,6 +52,11 @@ def majority_level(values: Array) -> float:
     return float(np.median(ordered[start : start + half + 1]))
 
 
+def excess_kurtosis(values: Array) -> float:
+    """0 for normal values, and more for long tails. SciPy's would add half a second to every start."""
+    return float(np.mean(((values - values.mean()) / (values.std() or 1)) ** 4) - 3)
+
+
 def is_sparse(matrix: object) -> bool:
     """Recognize a SciPy sparse matrix without importing SciPy."""
     return hasattr(matrix, "tocsr")

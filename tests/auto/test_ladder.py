@@ -160,3 +160,30 @@ def test_the_battery_finds_its_blocks_and_seldom_anything_else():
 @pytest.mark.parametrize("draw", [calibration.modules, calibration.strong_factors])
 def test_a_slice_of_a_factor_does_not_confirm_itself_beneath_the_other_factors(draw):
     assert sum(localize(draw(np.random.default_rng(seed))).blocks[0].significant for seed in range(6)) <= 1
+
+
+def over_factors(shape, count, strength, seed):
+    rng = np.random.default_rng(seed)
+    return strength * rng.normal(size=(shape[0], count)) @ rng.normal(size=(count, shape[1])) + rng.normal(size=shape)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shape", "count"), [((240, 70), 3), ((90, 50), 2), ((150, 110), 4)])
+def test_factors_far_stronger_than_the_noise_make_no_block_and_hide_none(shape, count):
+    false = right = 0
+    for seed in range(10):
+        X = over_factors(shape, count, 3 + seed % 3, seed)
+        false += localize(X).blocks[0].significant
+        X[:15, :12] += 4
+        block = localize(X).blocks[0]
+        right += block.significant and np.isin(range(15), block.rows).mean() > 0.8 and len(block.rows) < 20
+    assert false <= 1 and right >= 7
+
+
+def test_only_long_tails_are_reshaped():
+    def shapes(X):
+        cells = DenseCells(X, *map(np.arange, X.shape))
+        return {fit.shape.adjective for fit in Continuous.candidates(cells)}
+
+    assert shapes(over_factors((120, 60), 3, 5, 0)) == {""}
+    assert shapes(np.random.default_rng(0).standard_t(4, (120, 60))) == {"", "rank"}

@@ -69,6 +69,14 @@ def test_a_group_is_significant_and_the_end_of_a_gradient_is_not(how):
     assert gradient.blocks[0].explained_by == "correlation" and "only their high end" in said(gradient)
 
 
+@pytest.mark.parametrize("samples", [12, 30, 60])
+def test_the_arcs_of_one_population_are_not_significant_groups_however_few_their_markers(samples):
+    rng = np.random.default_rng(samples)
+    X = 3 * rng.normal(size=(400, 2)) @ rng.normal(size=(2, samples)) + rng.normal(size=(400, samples))
+    groups = localize(X, groups=6, samples="columns").blocks
+    assert min(len(group.rows) for group in groups) == 1 and not any(group.significant for group in groups)
+
+
 @pytest.mark.parametrize("how", [{}, {"baseline": "0..99"}, {"method": "gss"}], ids=str)
 def test_a_step_is_significant_and_a_drift_is_not(how):
     X = drifting(np.random.default_rng(0), (300, 12))

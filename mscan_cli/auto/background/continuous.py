@@ -12,7 +12,7 @@ from mscan_cli.auto.background.cells import Cells, Sample
 from mscan_cli.auto.background.levels import Levels
 from mscan_cli.auto.background.scales import LogScale, RankScale, Scale
 from mscan_cli.auto.background.terms import NO_TERMS, Terms
-from mscan_cli.support.arrays import Array, Indices
+from mscan_cli.support.arrays import Array, Indices, excess_kurtosis
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
@@ -21,7 +21,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 class Continuous(Model):
     """Normal noise with levels and spreads.
 
-    ``scale`` comes before the levels and spreads, and ``shape`` after them, for noise that is not normal.
+    ``scale`` comes before the levels and spreads, and ``shape`` after them, for noise with long tails.
     """
 
     needs = "numbers"
@@ -53,7 +53,9 @@ class Continuous(Model):
         are_positive = (x > 0).all() and (expected is None or (expected[cells.sample[1:]] > 0).all())
         for scale in (Scale, LogScale) if are_positive else (Scale,):
             yield (fitted := cls.fit(cells, scale))
-            yield fitted.shaped(cells, RankScale)
+            # Light tails come from groups or factors. Stretching them would bend those into false blocks.
+            if excess_kurtosis(fitted.residuals(*cells.sample)) > 0:
+                yield fitted.shaped(cells, RankScale)
         if expected is None:  # a factor or an offset means nothing on the scale of ranks
             yield cls.fit(cells, RankScale)
             yield cls.fit(cells, RankScale, common=True)  # plain noise of any law

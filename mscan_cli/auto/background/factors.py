@@ -78,11 +78,11 @@ def _loadings(matrix: Matrix, right: Array, with_level: bool) -> Array:
     return regress(matrix, np.vstack([right, np.ones((int(with_level), matrix.shape[1]))]))[: len(right)]
 
 
-def with_factors(base: Background, cells: Cells, rng: np.random.Generator) -> Background:
-    """The ``base``, which was fitted to these cells, with their strong factors if there are any."""
+def with_factors(base: Background, cells: Cells, rng: np.random.Generator, only_clear: bool) -> Background:
+    """The ``base``, which was fitted to these cells, with their strong factors, or with ``only_clear`` ones."""
     factors = Spectrum.of(base.matrix(cells), rng)
     count = factors.strong
-    if count and not factors.are_few:
-        # Uneven noise adds faint factors, so the count stops at the widest gap (Ahn and Horenstein 2013).
+    if count and (only_clear or not factors.are_few):
+        # Uneven noise and blocks add faint factors, so the count stops at the widest gap (Ahn and Horenstein 2013).
         count = int(np.argmax([*factors.gaps, 0])) + 1
     return WithFactors.fit(base, cells, factors.right[:count]) if count else base

@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.auto.significance.tail import log_tail_bound
 from mscan_cli.auto.significance.view import View
 from mscan_cli.search.core.score import Found
-from mscan_cli.support.arrays import Array, Indices, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, excess_kurtosis, indicator, spread_sample
 
 Strata: TypeAlias = Callable[[Indices, int], Indices]  # from rows and their length, a number for each of their cells
 
@@ -65,7 +65,7 @@ def as_outliers(view: View, block: Found) -> float:
     rest = view.take(sample)[observed.mask(sample)]
     if len(rest) < 2 or not rest.std():
         return 0.0
-    kurtosis = max(0.0, np.mean(((rest - rest.mean()) / rest.std()) ** 4) - 3)
+    kurtosis = max(0.0, excess_kurtosis(rest))
     freedom = 4 + 6 / (kurtosis + _STANDARD_ERRORS * (24 / len(rest)) ** 0.5)
     cells = view.take(rows)[:, columns][observed.mask(rows, columns)]
     least = (cells.min() - rest.mean()) / rest.std()

@@ -81,7 +81,8 @@ class Tester:
         else:
             log_p, tested_on = self._bound(self.null(layer), counted, block, is_series)
         noise = "noise"
-        if log_p <= self._log_alpha and (is_series or (can_show and own.are_correlated)):
+        # A group is cut from the factors of all the variables, so its few markers cannot vouch for independence.
+        if log_p <= self._log_alpha and can_show and (is_series or isinstance(layer, Group) or own.are_correlated):
             noise, of_samples = ("drift", own.log_p_of_change()) if is_series else ("correlation", log_p_of_group(axis))
             log_p, tested_on = max((log_p, tested_on), (of_samples, "samples"))
 
