@@ -88,6 +88,13 @@ def strong_factors(rng: Rng) -> Array:
     return 2 * rng.standard_normal((300, 3)) @ rng.standard_normal((3, 80)) + rng.standard_normal((300, 80))
 
 
+def few_samples(rng: Rng) -> Array:
+    samples = rng.integers(12, 25)
+    return rng.uniform(1, 4) * np.outer(rng.normal(size=400), rng.normal(size=samples)) + rng.normal(
+        size=(400, samples)
+    )
+
+
 def forecast(rng: Rng) -> Told:
     expected = rng.lognormal(0.5, 1.2, (120, 30))
     return rng.poisson(1.2 * expected), {"expected": expected}
@@ -128,6 +135,7 @@ CASES: list[tuple[str, str, Callable[[Rng], Array | Told], dict[str, object]]] =
     ("a series, `--baseline`", "drifts and a cycle", drifts, {"baseline": "0..99", "direction": "both"}),
     ("one population, `--samples`", "counts in 5 modules", modules, {"samples": "columns"}),
     ("one population", "3 factors, each twice the noise", strong_factors, {}),
+    ("one population", "one factor in 12 to 24 samples", few_samples, {}),
 ]
 
 

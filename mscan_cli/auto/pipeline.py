@@ -62,7 +62,7 @@ def find_and_test(cells: Cells, request: Request, method: Method) -> Outcome:
         cells = cells.told(replace(cells.known, levels=(axis == 1, axis == 0)))
         return min(outcome, _tested(fit(cells, request), cells, request, method), key=lambda own: own.layers[0].log_p)
     found = [layer for layer in outcome.layers if layer.significant]
-    are_clear = outcome.correlated and any(fitted.structure.spectrum.gaps > _CLEAR_GAP)
+    are_clear = not fitted.structure.leaves_noise and any(fitted.structure.spectrum.gaps > _CLEAR_GAP)
     # A block with more evidence than the matrix has rows and columns is itself one of the factors.
     hold_findings = any(isinstance(own, Group) or own.log_evidence > sum(cells.shape) for own in found)
     if are_clear and request.normalize == AUTOMATIC and not hold_findings:

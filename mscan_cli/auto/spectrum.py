@@ -153,9 +153,7 @@ class Spectrum:
 
     def scores(self, axis: int) -> Array:
         """Principal component scores, with a row for each line of that side."""
-        vectors = (self.left, self.right)[axis]
-        count = max(1, vectors.shape[1] // LINES_PER_FACTOR)
-        return vectors[:count].T * self.values[:count]
+        return (self.left, self.right)[axis].T * self.values
 
     def _signals(self, variance: float) -> tuple[Array, Array, Array]:
         """Each pair's variance per cell c, and the signal-to-noise ratios of a row's and of a column's loading.

@@ -162,6 +162,12 @@ def test_a_slice_of_a_factor_does_not_confirm_itself_beneath_the_other_factors(d
     assert sum(localize(draw(np.random.default_rng(seed))).blocks[0].significant for seed in range(6)) <= 1
 
 
+@pytest.mark.slow
+def test_a_factor_among_few_samples_seldom_passes_as_a_block():
+    matrices = (calibration.few_samples(np.random.default_rng(seed)) for seed in range(60))
+    assert sum(localize(X).blocks[0].significant for X in matrices) <= 5
+
+
 def over_factors(shape, count, strength, seed):
     rng = np.random.default_rng(seed)
     return strength * rng.normal(size=(shape[0], count)) @ rng.normal(size=(count, shape[1])) + rng.normal(size=shape)

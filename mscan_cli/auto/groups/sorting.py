@@ -68,7 +68,7 @@ def points_of(factors: Spectrum, axis: int, count: int, fields: Array | None, ea
     With more factors, the samples of one group differ in strength, as hubs do in a graph, so only the direction counts.
     Adjusting for ``fields`` weakens a group that fills most of a class. The ``earlier`` groups put that part back.
     """
-    scores = (factors.left, factors.right)[axis].T * factors.values
+    scores = factors.scores(axis)
     if not scores.size:
         return np.zeros((len(scores), 1))
     if fields is not None and earlier.size:

@@ -41,12 +41,17 @@ def log_p_of_group(
     m, least = int(np.clip(round(min(inside.mean(), 1 - inside.mean()) * n), 1, n - 1)), 1.0
     for r in (r for r in COMPONENTS if r <= min(components.shape[1], n // 3)):
         share = np.sum((contrast @ _tamed(components[:, :r])) ** 2) / (contrast @ contrast + 1e-300)
-        by_chance = -np.log1p(-_best_shares(rng.standard_normal((_DRAWS, n, r)), m))
-        distance = (-math.log(max(1 - share, 1e-12)) - by_chance.mean()) / by_chance.std(ddof=1)
+        by_chance = _symmetric(_best_shares(rng.standard_normal((_DRAWS, n, r)), m))
+        distance = (_symmetric(share) - by_chance.mean()) / by_chance.std(ddof=1)
         least = min(least, stdtr(_DRAWS - 1, -distance))
         if least < _BEYOND_DOUBT * math.exp(log_alpha):
             break
     return math.log(least * len(COMPONENTS) * _SIZES + 1e-300)
+
+
+def _symmetric(shares: Array) -> Array:
+    """R² on a scale where it is nearly normal. −log(1 − R²) is skewed like a gamma variable, so it gets a cube root."""
+    return np.asarray(np.cbrt(-np.log1p(-shares.clip(max=1 - 1e-12))))
 
 
 def _tamed(scores: Array) -> Array:
@@ -63,4 +68,4 @@ def _best_shares(scores: Array, m: int) -> Array:
     directions = np.take_along_axis(basis, np.argsort(-(basis**2).sum(axis=2))[:, :4, None], axis=1)
     for _ in range(_ROUNDS):
         directions = largest(directions @ basis.swapaxes(1, 2), np.full(directions.shape[:2], m)) @ basis
-    return np.asarray((directions**2).sum(axis=2).max(axis=1) * n / (m * (n - m))).clip(max=1 - 1e-12)
+    return np.asarray((directions**2).sum(axis=2).max(axis=1) * n / (m * (n - m)))

@@ -8,6 +8,7 @@ from mscan_cli.auto.background.ranks import normal_scores
 from mscan_cli.auto.significance.distinct import COMPONENTS, log_p_of_group, log_tail
 from mscan_cli.auto.significance.series import log_tail_of_change, price_of_times
 from mscan_cli.auto.significance.view import View
+from mscan_cli.auto.spectrum import LINES_PER_FACTOR
 from mscan_cli.model.counting import log_choices
 from mscan_cli.search.core.score import Found
 from mscan_cli.support.arrays import Array, Mask, indicator, spread_sample
@@ -44,7 +45,9 @@ class Scores:
             for t in (apart | are_blocks, np.full(len(apart), are_blocks))
         )
         components = (components * spreads[..., None])[counted]
-        self._components = np.linalg.qr(components - components.mean(axis=0))[0]
+        # They are ordered afresh. Samples near the middle were scaled up most, so their noise would come early.
+        components = np.linalg.svd(components - components.mean(axis=0), full_matrices=False)[0]
+        self._components = components[:, : T // LINES_PER_FACTOR]
         self._open = np.ones(len(self.inside), bool) if baseline is None else ~baseline[counted]
         self.ordinary = ~self.inside if baseline is None else ~self._open
         self._removed = np.empty((0, len(self.inside))) if removed is None else removed[:, counted]
