@@ -13,6 +13,7 @@ from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, label_text, listed, printable
 
 AXES = ("row", "column")
+SPELL_ALIKE = "are separate classes. If they are one, spell them alike."
 _DOUBTFUL = 0.2  # the weight of a match by numbers, so that names win even if only half of them match
 MOST_CLASSES = 30  # as many as a clustering usually numbers. A field with more values holds names or measurements.
 
@@ -75,10 +76,7 @@ def gather_annotations(source: Source, given: Any) -> Annotations:
         gathered.notes.append(f"Did not test {counted(len(names), 'field')} ({why}): {listed(names, len(names))}.")
     for field, (_, untested) in zip(gathered.fields, reasons, strict=True):
         if not field.numeric and not untested and (twins := _spelt_twice(field)):
-            gathered.notes.append(
-                f"In the field {printable(field.name, 40)}, {twins} are separate classes. "
-                "If they are one, spell them alike."
-            )
+            gathered.notes.append(f"In the field {printable(field.name, 40)}, {twins} {SPELL_ALIKE}")
     return gathered
 
 

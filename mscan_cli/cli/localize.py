@@ -150,6 +150,7 @@ def localize(
 ) -> None:
     """Find the blocks in a matrix, and test their significance."""
     given = dict(locals())
+    from mscan_cli.analysis.annotations import SPELL_ALIKE
     from mscan_cli.analysis.localize import analyse
     from mscan_cli.analysis.read.layout.options import ReadOptions
     from mscan_cli.analysis.read.reader import read_matrix
@@ -205,8 +206,9 @@ def localize(
             make_folder(out)
         analysis = analyse(source, settings, log, tables, forecast)
     result, document = analysis.result, analysis.result.to_dict()
-    for line in result.notes if verbose else ():
-        note(line)
+    for line in result.notes:
+        if verbose or SPELL_ALIKE in line:
+            note(line)
     flags = [p.name for p in context.command.params if p.name and given[p.name] != p.default]
     if planted:
         mismatches = planted.mismatches(result.blocks[0].rows, result.blocks[0].columns)

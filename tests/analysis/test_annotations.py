@@ -11,6 +11,7 @@ from mscan_cli.analysis.annotations import gather_annotations
 from mscan_cli.analysis.matching import Names
 from mscan_cli.analysis.read.sheets import read_annotations
 from mscan_cli.analysis.source import Field, Source
+from tests.helpers import mscan
 
 GENES, SAMPLES = [f"g{i}" for i in range(40)], [f"s{j}" for j in range(12)]
 
@@ -156,4 +157,6 @@ def test_classes_that_differ_only_in_spelling_stay_apart_with_a_note(tmp_path, o
     classes = [one] * 5 + [other] + ["lung"] * 6
     found = gathered(tmp_path, [("sample", "kind"), *zip(SAMPLES, classes, strict=True)])
     assert found.fields[0].values.tolist() == classes
-    assert any("separate classes" in note for note in found.notes) == doubted
+    pd.DataFrame(np.random.default_rng(0).normal(size=(40, 12)), GENES, SAMPLES).to_csv(tmp_path / "m.csv")
+    done = mscan("localize", "m.csv", "--annotate", "sheet.csv", cwd=tmp_path)
+    assert ("separate classes" in done.stderr) == doubted
