@@ -125,7 +125,7 @@ def agreement(groups: Array, picks: Array) -> float:
 
 
 def run(folder: Path) -> Rows:
-    localize(np.random.default_rng(0).poisson(3, (40, 30)))  # loads the kernels
+    localize(np.random.default_rng(0).poisson(3, (40, 30)))  # so that the first case does not pay for imports
     measured: dict[str, dict[str, list[tuple[float, float]]]] = {}
     for name, kind, X, groups in (*planted_cases(), *published_cases()):
         for tool, find in tools(X, kind, groups).items():
