@@ -106,6 +106,15 @@ def test_a_table_of_sums_or_products_holds_no_block(seed, join, M, N):
     assert not localize(join.outer(rng.uniform(1, 10, M), rng.uniform(1, 10, N))).blocks[0].significant
 
 
+@pytest.mark.parametrize("shape", [(32, 12), (100, 8), (5, 300)])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_levels_that_fit_exactly_leave_no_block_in_a_narrow_table(shape, unit):
+    rng = np.random.default_rng(41)
+    for _ in range(3):
+        sums = unit * np.add.outer(*map(rng.standard_normal, shape))
+        assert not localize(sums).blocks[0].significant
+
+
 @pytest.mark.parametrize("method", ["auto", "adaptive", "gss"])
 def test_further_blocks_and_correlation_do_not_depend_on_the_method(method):
     rng = np.random.default_rng(0)

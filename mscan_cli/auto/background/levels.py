@@ -22,6 +22,9 @@ _SHORT_LINE = 30
 _WILD = 10
 _DIGITS = 13  # past these, what the levels leave is rounding error, which must not be blown up into data
 _LEAST_VARIANCE = 1e-22  # of the whole matrix's; below it there is only rounding
+# For a fit that leaves nothing. It shrinks the levels only past _DIGITS; a smaller one would raise their cost, until a
+# model that fits worse wins.
+_EXACT_VARIANCE = 1e-14
 
 
 class _Side(NamedTuple):
@@ -157,9 +160,9 @@ class Levels:
         if covariates and covariates.axis != axis:
             freedom *= 1 - covariates.freedom_taken
         # A line that is constant outside the blocks, at a floor say, tells nothing of its spread within them.
-        varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * freedom)
-        typical = float(np.median(squares[varies] / freedom[varies])) if varies.any() else _LEAST_VARIANCE
-        squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else freedom * typical)
+        varies = (freedom > 0.5) & (squares > _LEAST_VARIANCE * sizes)
+        typical = freedom * np.median(squares[varies] / freedom[varies]) if varies.any() else _EXACT_VARIANCE * sizes
+        squares = np.where(varies, squares, freedom / like.precision_prior.mean if like else typical)
         # A line with a few values that happen to tie must not get a spread of 0, so their spreads keep a finite mean.
         least_shape, price = 2 if self.only_positive else LEAST_SHAPE, cells.price_of_levels(axis)
         if not (cells.observed.hidden or cells.known.baseline):
