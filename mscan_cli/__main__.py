@@ -4,7 +4,7 @@ import sys
 
 def main() -> None:
     """Run the command line. The import is inside, so that Ctrl-C is quiet from the first moment."""
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    gc.set_threshold(500_000)  # imports make many objects and no garbage
     try:
         from mscan_cli.cli.app import main as run
 

@@ -73,8 +73,8 @@ class DenseMatrix(Matrix):
     @property
     def lines(self) -> Lines:
         if self._compact.dtype == np.int8:
-            return Lines.of_dense(np.empty((0, 0), self.dtype))._replace(small=self._compact)
-        return Lines.of_dense(self._compact)
+            return Lines(np.empty((0, 0), self.dtype), self._compact)  # of one type, so that it compiles once
+        return Lines(self._compact)
 
     @property
     def rows(self) -> Array:

@@ -64,29 +64,30 @@ def climb_each(
     row_side: Side, column_side: Side, all_rows: Mask, all_columns: Mask, objectives: Array, ns: Array, rule: Rule
 ) -> None:
     """Climb from each set of rows in turn, in place. A count of 0 columns leaves the size free."""
-    before, nobody = np.empty(all_rows.shape[1], np.bool_), row_side.known.sets[SLOTS]
+    row_sets, column_sets = row_side.known.sets, column_side.known.sets
     for start in range(len(all_rows)):
         rows, columns, n, slot = all_rows[start], all_columns[start], ns[start], start % SLOTS
-        m, best = differences(rows, nobody) if n else 0, -np.inf
-        for _ in range(rule.rounds):
-            copy_into(before, rows)
-            _step(row_side, rows, column_side, columns, n, slot, rule)
-            objectives[start] = _step(column_side, columns, row_side, rows, m, slot, rule)
-            if not differences(rows, before) or (objectives[start] <= best and rule.needs_gain):
+        m, best = differences(rows, row_sets[SLOTS]) if n else 0, -np.inf
+        for round_number in range(rule.rounds):
+            _step(row_side, rows, column_side.least, column_side.ways, columns, n, slot, rule)
+            if round_number and not differences(columns, column_sets[slot]):
+                break  # the same columns would choose the same rows
+            objectives[start] = _step(column_side, columns, row_side.least, row_side.ways, rows, m, slot, rule)
+            if not differences(rows, row_sets[slot]) or (objectives[start] <= best and rule.needs_gain):
                 break
             best = objectives[start]
 
 
 @kernel
-def _step(held: Side, members: Mask, free: Side, chosen: Mask, count: int, slot: int, rule: Rule) -> float:
-    """Hold one side's members, and choose the other side's. Returns the objective."""
+def _step(held: Side, members: Mask, least: int, ways: Array, chosen: Mask, count: int, slot: int, rule: Rule) -> float:
+    """Hold one side's members, which are left in the ``slot``, and choose the other side's. Returns the objective."""
     sums = sums_over(held.lines, held.known, slot, members)
     if count:
         mark_largest(sums, count, chosen)
         return total_of(sums, chosen)
     width = differences(members, held.known.sets[SLOTS])
     merit = Merit(1 if rule.as_printed else width, rule.price, rule.log_cells + held.ways[width])
-    return mark_best_prefix(sums, free.least, free.ways, merit, chosen)
+    return mark_best_prefix(sums, least, ways, merit, chosen)
 
 
 # Column sums over a changing set of rows, worked out from the nearest set whose sums are known.
@@ -110,13 +111,12 @@ def sums_over(lines: Lines, known: Known, slot: int, rows: Mask) -> Array:
     changed, signs = flagged(moved), np.empty(distance, sums.dtype)
     for k in range(distance):
         signs[k] = 1 if rows[changed[k]] else -1
-    if len(lines.starts):
-        _add_sparse(lines, changed, signs, sums)
-    elif len(lines.small):
+    if len(lines.small):
         _add_dense(lines.small, changed, signs, sums)
-    else:
+    elif len(lines.dense):
         _add_dense(lines.dense, changed, signs, sums)
-    _add_terms(lines, changed, signs, sums)
+    else:
+        _add_sparse(lines.sparse, changed, signs, sums)
     copy_into(known.sets[slot], rows)
     return sums  # type: ignore[no-any-return]
 
@@ -137,20 +137,19 @@ def _add_dense(values: Array, rows: Array, signs: Array, sums: Array) -> None:
 
 
 @kernel
-def _add_sparse(lines: Lines, rows: Array, signs: Array, sums: Array) -> None:
+def _add_sparse(sparse: tuple[Array, ...] | None, rows: Array, signs: Array, sums: Array) -> None:
+    if sparse is None:  # Numba then leaves the rest uncompiled
+        return
+    starts, places, entries, left, right = sparse
     for k in range(len(signs)):
-        for entry in range(lines.starts[rows[k]], lines.starts[rows[k] + 1]):
-            sums[lines.places[entry]] += signs[k] * lines.entries[entry]
-
-
-@kernel
-def _add_terms(lines: Lines, rows: Array, signs: Array, sums: Array) -> None:
-    for term in range(len(lines.left)):
+        for entry in range(starts[rows[k]], starts[rows[k] + 1]):
+            sums[places[entry]] += signs[k] * entries[entry]
+    for term in range(len(left)):
         weight = 0.0
         for k in range(len(signs)):
-            weight += signs[k] * lines.left[term, rows[k]]
+            weight += signs[k] * left[term, rows[k]]
         for j in range(len(sums)):
-            sums[j] += weight * lines.right[term, j]
+            sums[j] += weight * right[term, j]
 
 
 # Choosing lines by their sums, without sorting them all.

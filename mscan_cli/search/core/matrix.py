@@ -18,23 +18,15 @@ SMALL_CELLS = 1 << 23
 
 
 class Lines(NamedTuple):
-    """A matrix's rows for the kernels: ``dense``, ``small`` or the three arrays of a CSR matrix; plus leftᵀ right.
+    """A matrix's rows for the kernels: ``dense``, or ``small`` whole numbers in a byte each, or ``sparse``.
 
-    ``small`` holds whole numbers in a byte each. ``dense`` gives the sums their type even when it is empty.
+    ``sparse`` has the three arrays of a CSR matrix, and then left and right for an added leftᵀ right. It is None
+    where unused, since a kernel counts references to every array that it is passed, at every call.
     """
 
     dense: Array
-    starts: Array
-    places: Array
-    entries: Array
-    left: Array
-    right: Array
     small: Array = np.empty((0, 0), np.int8)
-
-    @classmethod
-    def of_dense(cls, values: Array) -> Lines:
-        no_terms = np.empty((0, 0), values.dtype)
-        return cls(values, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, values.dtype), no_terms, no_terms)
+    sparse: tuple[Array, ...] | None = None
 
 
 class Matrix(ABC):
@@ -52,7 +44,7 @@ class Matrix(ABC):
     @property
     def lines(self) -> Lines:
         """The rows, as the compiled climb reads them."""
-        return Lines.of_dense(self.dense())
+        return Lines(self.dense())
 
     @property
     @abstractmethod

@@ -36,7 +36,7 @@ class SparseMatrix(Matrix):
         stored, left, right = self._everywhere
         starts, places = stored.indptr.astype(np.int64), stored.indices.astype(np.int32, copy=False)
         terms = (np.ascontiguousarray(side, stored.dtype) for side in (left, right))
-        return Lines(np.empty((0, 0), stored.dtype), starts, places, stored.data, *terms)
+        return Lines(np.empty((0, 0), stored.dtype), sparse=(starts, places, stored.data, *terms))
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
