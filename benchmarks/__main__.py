@@ -10,6 +10,7 @@ NAMES = (
     "auto",
     "battery",
     "peers",
+    "sides",
     "calibration",
     "power",
     "reading",
