@@ -91,8 +91,8 @@ def _ranges(values: Values) -> list[tuple[Array, Array]]:
     """The least and greatest value of each row, then of each column; NaN where there is none."""
     if is_sparse(values):
         return [
-            (values.nanmin(axis).toarray().astype(float), values.nanmax(axis).toarray().astype(float))
-            for axis in (1, 0)
+            (side.nanmin(1).toarray().astype(float), side.nanmax(1).toarray().astype(float))
+            for side in (values, values.T.tocsr())  # or SciPy would turn it once for each of the two
         ]
     return [(np.fmin.reduce(values, axis).astype(float), np.fmax.reduce(values, axis).astype(float)) for axis in (1, 0)]
 

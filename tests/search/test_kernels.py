@@ -70,6 +70,30 @@ def test_the_numpy_climb_reaches_the_compiled_one_s_summits(monkeypatch, storage
         assert ours.objective == pytest.approx(compiled.objective)
 
 
+@given(st.integers(0, 10**6), st.integers(1, 6))
+def test_a_climb_of_any_length_ends_where_whole_rounds_would(seed, rounds):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(-2, 3, (14, 9)).astype(float)  # so small that a start often meets the columns of an earlier one
+    starts = random_rows(rng, 14, 4, 3 * SLOTS)
+    summits = Terrain(DenseMatrix(X), Score(X.shape), until="repeat").climb_fixed(starts, 2, rounds)
+    for k, start in enumerate(starts):
+        rows = np.flatnonzero(start)
+        for _ in range(rounds):
+            columns = literal.top(X[rows].sum(axis=0), 2)
+            rows = literal.top(X[:, columns].sum(axis=1), 4)
+        assert [side.tolist() for side in summits.block(k)] == [rows, columns]
+        assert summits.objective[k] == X[np.ix_(rows, columns)].sum()
+
+
+@pytest.mark.parametrize("share", [0, 0.05, 0.5, 1])
+@pytest.mark.parametrize("stack", [(), (1,), (3,)])
+def test_sparse_products_are_right_however_few_rows_have_a_weight(share, stack):
+    rng = np.random.default_rng(0)
+    X, weights = rng.poisson(0.3, (200, 40)), rng.standard_normal((*stack, 200)) * (rng.random((*stack, 200)) < share)
+    matrix = SparseCells(sparse.csr_array(X), *map(np.arange, X.shape)).matrix(lambda x, i, j: x - 0.5)
+    assert matrix.combine(weights) == pytest.approx(weights @ (X - 0.5), abs=1e-3)
+
+
 @pytest.mark.parametrize("kind", SUMS)
 @given(st.integers(0, 10**6), st.integers(1, 700))
 def test_the_best_prefix_is_the_best_of_all_prefixes(kind, seed, size):

@@ -138,7 +138,7 @@ def _add_dense(values: Array, rows: Array, signs: Array, sums: Array) -> None:
 
 @kernel
 def _add_sparse(sparse: tuple[Array, ...] | None, rows: Array, signs: Array, sums: Array) -> None:
-    if sparse is None:  # Numba then leaves the rest uncompiled
+    if sparse is None:  # Numba then compiles no further
         return
     starts, places, entries, left, right = sparse
     for k in range(len(signs)):

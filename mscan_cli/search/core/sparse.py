@@ -9,6 +9,8 @@ from mscan_cli.search.core.observed import Observed
 from mscan_cli.support.arrays import Array, Indices, SparseArray, chunks, indicator, spread_sample, with_data
 from mscan_cli.support.threads import in_threads
 
+_FEW_ROWS = 0.25  # up to this share, picking out the rows that have a weight is quicker than a whole product
+
 
 class SparseMatrix(Matrix):
     """``stored`` + Σ left[k] ⊗ right[k] on the observed cells. ``stored`` is CSR, and empty elsewhere."""
@@ -45,7 +47,9 @@ class SparseMatrix(Matrix):
     def combine(self, weights: Array) -> Array:
         stored, left, right = self._everywhere
         stack = np.atleast_2d(weights).astype(self.dtype)
-        halves = np.array_split(stack, 2 if len(stack) > 1 else 1)
+        used = stack.any(axis=0)
+        shares, stored = (stack[:, used], stored[used]) if used.mean() < _FEW_ROWS else (stack, stored)
+        halves = np.array_split(shares, 2 if len(stack) > 1 else 1)
         sums = np.vstack(in_threads(lambda half: half @ stored, halves)) + (stack @ left.T) @ right
         return np.asarray(sums if weights.ndim == 2 else sums[0])
 
