@@ -106,13 +106,15 @@ def find_markers(source: Source, cells: Cells, kept: Kept, outcome: Outcome, axi
 
     values = _Values(source, kept, axis)
     contrasts = np.array([_contrast(a, (a | b)[None], basis)[0] for a, b in zip(inside, outside, strict=True)])
-    mean_inside, mean_outside = np.split(values.means(np.vstack([inside, outside]).astype(float)), 2)
+    mean_inside, mean_outside, top, bottom = values.means(
+        np.array([inside, outside, contrasts * inside, -contrasts * outside]),
+        np.array([np.ones_like(depths)] * 2 + [depths] * 2),
+    )
     if known.expected is not None:
         mean_outside = np.array([_expected_means(background, cells, samples, axis) for samples in inside])
         top, bottom = mean_inside, mean_outside
         contrasts = inside.astype(float)
     else:
-        top, bottom = np.split(values.means(np.vstack([contrasts * inside, -contrasts * outside]), depths), 2)
         for variables, x in values.with_holes() if known.covariates else ():
             for k in range(len(inside)):
                 weights = _contrast(inside[k], ~np.isnan(x) & (inside[k] | outside[k]), basis)
@@ -223,13 +225,16 @@ class _Values:
         self._samples, self._variables = kept.lines[axis], kept.lines[1 - axis]
         self.least, self._has_holes = np.inf, np.zeros(self._values.shape[1], bool)
 
-    def means(self, weights: Array, depths: Array | float = 1.0) -> Array:
-        """For each line of weights, each variable's mean of value / depth over its observed cells."""
+    def means(self, weights: Array, depths: Array) -> list[Array]:
+        """Each variable's mean of value / depth over its observed cells, for stacks of weights with a depth each."""
         values = self._values
-        stack, scaled = np.zeros((2, len(weights), values.shape[0]))
-        stack[:, self._samples], scaled[:, self._samples] = weights, weights / depths
+        stack, scaled = np.zeros((2, len(weights) * weights.shape[1], values.shape[0]))
+        stack[:, self._samples], scaled[:, self._samples] = (
+            np.concatenate(weights),
+            np.concatenate(weights / depths[:, None]),
+        )
         sums, totals = np.zeros((len(stack), values.shape[1])), stack.sum(axis=1, keepdims=True)
-        for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1], 1 << 20):
+        for part in [slice(None)] if is_sparse(values) else chunks(values.shape[0], values.shape[1]):
             strip = (values if is_sparse(values) else values[part]).astype(float)
             cells = stored(strip)
             self.least = min(self.least, float(cells[cells > 0].min(initial=np.inf)))
@@ -240,7 +245,7 @@ class _Values:
                 self._has_holes |= holes.sum(axis=0) > 0
             with np.errstate(over="ignore", invalid="ignore"):
                 sums += scaled[:, part] @ strip
-        return (sums / np.where(totals > _ROUNDING, totals, np.nan))[:, self._variables]
+        return np.split((sums / np.where(totals > _ROUNDING, totals, np.nan))[:, self._variables], len(weights))
 
     def with_holes(self) -> Iterator[tuple[Indices, Array]]:
         """The variables in which ``means`` met missing cells, a few at a time, with a row of values for each."""

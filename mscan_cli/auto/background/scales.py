@@ -75,13 +75,13 @@ class RankScale(Scale):
         return cls(knots, ndtri(shares[first]), max(1, len(picked) - 2))
 
     def forward(self, x: Array) -> Array:
-        y = np.asarray(np.interp(x, self.knots, self.scores))
-        for end, inner in ((0, 1), (-1, -2)):
-            beyond = x < self.knots[0] if inner > 0 else x > self.knots[-1]
-            gap, rise = self.knots[end] - self.knots[inner], self.scores[end] - self.scores[inner]
-            with np.errstate(over="ignore"):
-                y[beyond] += rise * np.log1p((x[beyond] - self.knots[end]) / gap)
-        return y
+        # With so few knots, counting those below a value is twice as quick as np.interp's search.
+        piece = np.less.outer(self.knots[1:-1], x).sum(axis=0, dtype=np.int8).astype(np.intp)
+        with np.errstate(over="ignore"):
+            along = (x - self.knots[piece]) / np.diff(self.knots)[piece]
+        within = along.clip(0, 1)
+        beyond = np.copysign(np.log1p(abs(along - within)), along)
+        return np.asarray(self.scores[piece] + np.diff(self.scores)[piece] * (within + beyond))
 
     def backward(self, y: Array) -> Array:
         return np.interp(y, self.scores, self.knots)

@@ -88,7 +88,7 @@ class DenseMatrix(Matrix):
 
     def combine(self, weights: Array) -> Array:
         values, weights = self._store.by_row, weights.astype(self.dtype, copy=False)
-        if weights.ndim == 2 and 0 < len(weights) <= 3 and values.size <= SMALL_CELLS:
+        if weights.ndim == 2 and 0 < len(weights) <= 3:
             return np.array([self.combine(line) for line in weights])  # a matrix product would repack Z first
         if self._flipped:
             return np.ascontiguousarray(np.concatenate(in_threads(lambda p: values[p] @ weights.T, _parts(values))).T)
