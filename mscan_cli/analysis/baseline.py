@@ -13,7 +13,7 @@ from mscan_cli.analysis.source import Field, Source
 from mscan_cli.auto.background.cells import Cells
 from mscan_cli.auto.background.known import Baseline
 from mscan_cli.auto.significance.scores import FEWEST_SAMPLES
-from mscan_cli.support.arrays import Indices, chunks, indicator, is_sparse
+from mscan_cli.support.arrays import Indices, index_chunks, indicator, is_sparse
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.text import counted, listed, printable
 
@@ -97,8 +97,7 @@ def check_baseline(cells: Cells, source: Source, variables: Indices) -> None:
 def _constant_in(cells: Cells, samples: Indices, axis: int) -> Indices:
     """The variables that are constant or empty in those samples. Constant counts still give a rate, so they pass."""
     are_counts, constant = cells.are_counts, []
-    for part in chunks(cells.shape[1 - axis], len(samples), 1 << 22):
-        variables = np.arange(part.start, part.stop)
+    for variables in index_chunks(cells.shape[1 - axis], len(samples), 1 << 22):
         x = cells.grid(variables, samples).T if axis else cells.grid(samples, variables)
         low, high = np.fmin.reduce(x), np.fmax.reduce(x)
         constant.append(variables[~(low < high) & ~(are_counts & ~np.isnan(low))])

@@ -21,6 +21,7 @@ from mscan_cli.support.arrays import (
     Size,
     as_dense,
     chunks,
+    index_chunks,
     is_sparse,
     majority_level,
     spread_sample,
@@ -204,8 +205,8 @@ def _unchanged_level(folds: Array, sizes: Array, member: Mask) -> float:
 def _expected_means(background: Background, cells: Cells, samples: Mask, axis: int) -> Array:
     """What the background expects of each variable, over its observed cells among those samples."""
     means, lines = [], spread_sample(np.flatnonzero(samples), _EXPECTED_SAMPLES)
-    for part in chunks(cells.shape[1 - axis], len(lines)):
-        rows, columns = (lines, np.arange(part.start, part.stop))[:: -1 if axis else 1]
+    for variables in index_chunks(cells.shape[1 - axis], len(lines)):
+        rows, columns = (lines, variables)[:: -1 if axis else 1]
         expected, seen = background.expected(*np.ix_(rows, columns)), cells.observed.mask(rows, columns)
         means.append(_mean_of_each(expected, seen) if axis else _mean_of_each(expected.T, seen.T))
     return np.concatenate(means)

@@ -25,6 +25,11 @@ def chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
     return (slice(start, min(count, start + step)) for start in range(0, count, step))
 
 
+def index_chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> list[Indices]:
+    """As ``chunks``, with the positions in each run."""
+    return [np.arange(part.start, part.stop) for part in chunks(count, width, cells)]
+
+
 def spread_sample(indices: Indices, count: int) -> Indices:
     """Up to ``count`` evenly spaced ``indices``, but no fewer than two."""
     if len(indices) <= (wanted := max(2, count)):

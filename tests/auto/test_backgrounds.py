@@ -11,6 +11,7 @@ from mscan_cli.auto.background.cells import DenseCells
 from mscan_cli.auto.background.continuous import Continuous, log_normal_mass
 from mscan_cli.auto.background.counts import Counts
 from mscan_cli.auto.background.models import MODELS
+from mscan_cli.auto.background.scales import RankScale
 from mscan_cli.auto.background.shrinkage import GammaPrior, NormalPrior
 from mscan_cli.auto.background.sparse_cells import SparseCells
 from mscan_cli.auto.spectrum import Spectrum
@@ -213,3 +214,18 @@ def test_a_few_factors_are_few_even_with_no_noise_after_them(rank):
     X = np.kron(np.diag([3, 4, 5, 0] * (np.arange(4) < rank)), np.ones((15, 10))).astype(np.float32)
     spectrum = Spectrum.of(DenseMatrix(X), np.random.default_rng(0))
     assert spectrum.strong == rank and spectrum.are_few
+
+
+@pytest.mark.parametrize("size", [2, 5, 3000])
+@pytest.mark.parametrize("tied", [False, True])
+def test_rank_scores_join_their_knots_by_lines_and_are_logarithmic_beyond(size, tied):
+    x = np.random.default_rng(size).lognormal(1, 1, size)
+    scale = RankScale.fit(x.round() if tied else x)
+    knots, scores = scale.knots, scale.scores
+    within = np.append(knots, np.linspace(knots[0], knots[-1], 200))
+    assert scale.forward(within) == pytest.approx(np.interp(within, knots, scores))
+    for end, inner in ((0, 1), (-1, -2)):
+        beyond = knots[end] + 9 * (knots[end] - knots[inner])
+        assert scale.forward(np.asarray(beyond)) == pytest.approx(
+            scores[end] + np.log(10) * (scores[end] - scores[inner])
+        )

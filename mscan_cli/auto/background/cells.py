@@ -16,7 +16,7 @@ from mscan_cli.auto.background.repeats import Symmetry, copies
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.matrix import SMALL_CELLS, Matrix
 from mscan_cli.search.core.observed import Observed
-from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, chunks, thinned
+from mscan_cli.support.arrays import Array, Indices, Mask, Size, SparseArray, chunks, index_chunks, thinned
 from mscan_cli.support.memory import require_cells
 from mscan_cli.support.threads import in_threads
 
@@ -255,7 +255,7 @@ class DenseCells(Cells):
         return x, None if counted.all() else counted
 
     def _holes(self, shape: Size) -> SparseArray | None:
-        parts = [np.arange(part.start, part.stop) for part in chunks(*shape, SMALL_CELLS // 8)]
+        parts = index_chunks(*shape, SMALL_CELLS // 8)
         if self._values.dtype.kind != "f" or not any(np.isnan(self._values[self._rows[p]].min()) for p in parts):
             return None
         from scipy import sparse

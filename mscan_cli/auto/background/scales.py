@@ -76,7 +76,7 @@ class RankScale(Scale):
 
     def forward(self, x: Array) -> Array:
         # With so few knots, counting those below a value is twice as quick as np.interp's search.
-        piece = np.less.outer(self.knots[1:-1], x).sum(axis=0, dtype=np.int8).astype(np.intp)
+        piece = np.less.outer(self.knots[1:-1], x).sum(axis=0, dtype=np.int8).astype(int)
         with np.errstate(over="ignore"):
             along = (x - self.knots[piece]) / np.diff(self.knots)[piece]
         within = along.clip(0, 1)

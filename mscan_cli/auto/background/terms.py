@@ -16,7 +16,7 @@ from mscan_cli.auto.background.cells import Cells, DenseCells
 from mscan_cli.auto.background.covariates import Covariates
 from mscan_cli.auto.background.known import Known
 from mscan_cli.auto.background.scales import Scale
-from mscan_cli.support.arrays import Array, Indices, chunks, indicator
+from mscan_cli.support.arrays import Array, Indices, index_chunks, indicator
 
 # From the values at rows i and columns j, and their terms: how far each value lies above them, on the model's scale.
 # NaN leaves a cell out.
@@ -62,8 +62,9 @@ class Terms:
         if covariates is None or not isinstance(cells, DenseCells):
             return self
         axis, solver = covariates.axis, _Solver(cells, covariates)
-        parts = chunks(cells.shape[1 - axis], cells.shape[axis])
-        fitted = [solver.coefficients(np.arange(part.start, part.stop), self, gap) for part in parts]
+        fitted = [
+            solver.coefficients(part, self, gap) for part in index_chunks(cells.shape[1 - axis], cells.shape[axis])
+        ]
         return replace(self, coefficients=np.vstack(fitted).T)
 
 

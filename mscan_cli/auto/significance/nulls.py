@@ -176,10 +176,10 @@ class WithinLines(Null):
         """The tail if cells move within the view's rows, which are the lines of side ``axis``."""
         (M, N), discrete, covariates = view.matrix.shape, self.background.discrete, self.known.covariates
         classes = covariates.strata if covariates and covariates.axis != axis else np.zeros(N, np.intp)
-        count = int(classes.max()) + 1
+        count, columns = int(classes.max()) + 1, np.arange(N)[None]
 
         def strata(rows: Indices) -> Indices:
-            means = expected(rows[:, None], np.arange(N)[None])
+            means = expected(rows[:, None], columns)
             levels = np.log(np.maximum(means - min(0, means.min()), 1e-9))
             return np.asarray(((levels - levels.min()) * _STRATA_PER_E).astype(np.intp) * count + classes)
 
@@ -190,7 +190,7 @@ class WithinLines(Null):
             return tail
         rows = np.flatnonzero(view.matrix.observed.per_row == N)
         if self.background.name.startswith("counts"):
-            rows = rows[expected(rows[:, None], np.arange(N)[None]).mean(axis=1) >= _LOW_COUNT]
+            rows = rows[expected(rows[:, None], columns).mean(axis=1) >= _LOW_COUNT]
         evidence = log_e_value(view.take(rows), block.columns, self.rng, classes)
         return min(tail, -evidence - log_choices(M, len(block.rows))) + math.log(2)
 

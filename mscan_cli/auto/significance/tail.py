@@ -44,9 +44,10 @@ def _minimize(values: Array, copies: Array, draws: Array, total: float) -> tuple
     tilt, shifts = 0.0, np.log(draws / (copies.sum(axis=1) - draws))
     value, kept = objective(tilt, shifts)
     for _ in range(_MOST_STEPS):
-        doubt = copies * kept * (1 - kept)
+        taken = copies * kept
+        doubt = taken * (1 - kept)
         variances, covariances = doubt.sum(axis=1) + 1e-3, (doubt * values).sum(axis=1)
-        slopes, slope = (copies * kept).sum(axis=1) - draws, (copies * kept * values).sum() - total
+        slopes, slope = taken.sum(axis=1) - draws, (taken * values).sum() - total
         curvature = (doubt * values**2).sum() - covariances @ (covariances / variances) + 1e-9
         tilt_step = max(-0.9 * tilt, (covariances @ (slopes / variances) - slope) / curvature)
         shift_steps = -(slopes + covariances * tilt_step) / variances

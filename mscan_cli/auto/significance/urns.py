@@ -9,7 +9,7 @@ import numpy as np
 from mscan_cli.auto.significance.tail import log_tail_bound
 from mscan_cli.auto.significance.view import View
 from mscan_cli.search.core.score import Found
-from mscan_cli.support.arrays import Array, Indices, excess_kurtosis, indicator, spread_sample
+from mscan_cli.support.arrays import Array, Indices, chunks, excess_kurtosis, indicator, spread_sample
 
 Strata: TypeAlias = Callable[[Indices, int], Indices]  # from rows and their length, a number for each of their cells
 
@@ -96,11 +96,13 @@ def _urns(cells: Array, numbers: Indices, count: int) -> tuple[Array, Array]:
     That keeps the sums, and spreading values out can only raise the bound.
     """
     centre, spread = cells.mean(), cells.std() + 1e-300
-    stretched = np.arcsinh((cells - centre) / spread)
-    low, step = stretched.min(), np.ptp(stretched) / (count - 1) + 1e-300
+    low, high = np.arcsinh(([cells.min(), cells.max()] - centre) / spread)
+    step, copies = (high - low) / (count - 1) + 1e-300, np.zeros((numbers.max() + 1) * count)
     points = centre + spread * np.sinh(low + step * np.arange(count))
-    below = np.minimum(((stretched - low) / step).astype(np.intp), count - 2)
-    upper = np.clip((cells - points[below]) / (np.diff(points)[below] + 1e-300), 0, 1)
-    places, length = numbers * count + below, (numbers.max() + 1) * count
-    copies = np.bincount(places, 1 - upper, length) + np.bincount(places + 1, upper, length)
+    for part in chunks(len(cells), 4):  # so that the working arrays stay in the cache
+        below = ((np.arcsinh((cells[part] - centre) / spread) - low) / step).clip(0, count - 2).astype(int)
+        upper = np.clip((cells[part] - points[below]) / (np.diff(points)[below] + 1e-300), 0, 1)
+        below += numbers[part] * count
+        np.add.at(copies, below, 1 - upper)
+        np.add.at(copies, below + 1, upper)
     return points[None], copies.reshape(-1, count)
