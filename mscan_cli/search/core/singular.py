@@ -5,29 +5,34 @@ import numpy as np
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.support.arrays import Array
 
+_MOST_STEPS = 300
+_TOLERANCE = 1e-7  # about float32's rounding
 
-def leading_pair(matrix: Matrix, start: Array, steps: int = 300) -> tuple[Array, Array]:
-    """Left and right vectors, by Lanczos iteration on ZᵀZ from the right vector ``start``, in at most ``steps``.
 
+def leading_pair(matrix: Matrix, noise: Array) -> tuple[Array, Array]:
+    """Left and right vectors, by Lanczos iteration on ZᵀZ.
+
+    It starts from the column sums, which lean towards a block. Standard ``noise`` makes up any direction they lack.
     SciPy's svds does the same, but it is up to a sixth slower, and every worker would pay for importing it.
     """
-    steps = min(steps, len(start))
-    basis = np.empty((steps, len(start)))
-    tridiagonal = np.zeros((steps + 1, steps + 1))
-    vector = start / np.linalg.norm(start)
+    sums, steps = matrix.T.row_sums, min(_MOST_STEPS, len(noise))
+    vector = noise + sums * len(noise) / (np.linalg.norm(sums) or 1)
+    vector /= np.linalg.norm(vector)
+    basis, tridiagonal = np.empty((steps, len(noise))), np.zeros((steps + 1, steps + 1))
     for k in range(steps):
         basis[k] = vector
+        spanned, projected = basis[: k + 1], tridiagonal[: k + 1, : k + 1]
         vector = matrix.gram(vector).astype(np.float64)
-        tridiagonal[k, k] = basis[k] @ vector
+        projected[k, k] = basis[k] @ vector
         for _ in range(2):  # twice is enough to keep the basis orthogonal
-            vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
-        norm = float(np.linalg.norm(vector))
-        exhausted = k == steps - 1 or norm <= 1e-7 * tridiagonal[: k + 1, : k + 1].max()
-        if exhausted or k % 2 == 1:
-            values, vectors = np.linalg.eigh(tridiagonal[: k + 1, : k + 1])
-            if exhausted or norm * abs(vectors[-1, -1]) <= 1e-7 * values[-1]:
+            vector -= spanned @ vector @ spanned
+        norm = np.linalg.norm(vector)
+        exhausted = k == steps - 1 or norm <= _TOLERANCE * projected.max()
+        if exhausted or k % 2:
+            values, vectors = np.linalg.eigh(projected)
+            if exhausted or norm * abs(vectors[-1, -1]) <= _TOLERANCE * values[-1]:
                 break
         tridiagonal[k + 1, k] = norm
         vector /= norm
-    right = vectors[:, -1] @ basis[: k + 1]
+    right = vectors[:, -1] @ spanned
     return matrix.T.combine(right).astype(np.float64), right

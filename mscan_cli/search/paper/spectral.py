@@ -19,10 +19,12 @@ def spectral(
     The vectors' signs are arbitrary, so the block is the pair of clusters with the largest mean.
     """
     row_clusters, column_clusters = clusters(matrix, rng, svd=svd, split=split)
-    means = []
-    for rows in row_clusters:
-        sums = matrix.combine(indicator(rows, matrix.shape[0])).astype(np.float64)
-        means += [(sums[columns].mean() / len(rows), Found(rows, columns)) for columns in column_clusters]
+    first = matrix.combine(indicator(row_clusters[0], matrix.shape[0]))
+    means = [
+        (sums[columns].mean(dtype=float) / len(rows), Found(rows, columns))
+        for rows, sums in zip(row_clusters, (first, matrix.T.power_sums(1) - first), strict=False)
+        for columns in column_clusters
+    ]
     return max(means, key=lambda pair: pair[0])[1]
 
 
