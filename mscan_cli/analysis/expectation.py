@@ -9,7 +9,7 @@ from mscan_cli.analysis.annotations import AXES
 from mscan_cli.analysis.matching import Names
 from mscan_cli.analysis.source import Source, as_source, axis_labels
 from mscan_cli.auto.background.cells import Cells
-from mscan_cli.support.arrays import Array, Indices, chunks, is_sparse
+from mscan_cli.support.arrays import Array, Indices, index_chunks, is_sparse
 from mscan_cli.support.errors import InputError
 from mscan_cli.support.memory import require_cells
 from mscan_cli.support.text import counted, listed, printable
@@ -99,14 +99,14 @@ def checked_expectation(expected: Array, cells: Cells, source: Source, lines: tu
             f"Correct it, or give --missing {x.min():g}."
         )
     suspect = np.isnan(expected) | (expected <= 0) if all(expected.strides) else None
-    for part in chunks(*cells.shape) if suspect is None or suspect.any() else ():
-        wanted = expected[part]
+    for rows in index_chunks(*cells.shape) if suspect is None or suspect.any() else ():
+        wanted = expected[rows]
         if (wanted > 0).all():
             continue
-        x = cells.grid(np.arange(part.start, part.stop), columns)
+        x = cells.grid(rows, columns)
         wrong = np.isnan(wanted) & ~np.isnan(x) | (wanted <= 0) & (x > 0) & are_counts | (wanted < 0) & cells.logged
         for i, j in np.argwhere(wrong)[:1]:
-            row, column = (printable(source.names(k)[lines[k][at]], 40) for k, at in enumerate((part.start + i, j)))
+            row, column = (printable(source.names(k)[lines[k][at]], 40) for k, at in enumerate((rows[i], j)))
             fault, remedy = (
                 ("has no value", "Fill it in, or leave that cell out of the matrix.")
                 if np.isnan(wanted[i, j])

@@ -28,10 +28,11 @@ def relaxation(X: Array, cells: int, rounds: int, tolerance: float = _SETTLED) -
     pull, low_rank, dual = _STEP * (X - X.mean()) / (X.std() or 1), np.zeros(X.shape), np.zeros(X.shape)
     for _ in range(rounds):
         Y = _lowered(low_rank - dual + pull, cells, ceiling=1.0)
-        squares, vectors = np.linalg.eigh((Y + dual).T @ (Y + dual))  # a third of the time of an SVD
+        target = Y + dual
+        squares, vectors = np.linalg.eigh(target.T @ target)  # a third of the time of an SVD
         values = np.sqrt(squares.clip(1e-12))
         kept = _lowered(values, cells**0.5) if values.sum() > cells**0.5 else values
-        before, low_rank = low_rank, (Y + dual) @ (vectors * kept / values)[:, kept > 0] @ vectors.T[kept > 0]
+        before, low_rank = low_rank, target @ (vectors * kept / values)[:, kept > 0] @ vectors.T[kept > 0]
         dual += Y - low_rank
         if max(np.linalg.norm(Y - low_rank), np.linalg.norm(low_rank - before)) < tolerance * cells**0.5:
             break

@@ -95,8 +95,11 @@ class Trial(NamedTuple):
 
 
 def as_matrix(config: Config, X: Array) -> Matrix:
-    """The array as methods see it. The authors' counts need their precision."""
-    return DenseMatrix(X, precise=config.stream == "r")
+    """The array as methods see it. The authors' counts need float64.
+
+    Our own families fit float32, which spares two passes over the matrix. A plug-in's draws could be anything.
+    """
+    return DenseMatrix(X, dtype=np.float64 if config.stream == "r" else None if config.plugins else np.float32)
 
 
 def design_name(design: Design) -> str:

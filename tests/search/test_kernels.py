@@ -119,6 +119,16 @@ def test_running_sums_stay_true_through_small_and_large_changes(is_sparse):
         assert sums_over(matrix.lines, known, int(rng.integers(SLOTS)), rows) == pytest.approx(rows @ (X + 1), abs=1e-2)
 
 
+@pytest.mark.parametrize("cached_cells", [0, 10**6])
+def test_sums_over_few_lines_are_the_plain_product_whether_or_not_zeros_are_skipped(monkeypatch, cached_cells):
+    monkeypatch.setattr(dense, "_CACHED_CELLS", cached_cells)
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((50, 30))
+    for matrix, values in ((DenseMatrix(X), X), (DenseMatrix(X).T, X.T)):
+        sets = rng.choice(np.array([-1, 0, 0, 0, 1], np.int8), (7, len(values)))
+        assert matrix.sums_over(sets) == pytest.approx(sets @ values, abs=1e-4)
+
+
 @given(st.integers(1, 150), st.integers(1, 150))
 def test_the_transposed_copy_and_its_sums(M, N):
     X = np.random.default_rng(M).standard_normal((M, N)).astype("f4")

@@ -40,6 +40,15 @@ def first_trial(folder, source, **changes):
     return run_trial(config, trials(config)[0])
 
 
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_a_family_on_a_scale_that_float32_cannot_square_gives_the_same_spectral_block(tmp_path, scale):
+    changes = {"families": "mine.student", "methods": {"spectral": {}}, "theta": [5.0]}
+    scaled = MINE.replace(
+        "theta + rng.standard_t(8, count) * 0.75**0.5", f"{scale} * (theta + rng.standard_t(8, count) * 0.75**0.5)"
+    )
+    assert first_trial(tmp_path, scaled, **changes) == first_trial(tmp_path, MINE, **changes)
+
+
 @pytest.mark.slow
 def test_trials_are_the_same_on_one_job_two_and_a_cluster_and_need_no_plug_in_to_draw(tmp_path):
     flags = [write_config(tmp_path, STUDY), "--plugin", plug(tmp_path), "--no-figures"]

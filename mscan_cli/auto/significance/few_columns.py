@@ -34,13 +34,13 @@ def log_e_value(rows: Array, columns: Array, rng: np.random.Generator, classes: 
     squares += _PRIOR_FREEDOM * np.median(squares[squares > 0]) / freedom
     sets = np.array([indicator(members, N) for members in (columns, *_rivals(columns, classes, chosen, rng))])
     sets = sets / size_of_contrast**0.5
+    rows *= (_EFFECT_VARIANCE / (1 + _EFFECT_VARIANCE) / squares) ** 0.5  # a contrast's square is then its share
 
     plain, fair = np.zeros((2, len(_SHARES)))
     for part in chunks(len(rows), len(sets)):
         contrasts = rows[part] @ sets.T
-        explained = contrasts**2 / squares[part] * _EFFECT_VARIANCE / (1 + _EFFECT_VARIANCE)
-        density = (1 - explained) ** (-(freedom + _PRIOR_FREEDOM) / 2) / (1 + _EFFECT_VARIANCE) ** 0.5
-        ratios = np.where(contrasts > 0, 2 * density, 0)  # one-sided
+        ratios = (1 - contrasts**2) ** (-(freedom + _PRIOR_FREEDOM) / 2) * (2 / (1 + _EFFECT_VARIANCE) ** 0.5)
+        ratios *= contrasts > 0  # one-sided, hence the 2
         own, mean = (
             np.log1p(np.outer(_SHARES, ratio - 1)).sum(axis=1) for ratio in (ratios[:, 0], ratios.mean(axis=1))
         )

@@ -8,7 +8,7 @@ import numpy as np
 from mscan_cli.search.core.matrix import Matrix
 from mscan_cli.search.core.noise import Noise
 from mscan_cli.search.core.score import Score, Summits
-from mscan_cli.support.arrays import Array, Indices, Mask, chunks, largest
+from mscan_cli.support.arrays import Array, Indices, Mask, index_chunks, largest
 from mscan_cli.support.threads import in_threads
 
 # For some climbs, from the rising sums of the lines of one side and the number of members on the other side:
@@ -68,5 +68,5 @@ def _climb(matrix: Matrix, rows: Mask, rounds: int, rule: Rule) -> Summits:
             if not len(climbs := climbs[goes_on]):
                 break
 
-    in_threads(advance, (np.arange(count)[part] for part in chunks(count, max(M, N))))
+    in_threads(advance, index_chunks(count, max(M, N)))
     return Summits(members[0], members[1], objective)

@@ -10,22 +10,22 @@ from mscan_cli.support.arrays import Array, Indices, chunks
 from mscan_cli.support.memory import available_bytes
 from mscan_cli.support.threads import in_threads
 
-_CACHED_CELLS = 1 << 18  # up to this, a dense product is quicker than skipping the zeros
+_CACHED_CELLS = 1 << 20  # up to this, a dense product is quicker than skipping the zeros
 _BAND = 256  # rows that are transposed together, so that they stay in the cache
 
 
 class _Store:
     """What a matrix and its transpose share: the given values, and copies to search, made when first needed."""
 
-    def __init__(self, values: Array, precise: bool) -> None:
-        self.values, self._precise = np.ascontiguousarray(values), precise
+    def __init__(self, values: Array, dtype: type | None) -> None:
+        self.values, self._dtype = np.ascontiguousarray(values), dtype
         self.power_sums: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
     def by_row(self) -> Array:
         """The values in float32, unless their size or their offset rules that out."""
-        if self._precise:
-            return self.values.astype(np.float64, copy=False)
+        if self._dtype:
+            return self.values.astype(self._dtype, copy=False)
         high, low = float(self.values.max()), float(self.values.min())
         magnitude = max(high, -low)
         fits = high == low == 0 or (1e-9 < magnitude < 1e9 and magnitude < 10 * (high - low))
@@ -51,11 +51,11 @@ class _Store:
 class DenseMatrix(Matrix):
     """A matrix held as an array.
 
-    Searches run in float32 wherever that loses next to nothing, unless ``precise``. Scores use the given values.
+    Searches run in ``dtype``, or else in float32 wherever that loses next to nothing. Scores use the given values.
     """
 
-    def __init__(self, values: Array, observed: Observed | None = None, *, precise: bool = False) -> None:
-        self._store, self._flipped = _Store(values, precise), False
+    def __init__(self, values: Array, observed: Observed | None = None, *, dtype: type | None = None) -> None:
+        self._store, self._flipped = _Store(values, dtype), False
         self.values = self._store.values
         self.shape = (values.shape[0], values.shape[1])
         self.observed = observed or Observed(self.shape)
