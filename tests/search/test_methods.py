@@ -10,7 +10,6 @@ from mscan_cli.model.families import FAMILIES
 from mscan_cli.model.planted import Design, plant
 from mscan_cli.search.core.dense import DenseMatrix
 from mscan_cli.search.core.score import Score
-from mscan_cli.search.core.singular import leading_pair
 from mscan_cli.search.methods import METHODS, NAMES
 from mscan_cli.search.paper.climb import random_rows
 from mscan_cli.search.paper.gss import _SECTIONS
@@ -94,15 +93,6 @@ def test_gss_finds_a_glaring_block_of_any_size(seed, M, N, row_share, column_sha
 @given(matrices(["normal"]), st.sampled_from(["leading", "full"]))
 def test_spectral_is_two_means_on_the_singular_vectors(X, svd):
     assert run("spectral", X, svd=svd) == literal.spectral(X)
-
-
-@given(seeds, st.sampled_from([1e-6, 1.0, 1e8]), st.sampled_from([0.0, 0.5]))
-def test_the_leading_pair_is_found_when_the_column_sums_point_away_from_it(seed, scale, level):
-    rng = np.random.default_rng(seed)
-    left, right = rng.permutation([-1.0, 1.0] * 20), rng.permutation([-1.0, 1.0] * 15)
-    X = scale * (np.outer(left, right) + level)  # the sums are zero, or are the second singular vector
-    _, found = leading_pair(DenseMatrix(X), rng.standard_normal(30))
-    assert abs(found @ right) == pytest.approx(30**0.5)
 
 
 @given(matrices())

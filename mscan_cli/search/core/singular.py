@@ -9,16 +9,14 @@ _MOST_STEPS = 300
 _TOLERANCE = 1e-7  # about float32's rounding
 
 
-def leading_pair(matrix: Matrix, noise: Array) -> tuple[Array, Array]:
-    """Left and right vectors, by Lanczos iteration on ZᵀZ.
+def leading_pair(matrix: Matrix, start: Array) -> tuple[Array, Array]:
+    """Left and right vectors, by Lanczos iteration on ZᵀZ from the right vector ``start``.
 
-    It starts from the column sums, which lean towards a block. Standard ``noise`` makes up any direction they lack.
+    The start decides the vectors' sign, on which k-means' random centres depend. Another would change seeded trials.
     SciPy's svds does the same, but it is up to a sixth slower, and every worker would pay for importing it.
     """
-    sums, steps = matrix.T.row_sums, min(_MOST_STEPS, len(noise))
-    vector = noise + sums * len(noise) / (np.linalg.norm(sums) or 1)
-    vector /= np.linalg.norm(vector)
-    basis, tridiagonal = np.empty((steps, len(noise))), np.zeros((steps + 1, steps + 1))
+    vector, steps = start / np.linalg.norm(start), min(_MOST_STEPS, len(start))
+    basis, tridiagonal = np.empty((steps, len(start))), np.zeros((steps + 1, steps + 1))
     for k in range(steps):
         basis[k] = vector
         spanned, projected = basis[: k + 1], tridiagonal[: k + 1, : k + 1]
